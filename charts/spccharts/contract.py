@@ -1,0 +1,116 @@
+"""The contract that every chart keeps. `tests/charts/test_contract.py` holds each one to it."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from spccharts.samples import Measure, Sample
+
+if TYPE_CHECKING:
+    from numpy.random import Generator
+
+    from spccharts.brief import Brief
+
+# Plain JSON data of bounded size. A chart changes it in place and keeps nothing else.
+State = list[Any]
+Figures = dict[str, float]
+Direction = Literal["up", "down"]
+Severity = Literal["warning", "critical"]
+
+
+@dataclass(slots=True)
+class Signal:
+    """A crossed limit. `reason` is a sentence for an operator; `cause` keeps alarms apart."""
+
+    direction: Direction
+    statistic: float
+    limit: float
+    reason: str
+    cause: str = "control"
+    severity: Severity = "warning"
+    detail: dict[str, Any] | None = None
+
+
+@dataclass(slots=True)
+class Advice:
+    """What to inspect next and when."""
+
+    action: Literal["sample-again", "next-test", "lot-done", "run-done"]
+    message: str
+    at: float | None = None
+    detail: dict[str, Any] | None = None
+
+
+@dataclass(slots=True)
+class Reading:
+    """One plotted point. A `statistic` of None is a sample that the chart did not use."""
+
+    statistic: float | None
+    lcl: float | None = None
+    ucl: float | None = None
+    signals: tuple[Signal, ...] = ()
+    building: bool = False  # evidence is mounting, so this is no part of a quiet spell
+    advice: tuple[Advice, ...] = ()
+    detail: dict[str, Any] | None = None
+
+
+class Parameters(BaseModel):
+    """Validated, immutable, and closed to unknown names."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+
+@dataclass
+class Fit:
+    """A designed chart, how its parameters were estimated, and figures beyond its ARL0."""
+
+    chart: "Chart"
+    estimator: str
+    performance: dict[str, Any] = field(default_factory=dict)
+
+
+class Chart(Parameters):
+    """A chart's fields are the `parameters` of its design file."""
+
+    measure: ClassVar[Measure]
+    quiet: ClassVar[int] = 20  # calm points that clear an alarm
+    shift_unit: ClassVar[str]  # what a shift of 1 means, for table headings
+    Options: ClassVar[type[Parameters]] = Parameters  # settings that only steer `fit`
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, brief: "Brief") -> Fit:
+        """Take what the brief sets as it is, and estimate or optimise the rest."""
+
+    @abstractmethod
+    def describe(self) -> str:
+        """The chart in a sentence or two."""
+
+    def start(self) -> State:
+        """The state before the first sample."""
+        return []
+
+    def check(self, sample: Sample) -> None:
+        """Raise SampleError if this chart cannot judge the sample, which is not a gap."""
+
+    @abstractmethod
+    def step(self, state: State, sample: Sample) -> list[Reading]:
+        """Judge a checked sample. Never raises; an accumulating statistic restarts on a signal."""
+
+    def gap(self, state: State) -> list[Reading]:
+        """Note a missing sample."""
+        return [Reading(None)]
+
+    @abstractmethod
+    def run_length(self, shift: float) -> Figures:
+        """`arl`, the mean number of points from `start` to a signal, and the chart's own extras."""
+
+    @abstractmethod
+    def simulate(self, rng: "Generator", n: int, shift: float) -> list[Sample]:
+        """`n` samples from the model behind `run_length`."""
+
+    def shifts(self) -> list[float]:
+        """The shifts worth a line in a run-length table."""
+        return [0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0]

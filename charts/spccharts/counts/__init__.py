@@ -1,0 +1,1 @@
+"""Charts for counts of defects or events."""

@@ -1,0 +1,93 @@
+"""The design: everything a monitor needs to know about one stream, as immutable JSON."""
+
+import hashlib
+from typing import Any, Self
+
+import orjson
+from pydantic import ValidationError
+
+from spccharts.contract import Chart, Parameters
+from spccharts.errors import DesignError, explain
+from spccharts.fields import Natural
+from spccharts.registry import chart_class
+
+FORMAT = 1
+MAX_NAME = 256
+
+# Where the data lay does not change what they say, so these stay out of the id.
+_PROVENANCE = ("source", "rows", "columns")
+
+
+class Design(Parameters):
+    """A saved Phase I result. Make one with `spccharts.design`."""
+
+    format: int = FORMAT
+    id: str
+    stream: str
+    chart: str
+    parameters: dict[str, Any]
+    quiet: Natural | None = None
+    performance: dict[str, Any] = {}
+    phase1: dict[str, Any] = {}
+    notes: list[str] = []
+
+    @classmethod
+    def create(cls, **content: Any) -> Self:
+        """A design with the id that its content gives."""
+        draft = cls(id="", **content)
+        if not 0 < len(draft.stream) <= MAX_NAME or not draft.stream.isprintable():
+            raise DesignError(f"a stream name has 1 to {MAX_NAME} printable characters")
+        return draft.model_copy(update={"id": _content_id(draft.to_dict())})
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        """Read a design, refusing one that is damaged, edited or from a later release."""
+        try:
+            content = orjson.loads(text)
+        except orjson.JSONDecodeError as error:
+            raise DesignError(f"not a design, because it is not JSON: {error}") from None
+        return cls.from_dict(content)
+
+    @classmethod
+    def from_dict(cls, content: object) -> Self:
+        if not isinstance(content, dict) or "format" not in content:
+            raise DesignError("not a design: it has no format number")
+        if content["format"] != FORMAT:
+            raise DesignError(
+                f"the design has format {content['format']!r} and this release reads format "
+                f"{FORMAT}; upgrade spcstream"
+            )
+        try:
+            design = cls.model_validate(content)
+            intact = design.id == _content_id(design.to_dict())
+        except ValidationError as error:
+            raise DesignError(f"the design is damaged: {explain(error)}") from None
+        except orjson.JSONEncodeError as error:
+            raise DesignError(f"the design is damaged: {error}") from None
+        design.build()
+        if not intact:
+            raise DesignError(
+                "the design was changed after it was made, so its id no longer fits; "
+                "make a new one with `spcstream design --set NAME=VALUE`"
+            )
+        return design
+
+    def to_dict(self) -> dict[str, Any]:
+        # Unset sections are left out, so that adding one later changes no stored design's id.
+        return {name: part for name, part in self.model_dump().items() if part is not None}
+
+    def to_json(self) -> bytes:
+        return orjson.dumps(self.to_dict(), option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
+
+    def build(self) -> Chart:
+        """The chart that this design describes."""
+        try:
+            return chart_class(self.chart).model_validate(self.parameters)
+        except ValidationError as error:
+            raise DesignError(f"the {self.chart} parameters are wrong: {explain(error)}") from None
+
+
+def _content_id(content: dict[str, Any]) -> str:
+    phase1 = {name: part for name, part in content["phase1"].items() if name not in _PROVENANCE}
+    canonical = orjson.dumps({**content, "id": "", "phase1": phase1}, option=orjson.OPT_SORT_KEYS)
+    return hashlib.sha256(canonical).hexdigest()[:16]

@@ -1,0 +1,29 @@
+"""Refusals. Each message gives the cause and, where there is one, the remedy."""
+
+from pydantic import ValidationError
+
+
+class InputError(ValueError):
+    """Input that is refused. Every deliberate refusal is one of these."""
+
+
+class DesignError(InputError):
+    """A design that cannot be made or read."""
+
+
+class SampleError(InputError):
+    """An observation that cannot be judged; `field` names the part at fault."""
+
+    def __init__(self, reason: str, field: str | None = None) -> None:
+        super().__init__(reason)
+        self.field = field
+
+
+def explain(error: ValidationError) -> str:
+    """A validation error on one line, without pydantic's links and type codes."""
+    parts = []
+    for problem in error.errors():
+        place = ".".join(str(step) for step in problem["loc"])
+        reason = problem["msg"].removeprefix("Value error, ")
+        parts.append(f"{place}: {reason[0].lower()}{reason[1:]}" if place else reason)
+    return "; ".join(parts)

@@ -1,0 +1,59 @@
+"""Validated types for chart parameters. They also parse the text that `--set` gives."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from spccharts.errors import InputError
+
+# Numbers stay within these, so that no ratio or square of them overflows.
+LARGEST = 1e50
+SMALLEST = 1e-50
+
+_SECONDS = {"w": 604800.0, "d": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0}
+_UNIT_NAMES = {
+    **dict.fromkeys(("y", "year"), 365.25 * 86400),
+    **dict.fromkeys(("w", "week"), _SECONDS["w"]),
+    **dict.fromkeys(("d", "day"), _SECONDS["d"]),
+    **dict.fromkeys(("h", "hour"), _SECONDS["h"]),
+    **dict.fromkeys(("m", "min", "minute"), _SECONDS["min"]),
+    **dict.fromkeys(("", "s", "sec", "second"), _SECONDS["s"]),
+    "ms": 0.001,
+}
+
+
+def parse_duration(text: str | float) -> float:
+    """Seconds in a duration. A bare number is seconds.
+
+    >>> parse_duration("80min"), parse_duration("30 days")
+    (4800.0, 2592000.0)
+    """
+    if not isinstance(text, str):
+        return text
+    found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", text.lower())
+    unit = found and (_UNIT_NAMES.get(found[2]) or _UNIT_NAMES.get(found[2].removesuffix("s")))
+    if not found or not unit or float(found[1]) == 0:
+        raise InputError(f"{text!r} is not a duration; write one like 45s, 80min, 8h or 30d")
+    return float(found[1]) * unit
+
+
+def format_duration(seconds: float) -> str:
+    """A duration in the unit that a person would choose.
+
+    >>> format_duration(4800), format_duration(2592000)
+    ('80 min', '30 d')
+    """
+    unit = next((u for u in ("d", "h", "min") if seconds >= 2 * _SECONDS[u]), "s")
+    amount = seconds / _SECONDS[unit]
+    return f"{amount:,.0f} {unit}" if amount >= 100 else f"{amount:.3g} {unit}"
+
+
+Real = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(gt=SMALLEST, le=LARGEST)]
+NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
+Probability = Annotated[float, Field(gt=0, lt=1)]
+Weight = Annotated[float, Field(gt=0, le=1)]
+Natural = Annotated[int, Field(ge=1, le=10**12)]
+Duration = Annotated[float, BeforeValidator(parse_duration), Field(gt=0, le=1e10)]
+Side = Literal["upper", "lower", "both"]

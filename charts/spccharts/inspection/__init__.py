@@ -1,0 +1,1 @@
+"""Charts for pass/fail units of a finite production run."""

@@ -1,0 +1,1 @@
+"""Run lengths and calibration, shared by the chart families."""

@@ -1,0 +1,23 @@
+"""Chart kinds by name. A kind's module is imported when it is first used."""
+
+from difflib import get_close_matches
+from importlib import import_module
+
+from spccharts.contract import Chart
+from spccharts.errors import DesignError
+
+KINDS = {
+    "sprt": "measurements.sprt:Sprt",
+    "zigp-ewma": "counts.zigp_ewma:ZigpEwma",
+    "nbe": "inspection.nbe:Nbe",
+}
+
+
+def chart_class(kind: str) -> type[Chart]:
+    if kind not in KINDS:
+        near = get_close_matches(kind, KINDS, n=1)
+        hint = f" (did you mean {near[0]}?)" if near else ""
+        raise DesignError(f"there is no chart {kind!r}{hint}; the charts are {', '.join(KINDS)}")
+    module, name = KINDS[kind].split(":")
+    found: type[Chart] = getattr(import_module(f"spccharts.{module}"), name)
+    return found

@@ -1,0 +1,75 @@
+"""What a chart is given: one sample in Phase II, a history of them in Phase I."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from spccharts.errors import SampleError
+from spccharts.fields import LARGEST, SMALLEST
+
+Measure = Literal["value", "count", "bins"]
+
+MAX_COUNT = 2**53
+MAX_LIST = 10_000
+
+
+@dataclass(slots=True)
+class Sample:
+    """One observation's data, in the field that `measure` names. None there is a gap."""
+
+    measure: Measure
+    data: Any  # value: a float or a list of them; count: an int; bins: a list of ints
+    size: float = 1.0
+    time: float | None = None  # seconds since 1970 UTC
+
+
+def clean_data(measure: Measure, data: object) -> Any:
+    """The data as a chart expects them, or a SampleError."""
+    if data is None:
+        return None
+    clean = _number if measure == "value" else _count
+    if not isinstance(data, list | tuple):
+        if measure == "bins":
+            raise SampleError(f"bins must be a list of counts, not {shown(data)}", measure)
+        return clean(data, measure)
+    if measure == "count":
+        raise SampleError("count must be one number; send a list as bins", measure)
+    if not 0 < len(data) <= MAX_LIST:
+        raise SampleError(f"{measure} must list 1 to {MAX_LIST:,} numbers", measure)
+    return [clean(item, measure) for item in data]
+
+
+def clean_size(size: object) -> float:
+    """A positive number of units, exposure or litres, or a SampleError."""
+    number = _number(size, "size")
+    if number < SMALLEST:
+        raise SampleError(f"size must be above 0, not {shown(size)}", "size")
+    return number
+
+
+def shown(data: object) -> str:
+    """Refused data, short enough to quote in a message."""
+    if isinstance(data, list | dict):
+        return "a list" if isinstance(data, list) else "an object"
+    text = repr(data)
+    return text if len(text) <= 40 else f"{text[:37]}..."
+
+
+def _number(data: object, field: str) -> float:
+    if isinstance(data, bool) or not isinstance(data, int | float):
+        raise SampleError(f"{field} must be a number, not {shown(data)}", field)
+    if data != data:
+        raise SampleError(f"{field} is NaN; leave it empty or null to mark a gap", field)
+    if not -LARGEST <= data <= LARGEST:
+        raise SampleError(f"{field} {shown(data)} lies outside ±{LARGEST:g}", field)
+    return float(data)
+
+
+def _count(data: object, field: str) -> int:
+    number = _number(data, field)
+    if number < 0:
+        raise SampleError(f"a count cannot be negative, and this is {number:g}", field)
+    if not number.is_integer():
+        raise SampleError(f"a count must be a whole number, and this is {number!r}", field)
+    if number > MAX_COUNT:
+        raise SampleError(f"a count of {number:g} is too large to be exact", field)
+    return int(number)

@@ -1,0 +1,3 @@
+from spcstream.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The `spcstream` command. Each command imports what it needs when it runs."""

@@ -1,0 +1,1 @@
+"""Observations in; points, alarms, requests and state out. No I/O and no clock."""

@@ -1,0 +1,77 @@
+"""What the engine emits. The fields are those of the JSON messages in docs/messages.md."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import orjson
+
+
+@dataclass(slots=True)
+class Event:
+    """Any of the messages below."""
+
+    def to_json(self) -> bytes:
+        return orjson.dumps(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(slots=True)
+class Point(Event):
+    """A plotted point. `statistic` is None for a gap or a skipped observation."""
+
+    stream: str
+    time: str | None
+    design: str
+    statistic: float | None
+    lcl: float | None
+    ucl: float | None
+    signal: bool
+    observation: int
+    detail: dict[str, Any] | None
+
+
+@dataclass(slots=True)
+class AlarmEvent(Event):
+    """A step in an alarm's life. `id` and `event` together identify it."""
+
+    id: str
+    event: Literal["raised", "cleared", "acknowledged"]
+    stream: str
+    time: str | None
+    design: str
+    chart: str
+    statistic: float | None
+    limit: float | None
+    direction: str | None
+    severity: str
+    message: str
+    cause: str
+    observation: int
+    detail: dict[str, Any] | None
+
+
+@dataclass(slots=True)
+class Request(Event):
+    """What to inspect next, and when."""
+
+    stream: str
+    time: str | None
+    design: str
+    action: str
+    at: str | None
+    message: str
+    observation: int
+    detail: dict[str, Any] | None
+
+
+@dataclass(slots=True)
+class DeadLetter(Event):
+    """Input that was refused and changed nothing."""
+
+    reason: str
+    origin: dict[str, Any]
+    stream: str | None
+    field: str | None
+    record: str

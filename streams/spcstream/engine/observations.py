@@ -1,0 +1,70 @@
+"""Observation messages: the one place where they are decoded, checked and encoded."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from spccharts import SampleError
+from spccharts.design_file import MAX_NAME
+from spccharts.samples import Measure, Sample, clean_data, clean_size, shown
+from spcstream.engine.times import format_time, parse_time
+
+_MEASURES: tuple[Measure, ...] = ("value", "count", "bins")
+
+
+@dataclass(slots=True)
+class Observation(Sample):
+    """A sample of a named stream."""
+
+    stream: str = ""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The message that `parse_observation` turns back into this observation."""
+        message = {"stream": self.stream, "time": format_time(self.time), self.measure: self.data}
+        if self.size != 1:
+            message["size"] = (
+                int(self.size) if self.size.is_integer() and self.size < 1e15 else self.size
+            )
+        return message
+
+
+def decode_record(record: bytes | str) -> list[Any]:
+    """The messages in a record, which holds one or a list of them."""
+    try:
+        content = orjson.loads(record)
+    except orjson.JSONDecodeError as error:
+        if word := re.match(r"-?(NaN|Infinity)", error.doc[error.pos :]):
+            raise SampleError(f"{word[0]} is not a JSON number; send null for a gap") from None
+        raise SampleError(f"not JSON: {error.msg} at character {error.pos + 1}") from None
+    return content if isinstance(content, list) else [content]
+
+
+def parse_observation(message: object, stream: str | None = None) -> Observation:
+    """A checked observation, or a SampleError. `stream` serves a message that names none."""
+    if not isinstance(message, dict):
+        raise SampleError(f"an observation is a JSON object, not {shown(message)}")
+    name = message.get("stream", stream)
+    if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME:
+        raise SampleError(f"stream must be a name of 1 to {MAX_NAME} characters", "stream")
+    measure = _measure_of(message)
+    size, time = message.get("size"), message.get("time")
+    data = clean_data(measure, message[measure])
+    return Observation(
+        measure,
+        data,
+        1.0 if size is None or data is None else clean_size(size),
+        None if time is None else parse_time(time),
+        name,
+    )
+
+
+def _measure_of(message: dict[str, Any]) -> Measure:
+    present = [measure for measure in _MEASURES if measure in message]
+    if len(present) > 1:
+        present = [measure for measure in present if message[measure] is not None] or present[:1]
+    if len(present) != 1:
+        found = " and ".join(present) or "none"
+        raise SampleError(f"an observation has one of value, count and bins; this has {found}")
+    return present[0]

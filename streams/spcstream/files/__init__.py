@@ -1,0 +1,1 @@
+"""Reading observations and designs from files."""
