@@ -2,27 +2,29 @@
 
 import os
 import sys
+from importlib import import_module
 
 import typer
 
 from spccharts import InputError
 
-app = typer.Typer(
-    help="Statistical process control that keeps the false-alarm rate you chose.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-
-for command in ():
-    app.command()(command)
+# Each is the function of that name in the module of that name.
+COMMANDS = ("demo", "read", "design", "monitor", "worker", "publish", "send", "alarms")
 
 
 def main() -> None:
     # The matrices are small, so BLAS threads cost more than they give.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_about)
+    for name in [name for name in COMMANDS if [name] == sys.argv[1:2]] or COMMANDS:
+        app.command()(getattr(import_module(f"spcstream.cli.{name}"), name))
     try:
         app(prog_name="spcstream")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
+
+
+def _about() -> None:
+    """Statistical process control that keeps the false-alarm rate you chose."""

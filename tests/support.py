@@ -1,0 +1,38 @@
+"""Helpers for all the tests: other people's data, and the command as a user runs it."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SHARED = Path(os.environ.get("SPCSTREAM_SHARED", ROOT.parent / "shared"))
+
+
+def shared(name):
+    """A file such as `data/boiler.csv` that may not be copied here. Skips the test without it."""
+    if not (SHARED / name).exists():
+        pytest.skip(f"{name} is not in {SHARED}; see docs/architecture.md")
+    return SHARED / name
+
+
+def table(name):
+    with shared(name).open(newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def run(*args, status=0, **options):
+    """Run `spcstream` and check its exit status."""
+    command = [sys.executable, "-m", "spcstream", *map(str, args)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    assert result.returncode == status, result.stderr
+    assert "Traceback" not in result.stderr
+    return result
+
+
+def json_lines(text):
+    return [json.loads(line) for line in text.splitlines()]
