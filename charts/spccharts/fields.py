@@ -49,10 +49,17 @@ def format_duration(seconds: float) -> str:
     return f"{amount:,.0f} {unit}" if amount >= 100 else f"{amount:.3g} {unit}"
 
 
+def _fraction(text: object) -> object:
+    """Lets 48/8160 be written exactly."""
+    if isinstance(text, str) and (found := re.fullmatch(r"\s*(\d+)\s*/\s*([1-9]\d*)\s*", text)):
+        return int(found[1]) / int(found[2])
+    return text
+
+
 Real = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(gt=SMALLEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0, le=LARGEST)]
-Probability = Annotated[float, Field(gt=0, lt=1)]
+Probability = Annotated[float, BeforeValidator(_fraction), Field(gt=0, lt=1)]
 Weight = Annotated[float, Field(gt=0, le=1)]
 Natural = Annotated[int, Field(ge=1, le=10**12)]
 Duration = Annotated[float, BeforeValidator(parse_duration), Field(gt=0, le=1e10)]

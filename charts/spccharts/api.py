@@ -1,0 +1,72 @@
+"""The functions that Python users call. numpy and scipy load when one is called."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from spccharts.design_file import Design
+from spccharts.errors import DesignError, SampleError
+from spccharts.samples import Measure, Sample, clean_data, clean_size
+
+
+def design(
+    values: Iterable[Any] | None = None,
+    *,
+    counts: Iterable[Any] | None = None,
+    bins: Iterable[Any] | None = None,
+    sizes: Iterable[float] | None = None,
+    times: Iterable[float] | None = None,
+    stream: str = "stream",
+    chart: str = "auto",
+    settings: Mapping[str, Any] | None = None,
+    arl0: float = 370,
+    guarantee: float | None = 0.9,
+) -> Design:
+    """Design a chart from `values`, `counts` or `bins`, from `settings`, or from both.
+
+    None or NaN is a gap, and `times` are in seconds. The rest is as for `spcstream design`.
+
+    >>> made = design([9.8, 10.1, 10.3, 9.9, 9.9] * 20, chart="sprt", stream="oven")
+    >>> round(made.parameters["mean"], 6), made.performance["arl0"] > 370
+    (10.0, True)
+    """
+    from spccharts.designer import design_from
+    from spccharts.history import History
+
+    columns: dict[Measure, Any] = {"value": values, "count": counts, "bins": bins}
+    given = [(measure, data) for measure, data in columns.items() if data is not None]
+    if len(given) > 1:
+        raise DesignError("give only one of values, counts and bins")
+    history = History.of(_samples(*given[0], sizes, times)) if given else None
+    return design_from(
+        history, stream=stream, chart=chart, settings=settings, arl0=arl0, guarantee=guarantee
+    )
+
+
+def _samples(
+    measure: Measure, data: Any, sizes: Iterable[float] | None, times: Iterable[float] | None
+) -> list[Sample]:
+    rows = _listed(data)
+    sizes = [1.0] * len(rows) if sizes is None else _listed(sizes)
+    clock = [None] * len(rows) if times is None else _listed(times)
+    if not len(rows) == len(sizes) == len(clock):
+        raise DesignError(f"sizes and times need one entry for each of the {len(rows)} rows")
+    samples = []
+    for number, (row, size, time) in enumerate(zip(rows, sizes, clock, strict=True), 1):
+        try:
+            if not isinstance(time, int | float | None):
+                raise SampleError("times must be numbers of seconds")
+            if row is None or (isinstance(row, float) and math.isnan(row)):
+                samples.append(Sample(measure, None, 1.0, time))
+            else:
+                samples.append(Sample(measure, clean_data(measure, row), clean_size(size), time))
+        except SampleError as error:
+            raise DesignError(f"row {number}: {error}") from None
+    return samples
+
+
+def _listed(array: Any) -> list[Any]:
+    """Plain Python numbers and lists from a list, a numpy array or a pandas column or frame."""
+    if hasattr(array, "to_numpy"):
+        array = array.to_numpy()
+    return [row.tolist() if hasattr(row, "tolist") else row for row in array]

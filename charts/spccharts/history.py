@@ -1,0 +1,72 @@
+"""Phase I data as arrays."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from spccharts.errors import DesignError
+from spccharts.numerics.arrays import Array
+from spccharts.samples import Measure, Sample
+
+
+@dataclass(frozen=True)
+class History:
+    """A row per sample, in order. NaN marks a gap, pads a short subgroup, or is a missing time."""
+
+    measure: Measure
+    data: Array  # one dimension, or two where samples are lists
+    sizes: Array
+    times: Array
+
+    @classmethod
+    def of(cls, samples: Iterable[Sample]) -> Self:
+        rows = list(samples)
+        measures = {row.measure for row in rows if row.data is not None}
+        if not measures:
+            raise DesignError("the history holds no data: every row is empty")
+        if len(measures) > 1:
+            raise DesignError(f"the history mixes {' and '.join(sorted(measures))} in one stream")
+        widths = {len(row.data) for row in rows if isinstance(row.data, list)}
+        if measures == {"bins"} and len(widths) > 1:
+            raise DesignError(f"the history has rows of {min(widths)} and of {max(widths)} bins")
+        if widths:
+            data = np.full((len(rows), max(widths)), np.nan)
+            for target, row in zip(data, rows, strict=True):
+                if row.data is not None:
+                    target[: np.size(row.data)] = row.data
+        else:
+            data = np.array([row.data for row in rows], dtype=float)
+        sizes = np.array([row.size for row in rows], dtype=float)
+        return cls(measures.pop(), data, sizes, np.array([row.time for row in rows], dtype=float))
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    @property
+    def present(self) -> Array:
+        """Which rows are not gaps."""
+        mask: Array = ~np.isnan(self.data if self.data.ndim == 1 else self.data[:, 0])
+        return mask
+
+    @property
+    def observed(self) -> Array:
+        """The data without the gaps."""
+        rows: Array = self.data[self.present]
+        return rows
+
+    @property
+    def interval(self) -> float | None:
+        """The usual number of seconds between samples, if they have times."""
+        steps = np.diff(self.times[~np.isnan(self.times)])
+        if not (steps > 0).any():
+            return None
+        # A mean, since coarse clocks give steps of 0 and 1; without the pauses, which bring no data.
+        pause = 5 * np.median(steps[steps > 0])
+        return float(steps[(steps >= 0) & (steps <= pause)].mean())
+
+    def checksum(self) -> str:
+        numbers = np.concatenate([self.data.ravel(), self.sizes])
+        return f"sha256:{hashlib.sha256(numbers.astype('<f8').tobytes()).hexdigest()}"

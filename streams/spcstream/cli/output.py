@@ -1,0 +1,59 @@
+"""Events as lines that a person can read."""
+
+import sys
+from typing import Any
+
+from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Point, Request
+
+
+def alarm_line(event: AlarmEvent, row: int | None = None) -> str:
+    label = event.event
+    if event.event == "raised":
+        label = "CRITICAL" if event.severity == "critical" else "ALARM"
+    return _line(event, row, label, event.message)
+
+
+def event_line(event: Event, row: int | None = None) -> str:
+    if isinstance(event, AlarmEvent):
+        return alarm_line(event, row)
+    if isinstance(event, Request):
+        return _line(event, row, "next", f"{event.stream}: {event.message}")
+    if isinstance(event, Point):
+        return _line(event, row, "SIGNAL" if event.signal else "", _plotted(event))
+    assert isinstance(event, DeadLetter)
+    return refusal_line(event)
+
+
+def refusal_line(letter: DeadLetter) -> str:
+    return printable(f"refused: {place(letter.origin)}: {letter.reason}")
+
+
+def place(origin: dict[str, Any]) -> str:
+    """`feed.csv, line 7, column temp` from an origin."""
+    parts = (f"{name} {part}" for name, part in origin.items() if part is not None)
+    return ", ".join(parts).removeprefix("file ")
+
+
+def note(text: str) -> None:
+    print(printable(f"note: {text}"), file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Names come from outside, so control characters must not reach the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
+
+
+def _line(event: AlarmEvent | Request | Point, row: int | None, label: str, text: str) -> str:
+    when = [event.time[:19].replace("T", " ")] if event.time else []
+    if row is not None:
+        when.append(f"row {row:<5}")
+    elif not when:
+        when.append(f"observation {event.observation}")
+    return printable("  ".join([*when, f"{label:<8}", text]))
+
+
+def _plotted(point: Point) -> str:
+    if point.statistic is None:
+        return f"{point.stream}: no value"
+    limits = ("-" if limit is None else f"{limit:.6g}" for limit in (point.lcl, point.ucl))
+    return f"{point.stream}: {point.statistic:.6g}  [{', '.join(limits)}]"

@@ -1,0 +1,61 @@
+"""The engine for Python programs."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import orjson
+
+from spccharts import Design, InputError
+from spcstream.engine.catalog import Catalog
+from spcstream.engine.core import Engine
+from spcstream.engine.events import Event
+from spcstream.engine.observations import parse_observation
+from spcstream.engine.track import Track
+
+SNAPSHOT_FORMAT = 1
+
+
+class Monitor:
+    """Applies designs to observations, with no broker. Use one from one thread at a time.
+
+    >>> import spccharts
+    >>> oven = spccharts.design(chart="sprt", stream="oven", settings={"mean": 180, "sd": 2})
+    >>> monitor = Monitor([oven], requests=False)
+    >>> monitor.observe({"stream": "oven", "value": 181.0})
+    []
+    >>> monitor.observe({"stream": "oven", "value": 195.0})[0].message
+    'oven: the mean has risen to about 195 from 180 (test 2, observation 1).'
+    """
+
+    def __init__(
+        self, designs: Iterable[Design] | Design, *, points: bool = False, requests: bool = True
+    ) -> None:
+        catalog = Catalog([designs] if isinstance(designs, Design) else designs)
+        self._engine = Engine(catalog, points=points, requests=requests)
+
+    def observe(self, observation: Mapping[str, Any]) -> list[Event]:
+        """The events that an observation causes. Bad input raises SampleError and changes nothing."""
+        message = {
+            name: part.tolist() if hasattr(part, "tolist") else part  # numpy's numbers and arrays
+            for name, part in observation.items()
+        }
+        return self._engine.observe(parse_observation(message))
+
+    def activate(self, design: Design) -> None:
+        """Judge the design's stream by it from the next observation on."""
+        self._engine.catalog.activate(design)
+
+    def snapshot(self) -> bytes:
+        """The state of every stream, as JSON for `restore`. It names designs but holds none."""
+        return orjson.dumps({"format": SNAPSHOT_FORMAT, "streams": self._engine.tracks})
+
+    def restore(self, snapshot: bytes) -> None:
+        """Go on from a snapshot. A stream whose design has changed starts afresh."""
+        try:
+            saved = orjson.loads(snapshot)
+            if saved["format"] != SNAPSHOT_FORMAT:
+                raise InputError(f"snapshot format {saved['format']!r} needs a later spcstream")
+            tracks = {name: Track.from_dict(track) for name, track in saved["streams"].items()}
+        except (orjson.JSONDecodeError, AttributeError, KeyError, TypeError) as error:
+            raise InputError(f"not a monitor's snapshot: {error!r}") from None
+        self._engine.tracks = tracks
