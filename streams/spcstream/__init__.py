@@ -1,1 +1,17 @@
 """Streaming statistical process control. The names in `__all__` are the public interface."""
+
+from spcstream.engine.events import AlarmEvent, DeadLetter, Point, Request
+from spcstream.files.designs import load_designs, save_design
+from spcstream.monitor import Monitor
+from spcstream.reading import read
+
+__all__ = [
+    "AlarmEvent",
+    "DeadLetter",
+    "Monitor",
+    "Point",
+    "Request",
+    "load_designs",
+    "read",
+    "save_design",
+]

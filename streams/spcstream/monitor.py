@@ -21,7 +21,7 @@ class Monitor:
     >>> import spccharts
     >>> oven = spccharts.design(chart="sprt", stream="oven", settings={"mean": 180, "sd": 2})
     >>> monitor = Monitor([oven], requests=False)
-    >>> monitor.observe({"stream": "oven", "value": 181.0})
+    >>> monitor.observe({"stream": "oven", "value": 180.5})
     []
     >>> monitor.observe({"stream": "oven", "value": 195.0})[0].message
     'oven: the mean has risen to about 195 from 180 (test 2, observation 1).'

@@ -23,7 +23,8 @@ def log_pmf(y: Array, lam: Numbers, omega: Numbers, phi: Numbers) -> Array:
     general = np.log(lam) + (y - 1) * np.log(spread) - spread / phi - y * np.log(phi)
     general += np.log1p(-omega) - gammaln(y + 1)
     with np.errstate(divide="ignore"):
-        return np.where(y == 0, np.logaddexp(np.log(omega), general), general)
+        logs: Array = np.where(y == 0, np.logaddexp(np.log(omega), general), general)
+    return logs
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Events as lines that a person can read."""
 
 import sys
-from typing import Any
 
 from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Point, Request
 
@@ -25,13 +24,7 @@ def event_line(event: Event, row: int | None = None) -> str:
 
 
 def refusal_line(letter: DeadLetter) -> str:
-    return printable(f"refused: {place(letter.origin)}: {letter.reason}")
-
-
-def place(origin: dict[str, Any]) -> str:
-    """`feed.csv, line 7, column temp` from an origin."""
-    parts = (f"{name} {part}" for name, part in origin.items() if part is not None)
-    return ", ".join(parts).removeprefix("file ")
+    return printable(f"refused: {letter.summary()}")
 
 
 def note(text: str) -> None:

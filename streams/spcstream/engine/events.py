@@ -75,3 +75,8 @@ class DeadLetter(Event):
     stream: str | None
     field: str | None
     record: str
+
+    def summary(self) -> str:
+        """The place and the cause, as in `feed.csv, line 7, column temp: value is NaN`."""
+        place = ", ".join(f"{key} {part}" for key, part in self.origin.items() if part is not None)
+        return f"{place.removeprefix('file ')}: {self.reason}"

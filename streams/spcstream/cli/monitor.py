@@ -1,0 +1,54 @@
+"""`spcstream monitor`: Phase II on a file, with no broker."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spcstream.cli.options import with_columns
+from spcstream.cli.output import event_line, note, refusal_line
+from spcstream.engine.events import AlarmEvent, DeadLetter, Point, Request
+from spcstream.files.columns import Columns
+from spcstream.files.designs import load_designs
+
+_REPEATS_SHOWN = 10  # of one reason for refusal; the rest are counted
+_REASONS_COUNTED = 1000
+
+
+@with_columns
+def monitor(
+    columns: Columns,
+    file: Annotated[str, typer.Argument(help="Observations; - reads standard input.")],
+    design: Annotated[list[Path], typer.Option(help="A design file or a folder of them.")],
+    points: Annotated[bool, typer.Option("--points", help="Print points, not alarms.")] = False,
+    requests: Annotated[
+        bool, typer.Option("--requests", help="Print what to inspect next, not alarms.")
+    ] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
+) -> None:
+    """Apply designs to a file and print the alarms."""
+    from spcstream.cli.replay import Tally, replay
+    from spcstream.files.reader import Reader
+
+    designs, tally = load_designs(*design), Tally()
+    wanted = (Point,) * points + (Request,) * requests or (AlarmEvent,)
+    reasons: Counter[str] = Counter()
+    reader = Reader(file, columns, note=note)
+    for row, event in replay(reader, designs, tally, points=points, requests=requests):
+        if isinstance(event, wanted):
+            print(
+                event.to_json().decode() if as_json else event_line(event, row), flush=file == "-"
+            )
+        elif isinstance(event, DeadLetter):
+            if event.reason in reasons or len(reasons) < _REASONS_COUNTED:
+                reasons[event.reason] += 1
+            if reasons[event.reason] <= _REPEATS_SHOWN:
+                print(refusal_line(event), file=sys.stderr)
+    sys.stdout.flush()
+    for reason, count in reasons.items():
+        if count > _REPEATS_SHOWN:
+            note(f"{count - _REPEATS_SHOWN:,} more rows were refused because {reason}")
+    print(tally, file=sys.stderr)
+    raise typer.Exit(2 if tally.refused else 0)

@@ -1,0 +1,30 @@
+"""The sample plant that ships with the package."""
+
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+
+from spccharts import Design
+from spccharts.designer import design_from
+from spcstream.cli.histories import read_histories
+from spcstream.reading import columns_from
+
+_PACKAGE = Path(__file__).parent.parent
+# A wheel carries config/ inside the package; a checkout has it at the top.
+FOLDER = next(
+    folder
+    for folder in (_PACKAGE / "sample_plant", _PACKAGE.parent.parent / "config")
+    if folder.is_dir()
+)
+FEED = FOLDER / "feed.jsonl"
+
+
+def plant_designs() -> Iterator[Design]:
+    """Design each stream as plant.toml says."""
+    for request in tomllib.loads((FOLDER / "plant.toml").read_text("utf-8"))["design"]:
+        if "history" in request:
+            columns = columns_from({"stream": request.pop("stream"), **request.pop("columns", {})})
+            (history,) = read_histories(str(FOLDER / request.pop("history")), columns)
+            yield history.design(**request)
+        else:
+            yield design_from(None, **request)

@@ -1,0 +1,34 @@
+"""A design as a few lines for the terminal."""
+
+import textwrap
+from typing import Any
+
+from spccharts import Design
+from spccharts.wording import promise_in_words
+from spcstream.cli.output import printable
+
+_WIDTH = 100
+
+
+def summary(design: Design, *, figures: bool = True) -> str:
+    paragraphs = [design.build().describe(), promise_in_words(design)]
+    if figures:
+        paragraphs.append(f"Parameters: {_pairs(design.parameters)}")
+        paragraphs.append(f"Performance: {_pairs(design.performance)}")
+    paragraphs += [f"Note: {note}" for note in design.notes]
+    lines = [f"{design.stream}: {design.chart} chart, design {design.id}"]
+    for paragraph in paragraphs:
+        lines += textwrap.wrap(paragraph, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+    return "\n".join(map(printable, lines))
+
+
+def _pairs(figures: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={_short(part)}" for name, part in figures.items() if part is not None)
+
+
+def _short(part: Any) -> str:
+    if isinstance(part, dict):
+        return f"({_pairs(part)})"
+    if isinstance(part, list):
+        return ",".join(map(_short, part)) if len(part) <= 8 else f"({len(part)} numbers)"
+    return f"{part:.7g}" if isinstance(part, float) else str(part).lower()
