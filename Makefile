@@ -5,13 +5,16 @@ BIN := $(VENV)/bin
 # The matrices are small, so BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint
+.PHONY: demo test lint kafka
 
 demo: $(VENV)/.installed
 	@$(BIN)/spcstream demo
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -n 2 --dist loadfile
+
+kafka:
+	@$(PYTHON) tools/broker.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,0 +1,61 @@
+"""The Kafka broker for the tests that need one."""
+
+import os
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from tools.broker import VERSION, free_addresses, local_broker, missing_tools, properties
+
+
+@pytest.fixture(scope="session")
+def broker():
+    """The address of a real broker: the one given, else one in Docker, else one on Java."""
+    with ExitStack() as stack:
+        if address := os.environ.get("SPCSTREAM_TEST_KAFKA"):
+            yield address
+        elif _docker_runs():
+            yield stack.enter_context(_container())
+        elif not missing_tools():
+            yield stack.enter_context(local_broker())
+        else:
+            pytest.skip(
+                "KAFKA IS NOT TESTED: set SPCSTREAM_TEST_KAFKA=HOST:PORT, start Docker, "
+                "or install Java 17 and Maven"
+            )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    on_kafka = "broker" in getattr(item, "fixturenames", ())
+    if report.skipped and on_kafka and os.environ.get("CI") == "true":
+        report.outcome = "failed"
+        report.longrepr = f"CI may not skip a Kafka test: {report.longrepr}"
+    return report
+
+
+def _docker_runs():
+    import docker
+
+    try:
+        return docker.from_env(timeout=5).ping()
+    except (docker.errors.DockerException, OSError):
+        return False
+
+
+@contextmanager
+def _container():
+    from testcontainers.core.container import DockerContainer
+    from testcontainers.core.wait_strategies import LogMessageWaitStrategy
+
+    address, _ = free_addresses()
+    host, port = address.split(":")
+    container = DockerContainer(f"apache/kafka:{VERSION}")
+    container.with_bind_ports(9092, (host, int(port)))
+    container.waiting_for(LogMessageWaitStrategy("Kafka Server started"))
+    settings = properties(address, "127.0.0.1:9093", "/tmp/kafka", listen="0.0.0.0:9092")
+    for name, value in settings.items():
+        container.with_env(f"KAFKA_{name.upper().replace('.', '_')}", value)
+    with container:
+        yield address

@@ -1,0 +1,156 @@
+"""A throwaway Apache Kafka on loopback, without Docker. It needs Java 17 and Maven.
+
+`python tools/broker.py [PORT]` runs one until it is interrupted.
+"""
+
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+VERSION = "4.1.0"
+HOST = "127.0.0.1"
+CLUSTER = "c3Bjc3RyZWFtLWthZmthIQ"  # any 16 bytes, in base 64
+START_SECONDS = 120
+
+POM = f"""<project>
+  <modelVersion>4.0.0</modelVersion>
+  <groupId>spcstream</groupId><artifactId>broker</artifactId><version>1</version>
+  <dependencies>
+    <dependency>
+      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId>
+      <version>{VERSION}</version>
+    </dependency>
+    <dependency>
+      <groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version>
+    </dependency>
+  </dependencies>
+</project>
+"""
+
+
+class BrokerError(Exception):
+    """The broker could not be fetched or started."""
+
+
+def properties(address: str, controller: str, data: str, listen: str = "") -> dict[str, str]:
+    """The settings of a single node in KRaft mode."""
+    return {
+        "process.roles": "broker,controller",
+        "node.id": "1",
+        "listeners": f"PLAINTEXT://{listen or address},CONTROLLER://{controller}",
+        "advertised.listeners": f"PLAINTEXT://{address}",
+        "controller.listener.names": "CONTROLLER",
+        "controller.quorum.voters": f"1@{controller}",
+        "log.dirs": data,
+        "auto.create.topics.enable": "false",
+        "group.initial.rebalance.delay.ms": "0",
+        "offsets.topic.num.partitions": "1",
+        "offsets.topic.replication.factor": "1",
+        "transaction.state.log.replication.factor": "1",
+        "transaction.state.log.min.isr": "1",
+        "log.cleaner.dedupe.buffer.size": "16777216",
+    }
+
+
+def missing_tools() -> list[str]:
+    needed = ["java"] if _cache().exists() else ["java", "mvn"]
+    return [tool for tool in needed if not shutil.which(tool)]
+
+
+@contextmanager
+def local_broker(port: int = 0) -> Iterator[str]:
+    """Run a broker with no data, and give its address. Port 0 takes a free one."""
+    if missing := missing_tools():
+        raise BrokerError(f"install Java 17 and Maven; not found: {', '.join(missing)}")
+    java = ["java", "-Xmx384m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+    java += ["-cp", str(_libraries() / "*")]
+    address, controller = free_addresses(port)
+    with tempfile.TemporaryDirectory(prefix="spcstream-kafka-") as folder:
+        settings, log = Path(folder, "server.properties"), Path(folder, "server.log")
+        lines = properties(address, controller, Path(folder, "data").as_posix()).items()
+        settings.write_text("".join(f"{name}={value}\n" for name, value in lines))
+        _run(*java, "kafka.tools.StorageTool", "format", "-t", CLUSTER, "-c", settings)
+        with log.open("wb") as output:
+            server = subprocess.Popen(
+                [*java, "kafka.Kafka", settings], stdout=output, stderr=output
+            )
+        try:
+            _await_start(server, log)
+            yield address
+        finally:
+            server.kill()
+            server.wait()
+
+
+def _cache() -> Path:
+    home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return home / "spcstream" / f"kafka-{VERSION}"
+
+
+def _libraries() -> Path:
+    cache = _cache()
+    if not cache.exists():
+        cache.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=cache.parent) as folder:
+            pom, jars = Path(folder, "pom.xml"), Path(folder, "jars")
+            pom.write_text(POM)
+            _run(
+                "mvn",
+                "-q",
+                "-B",
+                "-f",
+                pom,
+                "dependency:copy-dependencies",
+                f"-DoutputDirectory={jars}",
+            )
+            if not cache.exists():  # another run may have got there first
+                jars.rename(cache)
+    return cache
+
+
+def free_addresses(port: int = 0) -> tuple[str, str]:
+    """Addresses for the broker and its controller that nothing listens on."""
+    try:
+        with socket.create_server((HOST, port)) as first, socket.create_server((HOST, 0)) as second:
+            return f"{HOST}:{first.getsockname()[1]}", f"{HOST}:{second.getsockname()[1]}"
+    except OSError as error:
+        raise BrokerError(f"cannot listen on port {port}: {error.strerror}") from None
+
+
+def _run(*command: str | Path) -> None:
+    result = subprocess.run(command, capture_output=True, text=True)
+    if result.returncode:
+        raise BrokerError(f"{command[0]} failed:\n{(result.stdout + result.stderr)[-2000:]}")
+
+
+def _await_start(server: subprocess.Popen[bytes], log: Path) -> None:
+    deadline = time.monotonic() + START_SECONDS
+    while "Kafka Server started" not in log.read_text(errors="replace"):
+        if server.poll() is not None or time.monotonic() > deadline:
+            raise BrokerError(f"Kafka did not start:\n{log.read_text(errors='replace')[-2000:]}")
+        time.sleep(0.1)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    port = int(sys.argv[1]) if sys.argv[1:] else 9092
+    try:
+        with suppress(KeyboardInterrupt), local_broker(port) as address:
+            print(
+                f"Kafka {VERSION} is on {address}. Ctrl-C stops it and drops its data.", flush=True
+            )
+            signal.pause()
+    except BrokerError as error:
+        sys.exit(f"error: {error}")
+
+
+if __name__ == "__main__":
+    main()
