@@ -1,0 +1,48 @@
+"""`spcstream send`."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spcstream.cli.options import with_columns
+from spcstream.cli.output import note, refusal_line
+from spcstream.cli.worker import ConfigOption
+from spcstream.engine.events import DeadLetter
+from spcstream.engine.observations import Observation
+from spcstream.files.columns import Columns
+
+_CHUNK = 2000
+
+
+@with_columns
+def send(
+    columns: Columns,
+    file: Annotated[str, typer.Argument(help="Observations; - reads standard input.")],
+    config: ConfigOption = None,
+) -> None:
+    """Send a file's observations to Kafka."""
+    import asyncio
+
+    from spcstream.files.reader import Reader
+    from spcstream.kafka.feeds import send_observations
+    from spcstream.settings import load_settings
+
+    settings, reader, refused = load_settings(config), Reader(file, columns, note=note), 0
+
+    def observations() -> Iterator[Observation]:
+        nonlocal refused
+        for row in reader:
+            if isinstance(row, DeadLetter):
+                refused += 1
+                print(refusal_line(row), file=sys.stderr)
+            else:
+                yield row.observation
+
+    # A pipe may be a live feed, whose rows must not wait for a chunk to fill.
+    chunk = _CHUNK if Path(file).is_file() else 1
+    sent = asyncio.run(send_observations(settings, observations(), chunk))
+    print(f"{sent:,} sent, {refused:,} refused", file=sys.stderr)
+    raise typer.Exit(2 if refused else 0)

@@ -1,0 +1,31 @@
+"""`spcstream worker`, and the settings option that the other Kafka commands share with it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option("--config", envvar="SPCSTREAM_CONFIG", metavar="FILE", help="Settings, in TOML."),
+]
+
+
+def worker(config: ConfigOption = None) -> None:
+    """Judge the observations on Kafka with the published designs, until stopped."""
+    import asyncio
+    import logging
+
+    from aiokafka.errors import KafkaError
+
+    from spcstream.kafka.app import run_worker
+    from spcstream.kafka.clients import DeliveryError
+    from spcstream.settings import load_settings
+
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    logging.getLogger("spcstream").setLevel(logging.INFO)
+    try:
+        asyncio.run(run_worker(load_settings(config)))
+    except (DeliveryError, KafkaError) as error:
+        # Status 1, unlike a refusal: a restart may well succeed.
+        raise SystemExit(f"error: {error}") from None

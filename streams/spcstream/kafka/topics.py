@@ -1,0 +1,85 @@
+"""The topics: their full names, and their creation."""
+
+import asyncio
+import logging
+from contextlib import AsyncExitStack
+from typing import Any
+
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+
+from spccharts import InputError
+from spcstream.settings import Kafka, Settings, Topics
+
+_COMPACTED = {"cleanup.policy": "compact"}
+# The open segment is never compacted and recovery reads all of it, so keep it small.
+_CHANGELOG = {**_COMPACTED, "segment.bytes": str(4 * 2**20)}
+
+
+class Names:
+    def __init__(self, topics: Topics) -> None:
+        prefix = topics.prefix
+        self.measurements = prefix + topics.measurements
+        self.counts = prefix + topics.counts
+        self.designs = prefix + topics.designs
+        self.alarms = prefix + topics.alarms
+        self.schedule = prefix + topics.schedule
+        self.dead_letters = prefix + topics.dead_letters
+        # By input topic. A changelog each lets the inputs differ in their number of partitions.
+        self.changelogs = {
+            prefix + name: f"{prefix}state.{name}" for name in (topics.measurements, topics.counts)
+        }
+
+
+async def prepare_topics(settings: Settings) -> Names:
+    """Create the topics that are missing. Every command starts here, so any may come first."""
+    kafka, names = settings.kafka, Names(settings.topics)
+    servers = list(kafka.bootstrap_servers)
+    try:
+        async with AsyncExitStack() as stack, asyncio.timeout(kafka.timeout):
+            admin = AIOKafkaAdminClient(bootstrap_servers=servers)
+            stack.push_async_callback(admin.close)
+            chatter = logging.getLogger("aiokafka")  # it would say the same less clearly
+            stack.callback(chatter.setLevel, chatter.level)
+            chatter.setLevel(logging.CRITICAL)
+            await admin.start()
+            await _create_all(admin, names, kafka)
+    except (KafkaError, OSError) as error:
+        raise InputError(
+            f"cannot reach Kafka at {', '.join(servers)} ({type(error).__name__}); start a broker, "
+            "or set kafka.bootstrap_servers or SPCSTREAM_KAFKA_BOOTSTRAP_SERVERS"
+        ) from None
+    return names
+
+
+async def _create_all(admin: Any, names: Names, kafka: Kafka) -> None:
+    def topic(name: str, partitions: int, config: dict[str, str] | None = None) -> Any:
+        return NewTopic(name, partitions, kafka.replication_factor, topic_configs=config)
+
+    plain = [*names.changelogs, names.alarms, names.schedule, names.dead_letters]
+    wanted = [topic(name, kafka.partitions) for name in plain]
+    sizes = await _create(admin, [*wanted, topic(names.designs, 1, _COMPACTED)])
+    changelogs = names.changelogs.items()
+    sizes = await _create(admin, [topic(log, sizes[fed], _CHANGELOG) for fed, log in changelogs])
+    for fed, log in changelogs:
+        if sizes[fed] != sizes[log]:
+            raise InputError(
+                f"{fed} has {sizes[fed]} partitions and its state in {log} has {sizes[log]}; "
+                "streams cannot move between partitions, so start afresh under a new topics.prefix"
+            )
+
+
+async def _create(admin: Any, topics: list[Any]) -> dict[str, int]:
+    """Wait until these exist, and give the number of partitions of every topic."""
+    while True:
+        sizes = {
+            topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()
+        }
+        missing = [topic for topic in topics if not sizes.get(topic.name)]
+        if not missing:
+            return sizes
+        for name, code, *reason in (await admin.create_topics(missing)).topic_errors:
+            if code not in (0, TopicAlreadyExistsError.errno):
+                why = reason[0] if reason else for_code(code).__name__
+                raise InputError(f"Kafka refused to create the topic {name}: {why}")
+        await asyncio.sleep(0.05)

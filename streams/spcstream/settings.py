@@ -1,0 +1,108 @@
+"""Settings: defaults, then one TOML file, then SPCSTREAM_<SECTION>_<NAME> in the environment."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from spccharts.errors import InputError, explain
+
+Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=100)]
+Seconds = Annotated[float, Field(gt=0, le=3600)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class Kafka(Section):
+    bootstrap_servers: tuple[str, ...] = Field(("127.0.0.1:9092",), min_length=1)
+    partitions: int = Field(4, ge=1, le=10_000)
+    replication_factor: int = Field(1, ge=1, le=100)
+    timeout: Seconds = 30
+
+    @field_validator("bootstrap_servers", mode="before")
+    @classmethod
+    def _split(cls, servers: object) -> object:
+        return (
+            [part.strip() for part in servers.split(",")] if isinstance(servers, str) else servers
+        )
+
+    @field_validator("bootstrap_servers")
+    @classmethod
+    def _check(cls, servers: tuple[str, ...]) -> tuple[str, ...]:
+        for server in servers:
+            match = re.fullmatch(r"(?:[\w.-]+|\[[\da-fA-F:]+\]):(\d{1,5})", server)
+            if not match or not 0 < int(match[1]) < 2**16:
+                raise ValueError(f"write each server as HOST:PORT, not {server!r}")
+        return servers
+
+
+class Topics(Section):
+    """A topic's full name is the prefix and its own name."""
+
+    prefix: str = Field("spc.", pattern=r"^[A-Za-z0-9._-]*$", max_length=40)
+    measurements: Name = "measurements"
+    counts: Name = "counts"
+    designs: Name = "designs"
+    alarms: Name = "alarms"
+    schedule: Name = "schedule"
+    dead_letters: Name = "dead-letters"
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        names = list(self.model_dump(exclude={"prefix"}).values())
+        if len(set(names)) < len(names):
+            raise ValueError("each topic needs a name of its own")
+        return self
+
+
+class Worker(Section):
+    group: Name = "workers"  # takes the topics' prefix too
+    checkpoint_interval: Seconds = 2
+    session_timeout: Seconds = 10
+
+
+class Settings(Section):
+    kafka: Kafka = Kafka()
+    topics: Topics = Topics()
+    worker: Worker = Worker()
+
+
+def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.environ) -> Settings:
+    """The settings in force. A refusal names the file or the variable at fault."""
+    content = _checked(_read(path) if path else {}, str(path)).model_dump()
+    overridden = []
+    for section, values in content.items():
+        for name in values:
+            if (variable := f"SPCSTREAM_{section}_{name}".upper()) in environ:
+                values[name] = environ[variable]
+                overridden.append(variable)
+    return _checked(content, f"the environment ({', '.join(overridden)})")
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"cannot read the settings in {path}: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not TOML: {error}") from None
+
+
+def _checked(content: dict[str, Any], source: str) -> Settings:
+    try:
+        return Settings.model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"wrong settings in {source}: {explain(error)}") from None
