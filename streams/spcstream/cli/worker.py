@@ -24,6 +24,7 @@ def worker(config: ConfigOption = None) -> None:
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     logging.getLogger("spcstream").setLevel(logging.INFO)
+    logging.getLogger("spcstream.kafka.faust_hooks").setLevel(logging.WARNING)  # Faust's own log
     try:
         asyncio.run(run_worker(load_settings(config)))
     except (DeliveryError, KafkaError) as error:

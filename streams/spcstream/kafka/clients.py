@@ -87,13 +87,21 @@ class Tail:
 
 @asynccontextmanager
 async def open_tail(kafka: Kafka, topic: str, *, from_start: bool = True) -> AsyncIterator[Tail]:
-    servers = list(kafka.bootstrap_servers)
     start = "earliest" if from_start else "latest"
     # The probe has its own connection, or its question would queue behind a waiting fetch.
     async with (
-        AIOKafkaConsumer(bootstrap_servers=servers) as probe,
-        AIOKafkaConsumer(
-            topic, bootstrap_servers=servers, auto_offset_reset=start, fetch_max_wait_ms=100
-        ) as consumer,
+        _open_consumer(kafka) as probe,
+        _open_consumer(kafka, topic, auto_offset_reset=start, fetch_max_wait_ms=100) as consumer,
     ):
         yield Tail(consumer, probe)
+
+
+@asynccontextmanager
+async def _open_consumer(kafka: Kafka, *topics: str, **options: Any) -> AsyncIterator[Any]:
+    consumer = AIOKafkaConsumer(*topics, bootstrap_servers=list(kafka.bootstrap_servers), **options)
+    try:
+        await consumer.start()
+        yield consumer
+    finally:
+        # With the broker gone, aiokafka lets the cancellation of its own fetch escape.
+        await asyncio.gather(consumer.stop(), return_exceptions=True)
