@@ -1,0 +1,47 @@
+import os
+
+import pytest
+
+from spccharts import InputError
+from spcstream.settings import Settings, load_settings
+from tests.support import ROOT, run
+from tools.broker import free_addresses
+
+
+def test_the_sample_file_states_the_defaults():
+    assert load_settings(ROOT / "config" / "spcstream.toml", {}) == Settings()
+
+
+def test_the_environment_overrides_the_file(tmp_path):
+    path = tmp_path / "settings.toml"
+    path.write_text("[kafka]\npartitions = 2\nbootstrap_servers = 'localhost:1'")
+    kafka = load_settings(path, {"SPCSTREAM_KAFKA_BOOTSTRAP_SERVERS": "localhost:2, [::1]:3"}).kafka
+    assert (kafka.partitions, kafka.bootstrap_servers) == (2, ("localhost:2", "[::1]:3"))
+
+
+@pytest.mark.parametrize(
+    ("text", "environ", "message"),
+    [
+        (None, {}, "cannot read the settings in .*settings.toml"),
+        ("[kafka", {}, "settings.toml is not TOML"),
+        ("[kafka]\npartition = 2", {}, "settings.toml: kafka.partition: extra"),
+        ("[kafka]\nbootstrap_servers = 'localhost'", {}, "HOST:PORT"),
+        ("[topics]\nalarms = 'counts'", {}, "a name of its own"),
+        ("", {"SPCSTREAM_KAFKA_PARTITIONS": "many"}, "SPCSTREAM_KAFKA_PARTITIONS"),
+    ],
+)
+def test_a_refusal_names_the_place(tmp_path, text, environ, message):
+    path = tmp_path / "settings.toml"
+    if text is not None:
+        path.write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_settings(path, environ)
+
+
+def test_an_unreachable_broker_is_named(tmp_path):
+    address, _ = free_addresses()
+    path = tmp_path / "settings.toml"
+    path.write_text(f"[kafka]\nbootstrap_servers = '{address}'")
+    environ = {name: value for name, value in os.environ.items() if "SPCSTREAM" not in name}
+    result = run("worker", status=2, env={**environ, "SPCSTREAM_CONFIG": str(path)})
+    assert result.stderr.startswith(f"error: cannot reach Kafka at {address}")
