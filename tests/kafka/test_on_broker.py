@@ -155,11 +155,11 @@ def test_state_of_an_unknown_format_is_refused_and_kept(cluster):
 def test_real_data_give_the_same_alarms_from_a_file_and_through_kafka(cluster, tmp_path):
     weekly, designs = shared("data/rki_weekly_counts.csv"), tmp_path / "designs"
     header, *lines = weekly.read_text().splitlines()
-    series = tmp_path / "m1.csv"
-    series.write_text("\n".join([header, *(line for line in lines if line.startswith("m1,"))]))
+    series = tmp_path / "s3.csv"
+    series.write_text("\n".join([header, *(line for line in lines if line.startswith("s3,"))]))
     vibration = [shared("data/skab_valve1_0.csv"), "--time", "datetime"]
     cases = [
-        ("zigp-ewma", 100, [series, "--count", "count", "--stream", "m1"]),
+        ("zigp-ewma", 100, [series, "--count", "count", "--stream", "s3"]),
         ("sprt", 400, [*vibration, "--value", "Accelerometer1RMS", "--stream", "vibration"]),
     ]
     cluster.start_worker()
