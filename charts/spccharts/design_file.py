@@ -4,7 +4,7 @@ import hashlib
 from typing import Any, Self
 
 import orjson
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 
 from spccharts.contract import Chart, Parameters
 from spccharts.errors import DesignError, explain
@@ -27,9 +27,9 @@ class Design(Parameters):
     chart: str
     parameters: dict[str, Any]
     quiet: Natural | None = None
-    performance: dict[str, Any] = {}
-    phase1: dict[str, Any] = {}
-    notes: list[str] = []
+    performance: dict[str, Any] = Field(default_factory=dict)
+    phase1: dict[str, Any] = Field(default_factory=dict)
+    notes: list[str] = Field(default_factory=list)
 
     @classmethod
     def create(cls, **content: Any) -> Self:

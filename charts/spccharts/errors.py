@@ -17,6 +17,7 @@ class SampleError(InputError):
     def __init__(self, reason: str, field: str | None = None) -> None:
         super().__init__(reason)
         self.field = field
+        self.column: str | None = None  # set by a reader that knows better than `field` tells
 
 
 def explain(error: ValidationError) -> str:

@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Iterator
-from dataclasses import fields
 from typing import Any
 
 from spccharts import InputError
@@ -20,19 +19,7 @@ def read(path: str | os.PathLike[str], **columns: Any) -> Iterator[dict[str, Any
     from spcstream.files.reader import Reader
 
     note = logging.getLogger("spcstream").warning
-    for row in Reader(os.fspath(path), columns_from(columns), note=note):
+    for row in Reader(os.fspath(path), Columns.of(**columns), note=note):
         if isinstance(row, DeadLetter):
             raise InputError(row.summary())
         yield row.observation.to_dict()
-
-
-def columns_from(keywords: dict[str, Any]) -> Columns:
-    """Column choices from keywords, where one name may stand for a list of them."""
-    repeatable = {field.name for field in fields(Columns) if field.default == ()}
-    given = {
-        name: ((choice,) if isinstance(choice, str) else tuple(choice))
-        if name in repeatable
-        else choice
-        for name, choice in keywords.items()
-    }
-    return Columns(**given)

@@ -1,5 +1,6 @@
 """The list of commands, and the one place where a refusal becomes exit status 2."""
 
+import io
 import os
 import sys
 from importlib import import_module
@@ -15,6 +16,8 @@ COMMANDS = ("demo", "read", "design", "monitor", "worker", "publish", "send", "a
 def main() -> None:
     # The matrices are small, so BLAS threads cost more than they give.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # JSON is UTF-8, whatever the locale
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_about)
     for name in [name for name in COMMANDS if [name] == sys.argv[1:2]] or COMMANDS:

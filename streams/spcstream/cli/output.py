@@ -6,7 +6,7 @@ from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Point, Reques
 
 
 def alarm_line(event: AlarmEvent, row: int | None = None) -> str:
-    label = event.event
+    label: str = event.event
     if event.event == "raised":
         label = "CRITICAL" if event.severity == "critical" else "ALARM"
     return _line(event, row, label, event.message)

@@ -7,7 +7,7 @@ from pathlib import Path
 from spccharts import Design
 from spccharts.designer import design_from
 from spcstream.cli.histories import read_histories
-from spcstream.reading import columns_from
+from spcstream.files.columns import Columns
 
 _PACKAGE = Path(__file__).parent.parent
 # A wheel carries config/ inside the package; a checkout has it at the top.
@@ -23,7 +23,7 @@ def plant_designs() -> Iterator[Design]:
     """Design each stream as plant.toml says."""
     for request in tomllib.loads((FOLDER / "plant.toml").read_text("utf-8"))["design"]:
         if "history" in request:
-            columns = columns_from({"stream": request.pop("stream"), **request.pop("columns", {})})
+            columns = Columns.of(stream=request.pop("stream"), **request.pop("columns", {}))
             (history,) = read_histories(str(FOLDER / request.pop("history")), columns)
             yield history.design(**request)
         else:

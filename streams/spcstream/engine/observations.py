@@ -45,9 +45,7 @@ def parse_observation(message: object, stream: str | None = None) -> Observation
     """A checked observation, or a SampleError. `stream` serves a message that names none."""
     if not isinstance(message, dict):
         raise SampleError(f"an observation is a JSON object, not {shown(message)}")
-    name = message.get("stream", stream)
-    if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME:
-        raise SampleError(f"stream must be a name of 1 to {MAX_NAME} characters", "stream")
+    name = clean_name(message.get("stream", stream))
     measure = _measure_of(message)
     size, time = message.get("size"), message.get("time")
     data = clean_data(measure, message[measure])
@@ -58,6 +56,12 @@ def parse_observation(message: object, stream: str | None = None) -> Observation
         None if time is None else parse_time(time),
         name,
     )
+
+
+def clean_name(name: object) -> str:
+    if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME:
+        raise SampleError(f"stream must be a name of 1 to {MAX_NAME} characters", "stream")
+    return name
 
 
 def _measure_of(message: dict[str, Any]) -> Measure:

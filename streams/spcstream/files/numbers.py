@@ -1,0 +1,75 @@
+"""Numbers as people write them: decimal commas, grouped thousands, gaps and pass/fail words."""
+
+import re
+from collections.abc import Callable, Iterable
+
+from spccharts import InputError, SampleError
+from spccharts.samples import shown
+from spcstream.files.cells import PASS_FAIL, bare, is_missing
+
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_WELL_FORMED = {
+    mark: re.compile(
+        rf"[-+]?((\d+|[1-9]\d{{0,2}}([{group}' \u00a0\u202f\u2009\u2019]\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)"
+        r"([eE][-+]?\d+)?"
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+
+
+class Numbers:
+    """One decimal mark holds for the whole file."""
+
+    def __init__(self, mark: str | None) -> None:
+        self.mark = mark
+
+    def settle(
+        self, cells: Callable[[bool], Iterable[tuple[str, bool]]], file: str, comma_likely: bool
+    ) -> None:
+        """`cells(ahead)` gives the head's numbers or all, each with whether it must be whole."""
+        for ahead in (False, True):
+            doubtful = None
+            for cell, whole in cells(ahead) if self.mark is None else ():
+                cell = bare(cell)
+                if not _AMBIGUOUS.fullmatch(cell):
+                    fits = [mark for mark, form in _WELL_FORMED.items() if form.fullmatch(cell)]
+                    if len(fits) == 1:
+                        self.mark = fits[0]
+                        return
+                elif "," in cell or whole or comma_likely:
+                    doubtful = doubtful or cell
+            if doubtful is None:
+                return
+        raise InputError(f"{file}: {_doubt(doubtful or '')}")
+
+    def read(self, cell: str, field: str) -> float | None:
+        """The number, or None for a gap."""
+        if self.mark != "," and "_" not in cell:
+            try:
+                return float(cell)
+            except ValueError:
+                pass
+        cell = bare(cell).replace("\u2212", "-")
+        if is_missing(cell):
+            return None
+        if self.mark is None and _AMBIGUOUS.fullmatch(cell):
+            raise SampleError(_doubt(cell), field)
+        for mark in self.mark or ".,":
+            if _WELL_FORMED[mark].fullmatch(cell):
+                self.mark = mark if "," in cell else self.mark
+                return float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))
+        if cell.lower().lstrip("+-") in ("nan", "inf", "infinity"):
+            return float(cell)
+        if field == "count" and cell.lower() in PASS_FAIL:
+            return PASS_FAIL[cell.lower()]
+        hint = "; for pass/fail codes use --fail" if field == "count" and cell.isalpha() else ""
+        if any(form.fullmatch(cell) for form in _WELL_FORMED.values()):
+            hint = f" with the file's decimal mark {self.mark!r}; see --decimal"
+        raise SampleError(f"{shown(cell)} is not a number{hint}", field)
+
+
+def _doubt(cell: str) -> str:
+    return (
+        f"{cell} may have a decimal mark or a thousands separator; settle it with "
+        "--decimal . or --decimal ,"
+    )

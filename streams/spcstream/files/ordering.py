@@ -1,0 +1,60 @@
+"""The order of a file's rows: checked as they pass, or changed on disk in constant memory."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+
+import orjson
+
+from spcstream.engine.observations import Observation
+from spcstream.files.rows import Read, Row
+from spcstream.files.source import Note
+
+_STREAMS_WATCHED = 100_000
+
+
+def is_newest_first(times: list[tuple[str, float]]) -> bool:
+    latest: dict[str, float] = {}
+    falls = rises = 0
+    for stream, time in times:
+        falls += time < latest.get(stream, time)
+        rises += time > latest.get(stream, time)
+        latest[stream] = time
+    dated = all(time >= 86400 for _, time in times)  # a time of day alone falls at midnight
+    return falls > 9 * rises and dated
+
+
+def by_time(rows: Iterable[Read], *, ties_reversed: bool) -> Iterator[Read]:
+    """Refused rows come first. A row without a time stays beside the one before it."""
+    with closing(sqlite3.connect("")) as store:  # a temporary file
+        store.execute("CREATE TABLE rows (time REAL, content BLOB)")
+        time = 0.0
+        for row in rows:
+            if isinstance(row, Row):
+                time = time if row.observation.time is None else row.observation.time
+                store.execute("INSERT INTO rows VALUES (?, ?)", (time, orjson.dumps(row)))
+            else:
+                yield row
+        ties = "DESC" if ties_reversed else "ASC"
+        for (content,) in store.execute(f"SELECT content FROM rows ORDER BY time, rowid {ties}"):
+            saved = orjson.loads(content)
+            yield Row(**{**saved, "observation": Observation(**saved["observation"])})
+
+
+def watched(rows: Iterable[Read], note: Note) -> Iterator[Read]:
+    """The same rows, with a note at the end if time stepped back."""
+    latest: dict[str, float] = {}
+    steps = first = 0
+    for row in rows:
+        if isinstance(row, Row) and (time := row.observation.time) is not None:
+            stream = row.observation.stream
+            if time < latest.get(stream, time):
+                steps, first = steps + 1, first or row.number
+            if len(latest) < _STREAMS_WATCHED or stream in latest:
+                latest[stream] = time
+        yield row
+    if steps:
+        often = "once, at" if steps == 1 else f"{steps:,} times, first at"
+        note(
+            f"time steps back {often} row {first}; rows keep the file's order unless you add --sort"
+        )

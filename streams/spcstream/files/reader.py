@@ -1,0 +1,111 @@
+"""Any file as observations: the format, the choice of rows and stream, the order, subgroups."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import fields
+from typing import Any
+
+from spccharts import InputError
+from spccharts.samples import MAX_LIST
+from spcstream.engine.observations import clean_name
+from spcstream.files import ordering
+from spcstream.files.columns import Columns
+from spcstream.files.json_lines import JsonLines, is_json
+from spcstream.files.rows import Format, Read, Row
+from spcstream.files.source import Note, Source
+from spcstream.files.tabular import Tabular
+
+_STREAMS_LISTED = 20
+
+
+class Reader:
+    """Iterate it once. `note` hears, once each, of all that is skipped, assumed or reordered."""
+
+    def __init__(self, path: str, columns: Columns, note: Note) -> None:
+        self._columns, self._range = columns, columns.row_range()
+        self._tell, self._told = note, set[str]()
+        if columns.stream is not None:
+            clean_name(columns.stream)
+        if columns.subgroup and (columns.count or columns.bins):
+            raise InputError("--subgroup gathers measurements, so it goes with --value")
+        source = self._source = Source(path, columns.encoding, self._note)
+        self._format: Format
+        if not source.is_workbook and is_json(source.head()):
+            self._format = JsonLines(source, columns)
+        else:
+            self._format = Tabular(source, columns, self._note)
+        self.names_streams = self._format.names_streams or columns.stream is not None
+        given = {option.name: getattr(columns, option.name) for option in fields(columns)}
+        choices = {**given, **self._format.choices, "rows": None}
+        self.choices = {name: choice for name, choice in choices.items() if choice}
+
+    def __iter__(self) -> Iterator[Read]:
+        columns = self._columns
+        rows: Iterable[Read] = self._format.rows(*self._range)
+        if columns.stream is not None:
+            rows = (
+                self._picked(rows, columns.stream)
+                if self._format.names_streams
+                else _named(rows, columns.stream)
+            )
+        backwards = not self._source.live and ordering.is_newest_first(self._format.first_times())
+        if backwards:
+            self._note("the newest rows come first, so the rows are put in order of time")
+        if backwards or columns.sort:
+            rows = ordering.by_time(rows, ties_reversed=backwards)
+        else:
+            rows = ordering.watched(rows, self._note)
+        return _gathered(rows) if columns.subgroup else iter(rows)
+
+    def origin(self, row: Row, field: str | None) -> dict[str, Any]:
+        """Where a row's field lies, for a refusal that comes after reading."""
+        column = self._format.column(field, row.observation.stream)
+        return {"file": self._source.name, "line": row.line, "column": column}
+
+    def _note(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            self._tell(text)
+
+    def _picked(self, rows: Iterable[Read], wanted: str) -> Iterator[Read]:
+        others: dict[str, None] = {}
+        found = False
+        for row in rows:
+            stream = row.observation.stream if isinstance(row, Row) else row.stream
+            if stream is None or stream == wanted:
+                found = found or stream is not None
+                yield row
+            elif len(others) < _STREAMS_LISTED:
+                others[stream] = None
+        if others and not found:
+            raise InputError(
+                f"--stream picks one of the streams in {self._source.name}, and {wanted!r} is not "
+                f"among them: {', '.join(others)}"
+            )
+
+
+def _named(rows: Iterable[Read], stream: str) -> Iterator[Read]:
+    for row in rows:
+        (row.observation if isinstance(row, Row) else row).stream = stream
+        yield row
+
+
+def _gathered(rows: Iterable[Read]) -> Iterator[Read]:
+    """A subgroup takes the number and the time of its first row."""
+    gathering: dict[str, Row] = {}
+    for row in rows:
+        if not isinstance(row, Row):
+            yield row
+            continue
+        observation = row.observation
+        data = observation.data
+        values = [] if data is None else data if isinstance(data, list) else [data]
+        group = gathering.get(observation.stream)
+        if group is not None and group.label == row.label:
+            group.observation.data = [*(group.observation.data or ()), *values] or None
+            if len(group.observation.data or ()) > MAX_LIST:
+                raise InputError(f"line {row.line}: a subgroup has at most {MAX_LIST:,} values")
+            continue
+        if group is not None:
+            yield group
+        observation.data, gathering[observation.stream] = values or None, row
+    yield from gathering.values()

@@ -1,0 +1,31 @@
+"""What a reader gives: a numbered observation, or a dead letter."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from spcstream.engine.events import DeadLetter
+from spcstream.engine.observations import Observation
+
+
+@dataclass(slots=True)
+class Row:
+    number: int  # among the data rows, from 1
+    line: int
+    observation: Observation
+    label: str = ""  # of its subgroup
+
+
+Read = Row | DeadLetter
+
+
+class Format(Protocol):
+    names_streams: bool  # the file itself says which stream a row belongs to
+    choices: dict[str, Any]
+
+    def rows(self, first: int, last: int) -> Iterator[Read]: ...
+
+    def first_times(self) -> list[tuple[str, float]]:
+        """The stream and time of the first rows."""
+
+    def column(self, field: str | None, stream: str) -> str | None: ...

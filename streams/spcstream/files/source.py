@@ -1,0 +1,164 @@
+"""A file or a pipe as lines of text, which can be read more than once where that is needed."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import select
+import shutil
+import sys
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from spccharts import InputError
+
+MAX_LINE = 2**20
+_HEAD_BYTES = 2**18
+_IDLE_SECONDS = 0.5
+_WINDOWS = bytes(range(256)).decode("cp1252", "replace")
+
+Note = Callable[[str], None]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Source:
+    def __init__(self, path: str, encoding: str | None, note: Note) -> None:
+        self.name = "standard input" if path == "-" else path
+        self.live = False  # a pipe that pauses: waiting for its end could take for ever
+        self._note = note
+        self._path = Path(path)
+        self._pipe: IO[bytes] | None = None
+        try:
+            if path == "-" or not (self._path.is_file() or self._path.is_dir()):
+                self._pipe = sys.stdin.buffer if path == "-" else self._path.open("rb")
+                self._head = self._read_promptly(self._pipe)
+            else:
+                self._head = self._read_start(self._path.open("rb"))
+            self._zipped = self._head.startswith(b"\x1f\x8b")
+            if self._zipped:
+                self._head = self._read_start(gzip.open(self.on_disk()))  # noqa: SIM115
+        except (OSError, EOFError, zlib.error) as error:
+            raise self._unreadable(error) from None
+        self.is_workbook = self._head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+        self.encoding = self._checked(encoding or _sniffed_encoding(self._head))
+
+    def head(self) -> list[str]:
+        """The whole lines among the first bytes."""
+        lines = list(self._decoded(io.BytesIO(self._head), "replace"))
+        cut = self.live or len(self._head) >= _HEAD_BYTES
+        return lines[:-1] if cut and lines[1:] and not lines[-1].endswith("\n") else lines
+
+    def lines(self) -> Iterator[str]:
+        """All the lines. A pipe gives them once, unless `on_disk` came first."""
+        try:
+            if self._pipe is not None:
+                stream: Any = io.BufferedReader(_Resumed(self._head, self._pipe))
+            else:
+                stream = (gzip.open if self._zipped else open)(self._path, "rb")
+            yield from self._decoded(stream, "surrogateescape")
+        except (OSError, EOFError, zlib.error, UnicodeError) as error:
+            raise self._unreadable(error) from None
+
+    def lines_ahead(self) -> Iterator[str]:
+        """As much as can be looked at without waiting on a live feed."""
+        if self.live:
+            return iter(self.head())
+        self.on_disk()
+        return self.lines()
+
+    def on_disk(self) -> Path:
+        if self._pipe is not None:
+            self._spool = tempfile.NamedTemporaryFile()  # noqa: SIM115 (lives as long as this)
+            self._spool.write(self._head)
+            shutil.copyfileobj(self._pipe, self._spool)
+            self._spool.flush()
+            self._path, self._pipe = Path(self._spool.name), None
+        return self._path
+
+    def _decoded(self, stream: IO[bytes], errors: str) -> Iterator[str]:
+        errors = "surrogateescape" if self.encoding == "utf-8-sig" else errors
+        with io.TextIOWrapper(stream, self.encoding, errors) as text:
+            for number, line in enumerate(iter(partial(text.readline, MAX_LINE), ""), 1):
+                if len(line) == MAX_LINE:
+                    raise InputError(f"{self.name}, line {number}: over {MAX_LINE:,} characters")
+                yield line if line.isascii() else self._repaired(line, number)
+
+    def _repaired(self, line: str, number: int) -> str:
+        try:
+            line.encode()
+        except UnicodeEncodeError:
+            if self.encoding != "utf-8-sig":
+                raise InputError(f"{self.name}, line {number}: not {self.encoding} text") from None
+            self._note("the text is not UTF-8, so it is read as Windows-1252; see --encoding")
+            return re.sub("[\udc80-\udcff]", lambda stray: _WINDOWS[ord(stray[0]) - 0xDC00], line)
+        return line.lstrip("\ufeff")  # files that were joined keep their marks
+
+    def _read_promptly(self, pipe: IO[bytes]) -> bytes:
+        head = b""
+        while len(head) < _HEAD_BYTES:
+            # A table shows its shape once a row of data has followed its header.
+            shaped = head.count(b"\n") >= (1 if head.startswith((b"{", b"[")) else 2)
+            if (
+                shaped
+                and os.name == "posix"
+                and not select.select([pipe], [], [], _IDLE_SECONDS)[0]
+            ):
+                self.live = True
+                break
+            if not (more := os.read(pipe.fileno(), _HEAD_BYTES)):
+                break
+            head += more
+        return head
+
+    def _read_start(self, file: Any) -> bytes:
+        with file:
+            return bytes(file.read(_HEAD_BYTES))
+
+    def _checked(self, encoding: str) -> str:
+        try:
+            sample = self._head[:4096].decode(encoding, "replace")
+        except LookupError:
+            raise InputError(f"--encoding {encoding} is not a text encoding") from None
+        if sum(map(sample.rstrip("\0").count, "\0\1\2\3\4")) > 4 and not self.is_workbook:
+            raise InputError(f"{self.name} is neither text nor a workbook; export it as CSV")
+        return "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
+
+    def _unreadable(self, error: Exception) -> InputError:
+        return InputError(f"cannot read {self.name}: {getattr(error, 'strerror', None) or error}")
+
+
+class _Resumed(io.RawIOBase):
+    """The head that was taken from a pipe, then the rest of it as it comes."""
+
+    def __init__(self, head: bytes, pipe: IO[bytes]) -> None:
+        self._head, self._pipe = io.BytesIO(head), pipe
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._head.read(len(buffer)) or os.read(self._pipe.fileno(), len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+
+def _sniffed_encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    start = head[:400]
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > 0.7 * len(zeros) > 0:
+            return encoding
+    return "utf-8"

@@ -1,0 +1,84 @@
+"""Lines into cells, and the guess at what separates them."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from spccharts import InputError
+from spcstream.files.cells import is_data, is_time
+
+Cells = tuple[int, list[str]]  # the line on which a row starts, and its cells
+
+SPACE = " "
+_STAMPED = "  "  # spaces, but a date and the time after it are one cell
+_WORDS = {"tab": "\t", "\\t": "\t", "space": SPACE}
+_TOKENS = {
+    SPACE: re.compile(r'"([^"]*)"|(\S+(?: [AP]M\b)?)'),
+    _STAMPED: re.compile(r'"([^"]*)"|(\d+[-/.]\d+[-/.]\d+ \d\d?:\S+(?: [AP]M\b)?|\S+)'),
+}
+_ONE_COLUMN = "\x1f"
+
+
+def split(lines: Iterable[str], delimiter: str, file: str) -> Iterator[Cells]:
+    if delimiter in _TOKENS:
+        for number, line in enumerate(lines, 1):
+            yield number, [quoted or plain for quoted, plain in _TOKENS[delimiter].findall(line)]
+        return
+    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            if reader.line_num - start > 20:
+                raise csv.Error("a cell of more than 20 lines")
+            yield start, cells
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{file}, line {start}: {error}; is a quote left open?") from None
+
+
+def choose_delimiter(head: list[str], given: str | None) -> str:
+    if given is not None:
+        delimiter = _WORDS.get(given.lower(), given)
+        if len(delimiter) != 1 or delimiter in '"\r\n':
+            raise InputError(f"--delimiter takes one character, tab or space, not {given!r}")
+        return delimiter
+    lines = [line.strip("\r\n") for line in head if line.strip() and not line.startswith("#")]
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0])):
+        return declared[1]
+    lines = lines[:300]
+    if _is_one_column_with_commas(lines):
+        return _ONE_COLUMN
+    # The best delimiter leaves the most rows that are alike and hold a number or a time.
+    scores = {delimiter: _alike(lines, delimiter) for delimiter in ("\t", ";", "|", ",", SPACE)}
+    if not any(scores.values()) and lines:  # a header with nothing under it
+        scores = {delimiter: int(delimiter in lines[0]) for delimiter in "\t;|,"}
+    good = 0.6 * max(_alike(lines, _ONE_COLUMN, least=1), *scores.values())
+    delimiter = next((each for each, score in scores.items() if score > good), _ONE_COLUMN)
+    return _spaces(lines) if delimiter == SPACE else delimiter
+
+
+def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
+    return [cells for line in lines for _, cells in split([line[:100_000]], delimiter, "the file")]
+
+
+def _alike(lines: list[str], delimiter: str, least: int = 2) -> int:
+    rows = _rows(lines, delimiter)
+    widths = Counter(
+        len(cells) for cells in rows if len(cells) >= least and any(map(is_data, cells))
+    )
+    return max(widths.values(), default=0)
+
+
+def _is_one_column_with_commas(lines: list[str]) -> bool:
+    """Under a single name, `1,5` is one and a half."""
+    numbers = [bool(re.fullmatch(r"\s*-?[\d.]+(,\d+)*(\.\d+)?\s*", line)) for line in lines]
+    first = numbers.index(True) if 2 * sum(numbers) >= len(lines) > 0 else 0
+    return first > 0 and not re.search(r"[,;\t]", lines[first - 1])
+
+
+def _spaces(lines: list[str]) -> str:
+    """Whether a date and its time are two columns, which the header's width tells."""
+    rows = _rows(lines, SPACE)
+    first = next((n for n, cells in enumerate(rows) if sum(map(is_data, cells)) > 1), 0)
+    named_apart = first > 0 and len(rows[first - 1]) == len(rows[first])
+    return _STAMPED if any(map(is_time, rows[first])) and not named_apart else SPACE

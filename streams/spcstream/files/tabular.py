@@ -1,0 +1,185 @@
+"""A table's rows as observations."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from copy import copy
+from itertools import pairwise
+from typing import Any
+
+from spccharts import SampleError
+from spccharts.samples import clean_data, clean_size
+from spcstream.engine.core import dead_letter
+from spcstream.engine.observations import Observation, clean_name
+from spcstream.files.cells import bare, is_missing, is_number
+from spcstream.files.clock import Clock
+from spcstream.files.columns import LITRES, Columns
+from spcstream.files.names import key
+from spcstream.files.numbers import Numbers
+from spcstream.files.roles import Channel, Roles
+from spcstream.files.rows import Read, Row
+from spcstream.files.source import Note, Source
+from spcstream.files.table import Table
+
+
+class Tabular:
+    def __init__(self, source: Source, columns: Columns, note: Note) -> None:
+        self._file, self._columns = source.name, columns
+        table = self._table = Table(source, columns, note)
+        roles = self._roles = Roles(table, columns, source.name, note)
+        self.names_streams = bool(roles.stream) or len(roles.channels) > 1
+        self._clock, self._numbers = Clock(columns, note), Numbers(columns.decimal)
+        self._fail = {_code(code) for code in columns.fail.split(",")} if columns.fail else None
+        self._width = max([len(table.header.names), *map(len, table.head[:1])])
+        used = [place for channel in roles.channels for place in channel.places]
+        self._needed = 1 + max(*used, *roles.time, *roles.stream, *roles.subgroup, roles.size or 0)
+        if roles.time:
+            dated = any("date" in key(name) for name in roles.names(roles.time))
+            self._clock.settle(lambda ahead: map(self._stamp, self._rows(ahead)), self._file, dated)
+        self._numbers.settle(self._number_cells, self._file, table.delimiter == ";")
+        settled = {"date_order": self._clock.order, "decimal": self._numbers.mark}
+        self.choices = {**roles.record(), **settled}
+
+    def rows(self, first: int, last: int) -> Iterator[Read]:
+        roles, rows = self._roles, self._table.rows()
+        for number, (line, cells) in enumerate(rows, 1):
+            if number >= first:
+                for channel in roles.channels:
+                    stream = None
+                    try:
+                        stream = self._stream(cells, channel)
+                        row = Row(number, line, self._observation(cells, channel, stream))
+                        if roles.subgroup:
+                            row.label = "\n".join(cells[place].strip() for place in roles.subgroup)
+                        yield row
+                    except SampleError as error:
+                        column = error.column or self.column(error.field, channel.name)
+                        origin = {"file": self._file, "line": line, "column": column}
+                        yield dead_letter(error, origin, stream, "\t".join(cells).encode())
+            if number >= last:
+                break
+
+    def first_times(self) -> list[tuple[str, float]]:
+        times, clock = [], copy(self._clock)  # it remembers the latest time that it read
+        for cells in self._rows(False) if self._roles.time else ():
+            with suppress(SampleError):
+                if (time := clock.read(self._stamp(cells))) is not None:
+                    times.append((self._stream(cells, self._roles.channels[0]), time))
+        return times
+
+    def column(self, field: str | None, stream: str) -> str | None:
+        roles = self._roles
+        channel = next((c for c in roles.channels if stream.endswith(c.name)), roles.channels[0])
+        size = [] if roles.size is None else [roles.size]
+        places = {
+            "time": roles.time,
+            "stream": roles.stream,
+            "size": size,
+            channel.measure: channel.places,
+        }
+        return ",".join(roles.names(places.get(field or "", []))) or None
+
+    def _rows(self, ahead: bool) -> Iterator[list[str]]:
+        rows = self._table.rows_ahead() if ahead else self._table.head
+        return (cells for cells in rows if len(cells) >= self._needed)
+
+    def _number_cells(self, ahead: bool) -> Iterator[tuple[str, bool]]:
+        """Other columns show the decimal mark too, but only ours can leave it in doubt."""
+        roles = self._roles
+        whole = {p: c.measure != "value" for c in roles.channels for p in c.places}
+        whole |= {} if roles.size is None else {roles.size: False}
+        for cells in self._rows(ahead):
+            for place, cell in enumerate(cells):
+                if place in whole:
+                    yield cell, whole[place]
+                elif (
+                    place not in roles.time
+                    and not ahead
+                    and cell[-4:-3] not in ".,"
+                    and is_number(cell)
+                ):
+                    yield cell, False
+
+    def _stamp(self, cells: list[str]) -> str:
+        places = self._roles.time
+        if len(places) == 1:
+            return cells[places[0]]
+        parts = [bare(cells[place]) for place in places]
+        # A spreadsheet gives the date a midnight of its own.
+        return " ".join([parts[0].removesuffix("T00:00:00").removesuffix(" 00:00:00"), *parts[1:]])
+
+    def _stream(self, cells: list[str], channel: Channel) -> str:
+        if len(cells) < self._needed or (
+            len(cells) > self._width and "".join(cells[self._width :]).strip()
+        ):
+            raise SampleError(f"the row has {len(cells)} cells and the table {self._width} columns")
+        if not self._roles.stream:
+            return channel.name
+        parts = [bare(cells[place]) for place in self._roles.stream]
+        if not all(parts):
+            raise SampleError("the row names no stream", "stream")
+        return clean_name("/".join(parts + [channel.name] * (len(self._roles.channels) > 1)))
+
+    def _observation(self, cells: list[str], channel: Channel, stream: str) -> Observation:
+        roles, measure = self._roles, channel.measure
+        time = self._clock.read(self._stamp(cells)) if roles.time else None
+        if measure == "value" and len(channel.places) == 1:
+            data = self._numbers.read(cells[channel.places[0]], measure)
+            return Observation(measure, clean_data(measure, data), 1.0, time, stream)
+        if all(is_missing(cells[place]) for place in channel.places):
+            return Observation(measure, None, 1.0, time, stream)
+        size = self._size(cells)
+        numbers = [self._number(cells, place, channel, size) for place in channel.places]
+        if measure == "bins":
+            numbers = self._differential(numbers, cells, channel)
+        present = [number for number in numbers if number is not None]
+        return Observation(
+            measure, present[0] if measure == "count" else present, size, time, stream
+        )
+
+    def _size(self, cells: list[str]) -> float:
+        roles, size = self._roles, None
+        if roles.size is not None:
+            size = self._numbers.read(cells[roles.size], "size")
+        elif roles.fixed_size is None:
+            return 1.0
+        else:
+            size = Numbers(".").read(roles.fixed_size, "size")
+        if size is None:
+            raise SampleError("the size is empty", "size")
+        return round(clean_size(size) * LITRES[self._columns.size_unit], 9) or size
+
+    def _number(self, cells: list[str], place: int, channel: Channel, litres: float) -> Any:
+        measure, per = channel.measure, self._columns.per
+        if self._fail is not None and measure == "count":
+            return int(_code(cells[place]) in self._fail)
+        try:
+            number = self._numbers.read(cells[place], measure)
+            if per and measure != "value" and number is not None and 0 <= number < 1e15:
+                number = round(number * litres / LITRES[per], 0)
+            if number is None and measure == "bins":
+                raise SampleError("this channel is empty while others have counts")
+            if measure == "count" and number == -1:
+                raise SampleError("a count cannot be negative; for pass/fail codes use --fail")
+            return clean_data("value" if measure == "value" else "count", number)
+        except SampleError as error:
+            error.column = self._table.header.names[place]
+            raise
+
+    def _differential(self, counts: list[int], cells: list[str], channel: Channel) -> list[int]:
+        if any(place < len(cells) and not is_missing(cells[place]) for place in channel.unused):
+            raise SampleError(
+                "a channel that was unused in the first rows has a count here", "bins"
+            )
+        if not self._columns.cumulative:
+            return counts
+        if any(smaller < larger for smaller, larger in pairwise(counts)):
+            raise SampleError(
+                f"cumulative counts cannot rise with particle size, as {counts} do; list the "
+                "smallest size first, or drop --cumulative",
+                "bins",
+            )
+        return [smaller - larger for smaller, larger in pairwise([*counts, 0])]
+
+
+def _code(cell: str) -> str:
+    return bare(cell).casefold().removesuffix(".0")

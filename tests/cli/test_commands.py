@@ -1,0 +1,118 @@
+import json
+
+import numpy as np
+import pytest
+
+import spccharts
+import spcstream
+from spcstream.cli.plant import FEED, FOLDER, plant_designs
+from tests.support import json_lines, run, shared
+
+KNOWN = {"mean": 0, "sd": 1, "gamma": 0.5, "g": 0, "h": 4}
+
+
+def sets(settings):
+    return [f"--set={name}={setting}" for name, setting in settings.items()]
+
+
+@pytest.fixture
+def known(tmp_path):
+    design = spccharts.design(chart="sprt", stream="oven", settings=KNOWN)
+    return spcstream.save_design(design, tmp_path / "oven.json")
+
+
+def write(path, header, rows):
+    path.write_text("\n".join([header, *map(str, rows)]) + "\n")
+    return path
+
+
+def test_published_wafer_design_on_the_published_file(tmp_path):
+    wafer = {"mean": 4.31, "sd": 0.061, "gamma": 0.43, "g": -0.042, "h": 9.069, "side": "upper"}
+    run("design", "--chart", "sprt", *sets(wafer), "-o", tmp_path / "d.json")
+    file = shared("reference/sprt_wafer_phase2.csv")
+    result = run("monitor", file, "--value", "x", "--design", tmp_path / "d.json")
+    (line,) = result.stdout.splitlines()
+    assert "row 17" in line
+    assert "test 3, observation 12" in line
+
+
+def test_rows_after_the_chosen_ones_do_not_change_the_design(tmp_path):
+    values = np.random.default_rng(0).normal(size=20).round(3).tolist()
+    short = write(tmp_path / "short.csv", "value", values)
+    long = write(tmp_path / "long.csv", "value", values + [9] * 10)
+    run("design", short, "-o", tmp_path / "a.json")
+    run("design", long, "--rows", "1:20", "-o", tmp_path / "b.json")
+    first, second = (json.loads((tmp_path / name).read_text()) for name in ("a.json", "b.json"))
+    second["phase1"]["source"] = "short.csv"
+    assert first == second
+
+
+def test_a_stream_that_fails_does_not_stop_the_others(tmp_path):
+    rows = [f"5.0,{value}" for value in np.random.default_rng(0).normal(size=50)]
+    file = write(tmp_path / "wide.csv", "stuck,live", rows)
+    result = run("design", file, "--value=stuck", "--value=live", "-o", tmp_path / "out", status=2)
+    assert "stuck: the history is constant" in result.stderr
+    assert [design.stream for design in spcstream.load_designs(tmp_path / "out")] == ["live"]
+
+
+def test_a_bad_row_stops_a_design_and_names_its_place(tmp_path):
+    file = write(tmp_path / "h.csv", "count", [1, 2, -3, 4])
+    result = run("design", file, "-o", tmp_path / "d.json", status=2)
+    assert "line 4, column count" in result.stderr
+    assert not (tmp_path / "d.json").exists()
+
+
+def test_monitor_reports_a_bad_row_and_goes_on(tmp_path, known):
+    file = write(tmp_path / "f.csv", "temp", [0, "NaN", 9])
+    result = run("monitor", file, "--value", "temp", "--design", known, "--json", status=2)
+    assert "line 3, column temp" in result.stderr
+    assert [(e["stream"], e["observation"]) for e in json_lines(result.stdout)] == [("oven", 2)]
+
+
+def test_monitor_prints_points_or_requests_from_standard_input(known):
+    feed = '{"value": 1}\n{"value": -1}\n'
+    points = run("monitor", "-", "--design", known, "--points", "--json", input=feed).stdout
+    assert [point["statistic"] for point in json_lines(points)] == [0.5, -1]
+    requests = run("monitor", "-", "--design", known, "--requests", "--json", input=feed).stdout
+    assert [request["action"] for request in json_lines(requests)] == ["sample-again", "next-test"]
+
+
+def test_a_flood_of_one_refusal_is_counted(tmp_path, known):
+    file = write(tmp_path / "f.csv", "stream,value", ["other,1"] * 500)
+    result = run("monitor", file, "--design", known, status=2)
+    assert "490 more rows were refused because stream 'other' has no design" in result.stderr
+
+
+def test_designs_are_found_in_any_encoding_and_conflicts_are_refused(tmp_path, known):
+    design = spcstream.load_designs(known)
+    known.write_text(known.read_text(), "utf-16")
+    assert spcstream.load_designs(tmp_path) == design
+    rival = spccharts.design(chart="sprt", stream="oven", settings={**KNOWN, "h": 5})
+    spcstream.save_design(rival, tmp_path / "rival.json")
+    with pytest.raises(spccharts.DesignError, match="both designs for 'oven'"):
+        spcstream.load_designs(tmp_path)
+
+
+def test_stream_names_cannot_leave_the_folder_or_collide(tmp_path):
+    names = ["../up", "a/b", "a-b", "A-B"]
+    for name in names:
+        spcstream.save_design(spccharts.design(chart="sprt", stream=name, settings=KNOWN), tmp_path)
+    assert sorted(design.stream for design in spcstream.load_designs(tmp_path)) == sorted(names)
+
+
+def test_python_api_gives_the_alarms_of_the_command():
+    monitor = spcstream.Monitor(spcstream.load_designs(FOLDER / "designs"), requests=False)
+    events = [event.to_dict() for row in spcstream.read(FEED) for event in monitor.observe(row)]
+    assert events == json_lines(
+        run("monitor", FEED, "--design", FOLDER / "designs", "--json").stdout
+    )
+    assert {event["stream"] for event in events} == {row["stream"] for row in spcstream.read(FEED)}
+
+
+def test_saved_plant_designs_are_those_of_the_demo():
+    saved = {design.stream: design for design in spcstream.load_designs(FOLDER / "designs")}
+    for design in plant_designs():
+        stored = saved.pop(design.stream)
+        assert stored.chart == design.chart
+        assert stored.performance["arl0"] == pytest.approx(design.performance["arl0"], rel=0.05)
+    assert not saved
