@@ -1,11 +1,10 @@
-"""The Faust application around a worker: its tables, its agent, and its life as a process."""
+"""The Faust application around a worker: its agent, and its life as a process."""
 
 import asyncio
 import logging
 import signal
 from collections.abc import AsyncIterable
 from contextlib import suppress
-from typing import Any
 
 from spcstream.kafka.clients import Writer, open_tail, open_writer
 from spcstream.kafka.designs import Published
@@ -71,7 +70,6 @@ def _assemble(
         topic_disable_leader=True,
         web_enabled=False,
     )
-    tables = {fed: _table(app, changelog) for fed, changelog in names.changelogs.items()}
     inputs = app.topic(*names.changelogs, acks=False, value_serializer=PassThrough())
 
     @app.agent(inputs)
@@ -79,12 +77,5 @@ def _assemble(
         async for batch in batches:
             await worker.process(batch)
 
-    worker = app.owner = Worker(names, tables, app.batches, writer, designs)
+    worker = app.owner = Worker(settings.kafka, names, app.batches, writer, designs)
     return app, worker
-
-
-def _table(app: App, changelog: str) -> Any:
-    # Raw values: Faust would skip a record that it cannot decode, and the worker must refuse it.
-    raw: dict[str, Any] = {"key_type": bytes, "value_type": bytes}
-    topic = app.topic(changelog, acks=False, key_serializer="raw", value_serializer="raw", **raw)
-    return app.Table(changelog, changelog_topic=topic, **raw)

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from spccharts import InputError
@@ -86,13 +86,18 @@ class Tail:
 
 
 @asynccontextmanager
-async def open_tail(kafka: Kafka, topic: str, *, from_start: bool = True) -> AsyncIterator[Tail]:
+async def open_tail(
+    kafka: Kafka, topic: str, *, from_start: bool = True, partition: int | None = None
+) -> AsyncIterator[Tail]:
+    whole = [topic] if partition is None else []
     start = "earliest" if from_start else "latest"
     # The probe has its own connection, or its question would queue behind a waiting fetch.
     async with (
         _open_consumer(kafka) as probe,
-        _open_consumer(kafka, topic, auto_offset_reset=start, fetch_max_wait_ms=100) as consumer,
+        _open_consumer(kafka, *whole, auto_offset_reset=start, fetch_max_wait_ms=100) as consumer,
     ):
+        if partition is not None:
+            consumer.assign([TopicPartition(topic, partition)])
         yield Tail(consumer, probe)
 
 

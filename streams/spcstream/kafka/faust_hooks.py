@@ -24,7 +24,7 @@ class Batch:
 
 
 class Owner(Protocol):
-    def resume_offset(self, place: TP) -> int | None:
+    async def resume_offset(self, place: TP) -> int | None:
         """Where to read this input partition from, or None for not at all."""
 
     async def release(self) -> None:
@@ -67,7 +67,7 @@ class Consumer(driver.Consumer):
         """A full queue already blocks the fetcher; pausing as well would idle it for a second."""
 
     async def _release(self) -> None:
-        self.app.rebalancing = True  # Faust clears this once the tables are recovered
+        self.app.rebalancing = True  # Faust clears this once the rebalance is over
         self.rewind()
         await self.app.owner.release()
 
@@ -77,13 +77,11 @@ class Consumer(driver.Consumer):
             await self._seek_new(set(active_partitions or ()), positions)
         except IllegalStateError:  # a rebalance took the partition meanwhile
             return {}
-        # Faust's recovery waits for a fetch in progress, so keep those short.
+        # A rebalance waits for a fetch in progress, so keep those short.
         fetched = await super()._getmany(active_partitions, min(timeout, 0.2))
         events = {}
         for place, records in fetched.items():
-            if self._is_changelog_tp(place):
-                events[place] = records
-            elif positions is self._positions and place in positions:
+            if positions is self._positions and place in positions:
                 batch = Batch(TP(*place), positions[place], records)
                 positions[place] = records[-1].offset + 1
                 events[place] = [replace(records[0], offset=batch.start, key=None, value=batch)]
@@ -91,8 +89,8 @@ class Consumer(driver.Consumer):
 
     async def _seek_new(self, active: set[TP], positions: dict[TP, int]) -> None:
         for place in active - positions.keys():
-            if not self.app.rebalancing and not self._is_changelog_tp(place):
-                offset = self.app.owner.resume_offset(place)
+            if not self.app.rebalancing:
+                offset = await self.app.owner.resume_offset(place)
                 if offset is not None:
                     await self.seek_wait({place: offset})
                     positions[place] = offset

@@ -2,18 +2,19 @@
 
 import asyncio
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 
 from faust.types import TP
 
 from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Request
-from spcstream.kafka.clients import Outgoing, Writer
+from spcstream.kafka.clients import Outgoing, Writer, open_tail
 from spcstream.kafka.designs import Published
 from spcstream.kafka.faust_hooks import Batch, Consumer
 from spcstream.kafka.partition import Partition
-from spcstream.kafka.snapshot import Record, SnapshotError, read_snapshot
+from spcstream.kafka.snapshot import Record, Snapshot, SnapshotError, read_snapshot
 from spcstream.kafka.topics import Names
+from spcstream.settings import Kafka
 
 log = logging.getLogger(__name__)
 
@@ -23,8 +24,8 @@ class Worker:
 
     def __init__(
         self,
+        kafka: Kafka,
         names: Names,
-        tables: Mapping[str, Mapping[bytes, bytes]],
         consumer: Consumer,
         writer: Writer,
         designs: Published,
@@ -32,7 +33,7 @@ class Worker:
         self.failure: Exception | None = None
         self.stopping = asyncio.Event()
         self._names = names
-        self._tables = tables
+        self._kafka = kafka
         self._consumer = consumer
         self._writer = writer
         self._designs = designs
@@ -77,19 +78,28 @@ class Worker:
         async with self._turn:
             self._partitions.clear()
 
-    def resume_offset(self, place: TP) -> int | None:
-        if self.stopping.is_set():
-            return None
-        with self.guard():
-            if place not in self._partitions:
-                table = self._tables[place.topic]
-                saved = read_snapshot(
-                    place.partition, ((key.decode(), table[key]) for key in table)
-                )
-                partition = self._partitions[place] = Partition(*place, saved, self._designs.latest)
-                log.info("Reading %s partition %d from offset %d", *place, partition.offset)
-            return self._partitions[place].offset
+    async def resume_offset(self, place: TP) -> int | None:
+        async with self._turn:
+            if self.stopping.is_set():
+                return None
+            with self.guard():
+                if place not in self._partitions:
+                    saved = await self._restore(place)
+                    self._partitions[place] = Partition(*place, saved, self._designs.latest)
+                    log.info(
+                        "Reading %s partition %d from offset %d",
+                        *place,
+                        self._partitions[place].offset,
+                    )
+                return self._partitions[place].offset
         return None
+
+    async def _restore(self, place: TP) -> Snapshot:
+        # Faust's own table recovery drops what it fetched during a rebalance, then waits for ever.
+        changelog = self._names.changelogs[place.topic]
+        async with open_tail(self._kafka, changelog, partition=place.partition) as tail:
+            table = {record.key.decode(): record.value async for record in tail.to_end()}
+        return read_snapshot(place.partition, table.items())
 
     @contextmanager
     def guard(self) -> Iterator[None]:
