@@ -1,12 +1,15 @@
 """The functions that Python users call. numpy and scipy load when one is called."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from spccharts.contract import Source
 from spccharts.design_file import Design
 from spccharts.errors import DesignError, SampleError
 from spccharts.samples import Measure, Sample, clean_data, clean_size
+
+_CHUNK = 4096
 
 
 def design(
@@ -41,6 +44,41 @@ def design(
     return design_from(
         history, stream=stream, chart=chart, settings=settings, arl0=arl0, guarantee=guarantee
     )
+
+
+def evaluate(design: Design, shifts: Iterable[float] | None = None) -> list[dict[str, float]]:
+    """A row per shift: `shift`, the zero-state `arl`, and the chart's own figures.
+
+    >>> shewhart = design(chart="individuals", settings={"mean": 0, "sd": 1, "k": 3})
+    >>> [round(row["arl"], 1) for row in evaluate(shewhart, [0, 1])]
+    [370.4, 43.9]
+    """
+    chart = design.build()
+    wanted = chart.shifts() if shifts is None else shifts
+    return [{"shift": shift, **chart.run_length(_checked(shift))} for shift in map(float, wanted)]
+
+
+def simulate(
+    design: Design, n: int, *, shift: float = 0, at: int = 1, seed: int = 0
+) -> Iterator[dict[str, Any]]:
+    """Observations for `n` points from the design's model, shifted from point number `at` on."""
+    import numpy as np
+
+    chart, source = design.build(), Source(np.random.default_rng(seed))
+    if n < 1 or not 1 <= at <= n:
+        raise DesignError(f"the shift must begin at one of the points 1 to {n}, not at {at}")
+    chart.simulate(Source(np.random.default_rng(0)), 1, _checked(shift))  # refuse before any output
+    for left, change in ((at - 1, 0.0), (n - at + 1, shift)):
+        for done in range(0, left, _CHUNK):
+            for sample in chart.simulate(source, min(_CHUNK, left - done), change):
+                size = {} if sample.size == 1 else {"size": sample.size}
+                yield {"stream": design.stream, sample.measure: sample.data, **size}
+
+
+def _checked(shift: float) -> float:
+    if not abs(shift) <= 1e9:
+        raise DesignError(f"a shift must be a number within ±1e9, not {shift}")
+    return shift
 
 
 def _samples(

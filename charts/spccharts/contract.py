@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -56,6 +57,14 @@ class Reading:
     detail: dict[str, Any] | None = None
 
 
+@dataclass
+class Source:
+    """Random numbers, and what one stretch of a simulated feed hands on to the next."""
+
+    rng: "Generator"
+    memory: dict[str, Any] = field(default_factory=dict)
+
+
 class Parameters(BaseModel):
     """Validated, immutable, and closed to unknown names."""
 
@@ -74,15 +83,20 @@ class Fit:
 class Chart(Parameters):
     """A chart's fields are the `parameters` of its design file."""
 
-    measure: ClassVar[Measure]
+    measures: ClassVar[tuple[Measure, ...]]  # what it can be designed for
     quiet: ClassVar[int] = 20  # calm points that clear an alarm
-    shift_unit: ClassVar[str]  # what a shift of 1 means, for table headings
+    point_per_sample: ClassVar[bool] = True
     Options: ClassVar[type[Parameters]] = Parameters  # settings that only steer `fit`
 
     @classmethod
     @abstractmethod
     def fit(cls, brief: "Brief") -> Fit:
         """Take what the brief sets as it is, and estimate or optimise the rest."""
+
+    @cached_property
+    def measure(self) -> Measure:
+        """What this chart's samples hold."""
+        return self.measures[0]
 
     @abstractmethod
     def describe(self) -> str:
@@ -108,8 +122,12 @@ class Chart(Parameters):
         """`arl`, the mean number of points from `start` to a signal, and the chart's own extras."""
 
     @abstractmethod
-    def simulate(self, rng: "Generator", n: int, shift: float) -> list[Sample]:
-        """`n` samples from the model behind `run_length`."""
+    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+        """The next samples, for `n` points, from the model behind `run_length`."""
+
+    @abstractmethod
+    def shift_meaning(self) -> str:
+        """What a shift is for this chart, to complete "A shift is ..."."""
 
     def shifts(self) -> list[float]:
         """The shifts worth a line in a run-length table."""

@@ -9,6 +9,7 @@ from pydantic import Field, ValidationError
 from spccharts.contract import Chart, Parameters
 from spccharts.errors import DesignError, explain
 from spccharts.fields import Natural
+from spccharts.limits import Limited, Limits
 from spccharts.registry import chart_class
 
 FORMAT = 1
@@ -26,6 +27,7 @@ class Design(Parameters):
     stream: str
     chart: str
     parameters: dict[str, Any]
+    limits: dict[str, Any] | None = None
     quiet: Natural | None = None
     performance: dict[str, Any] = Field(default_factory=dict)
     phase1: dict[str, Any] = Field(default_factory=dict)
@@ -82,7 +84,10 @@ class Design(Parameters):
     def build(self) -> Chart:
         """The chart that this design describes."""
         try:
-            return chart_class(self.chart).model_validate(self.parameters)
+            chart = chart_class(self.chart).model_validate(self.parameters)
+            if self.limits is not None:
+                chart = Limited(inner=chart, limits=Limits.model_validate(self.limits))
+            return chart
         except ValidationError as error:
             raise DesignError(f"the {self.chart} parameters are wrong: {explain(error)}") from None
 

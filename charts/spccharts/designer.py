@@ -12,6 +12,7 @@ from spccharts.design_file import Design
 from spccharts.errors import DesignError, explain
 from spccharts.fields import Natural
 from spccharts.history import History
+from spccharts.limits import Limits, limits_for
 from spccharts.registry import chart_class
 from spccharts.settings import validated
 
@@ -41,22 +42,25 @@ def design_from(
         raise DesignError(f"the guarantee must lie between 0.5 and 0.999, not {guarantee:g}")
     kind = _default_kind(history) if chart == "auto" else chart
     family = chart_class(kind)
-    if history is not None and history.measure != family.measure:
+    if history is not None and history.measure not in family.measures:
         raise DesignError(
-            f"{kind} takes --{family.measure}, but the history was read as --{history.measure}"
+            f"{kind} takes --{family.measures[0]}, but the history was read as --{history.measure}"
         )
-    given = validated(settings or {}, kind, family, family.Options, _Common)
+    given = validated(settings or {}, kind, family, family.Options, Limits, _Common)
     brief = Brief(history, given, float(arl0), guarantee, progress)
     try:
+        limits = limits_for(brief, family)
         fit = family.fit(brief)
     except ValidationError as error:
         raise DesignError(f"these settings give no {kind} chart: {explain(error)}") from None
+    arl0_attained = fit.performance.get("arl0") or fit.chart.run_length(0)["arl"]
     return Design.create(
         stream=stream,
         chart=kind,
         parameters=fit.chart.model_dump(mode="json", by_alias=True, exclude_none=True),
+        limits=limits,
         quiet=brief.get("quiet"),
-        performance=plain({"arl0": fit.chart.run_length(0)["arl"], **fit.performance}),
+        performance=plain({"arl0": arl0_attained, **fit.performance}),
         phase1=_phase1(history, fit, provenance or {}),
         notes=brief.notes,
     )

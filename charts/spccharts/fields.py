@@ -49,6 +49,13 @@ def format_duration(seconds: float) -> str:
     return f"{amount:,.0f} {unit}" if amount >= 100 else f"{amount:.3g} {unit}"
 
 
+def listed(given: object) -> object:
+    """A list from comma-separated text or from a lone number."""
+    if isinstance(given, str):
+        return [part.strip() for part in given.split(",")]
+    return [given] if isinstance(given, int | float) else given
+
+
 def _fraction(text: object) -> object:
     """Lets 48/8160 be written exactly."""
     if isinstance(text, str) and (found := re.fullmatch(r"\s*(\d+)\s*/\s*([1-9]\d*)\s*", text)):
@@ -63,4 +70,7 @@ Probability = Annotated[float, BeforeValidator(_fraction), Field(gt=0, lt=1)]
 Weight = Annotated[float, Field(gt=0, le=1)]
 Natural = Annotated[int, Field(ge=1, le=10**12)]
 Duration = Annotated[float, BeforeValidator(parse_duration), Field(gt=0, le=1e10)]
+Positives = Annotated[
+    tuple[Positive, ...], BeforeValidator(listed), Field(min_length=1, max_length=100)
+]
 Side = Literal["upper", "lower", "both"]

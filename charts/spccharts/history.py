@@ -67,6 +67,13 @@ class History:
         pause = 5 * np.median(steps[steps > 0])
         return float(steps[(steps >= 0) & (steps <= pause)].mean())
 
+    @property
+    def usual_sizes(self) -> tuple[float, ...]:
+        """One size, or up to nine that stand for equal shares of the samples."""
+        sizes = np.sort(self.sizes[self.present])
+        count = 1 if sizes[0] == sizes[-1] else min(9, len(sizes))
+        return tuple(sizes[((np.arange(count) + 0.5) * len(sizes) / count).astype(int)].tolist())
+
     def checksum(self) -> str:
         numbers = np.concatenate([self.data.ravel(), self.sizes])
         return f"sha256:{hashlib.sha256(numbers.astype('<f8').tobytes()).hexdigest()}"

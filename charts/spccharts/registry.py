@@ -7,8 +7,22 @@ from spccharts.contract import Chart
 from spccharts.errors import DesignError
 
 KINDS = {
+    "individuals": "measurements.individuals:Individuals",
+    "xbar": "measurements.xbar:Xbar",
+    "cusum": "measurements.cusum:Cusum",
+    "ewma": "measurements.ewma:Ewma",
     "sprt": "measurements.sprt:Sprt",
     "zigp-ewma": "counts.zigp_ewma:ZigpEwma",
+    "zigp-cusum": "counts.zigp_cusum:ZigpCusum",
+    "zigp-c": "counts.zigp_c:ZigpC",
+    "p": "proportions.classic:P",
+    "np": "proportions.classic:Np",
+    "c": "proportions.classic:C",
+    "u": "proportions.classic:U",
+    "laney-p": "proportions.laney:LaneyP",
+    "laney-u": "proportions.laney:LaneyU",
+    "two-component-p": "proportions.two_component:TwoComponentP",
+    "two-component-u": "proportions.two_component:TwoComponentU",
     "nbe": "inspection.nbe:Nbe",
 }
 

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spccharts import Design, SampleError
+from spccharts.contract import Source
 from spccharts.registry import KINDS
 from spccharts.samples import Sample, clean_data, clean_size
 from tests.charts.examples import EXAMPLES, example
@@ -18,9 +19,9 @@ every_example = pytest.mark.parametrize("name", EXAMPLES)
 
 def feed(name, n, seed=1):
     """In control, then shifted, with a gap now and then."""
-    chart, rng = example(name).build(), np.random.default_rng(seed)
-    samples = chart.simulate(rng, n // 2, 0) + chart.simulate(rng, n // 2, EXAMPLES[name][2])
-    for index in rng.choice(len(samples), len(samples) // 50):
+    chart, source = example(name).build(), Source(np.random.default_rng(seed))
+    samples = chart.simulate(source, n // 2, 0) + chart.simulate(source, n // 2, EXAMPLES[name][2])
+    for index in source.rng.choice(len(samples), len(samples) // 50):
         samples[index] = Sample(chart.measure, None)
     return chart, samples
 
@@ -74,12 +75,12 @@ def test_streaming_code_has_the_stated_run_length(name, shifted):
     rng, lengths = np.random.default_rng(7), []
     while len(lengths) < 1500:
         # Every run starts afresh and is followed to its signal, so none is cut short.
-        state, points, signalled = chart.start(), 0, False
+        state, source, points, signalled = chart.start(), Source(rng), 0, False
         while not signalled:
-            for sample in chart.simulate(rng, math.ceil(stated), shift):
+            for sample in chart.simulate(source, math.ceil(stated), shift):
                 for reading in () if signalled else chart.step(state, sample):
                     points += not signalled
-                    signalled = signalled or bool(reading.signals)
+                    signalled = signalled or any(s.cause == "control" for s in reading.signals)
                 if signalled:
                     break
         lengths.append(points)

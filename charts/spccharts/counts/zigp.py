@@ -9,13 +9,11 @@ from scipy.optimize import minimize
 from scipy.special import gammaln
 
 from spccharts.errors import DesignError
-from spccharts.numerics.arrays import Array
+from spccharts.numerics.arrays import Array, Numbers
 from spccharts.numerics.plausible import plausible_parameters
 
 MAX_PHI = 200.0
 _MAX_SUPPORT = 4000
-
-Numbers = Array | float
 
 
 def log_pmf(y: Array, lam: Numbers, omega: Numbers, phi: Numbers) -> Array:

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from spccharts.brief import Brief
-from spccharts.contract import Chart
+from spccharts.contract import Chart, Parameters, Source
 from spccharts.counts.zigp import MAX_PHI, Likelihood, Zigp
-from spccharts.fields import NonNegative
+from spccharts.fields import NonNegative, Positive
 from spccharts.numerics.calibration import guaranteed_limit, smallest_limit
 from spccharts.numerics.markov import COARSE, FINE
 from spccharts.samples import Sample
@@ -22,8 +22,7 @@ Rate = Annotated[float, Field(ge=1e-9, le=1e10)]
 class ZigpChart(Chart):
     """An upper chart that signals when its statistic exceeds h. It does not use `size`."""
 
-    measure = "count"
-    shift_unit = "added to lambda"
+    measures = ("count",)
 
     lam: Rate = Field(alias="lambda")
     omega: Annotated[float, Field(ge=0, lt=1)]
@@ -34,8 +33,14 @@ class ZigpChart(Chart):
     def law(self) -> Zigp:
         return Zigp(self.lam, self.omega, self.phi)
 
-    def simulate(self, rng: np.random.Generator, n: int, shift: float) -> list[Sample]:
-        return [Sample("count", count) for count in self.law.shifted(shift).sample(rng, n).tolist()]
+    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+        return [
+            Sample("count", count)
+            for count in self.law.shifted(shift).sample(source.rng, n).tolist()
+        ]
+
+    def shift_meaning(self) -> str:
+        return "added to lambda"
 
     def shifts(self) -> list[float]:
         unit = float(f"{usual_shift(self.law):.1g}")
@@ -44,6 +49,10 @@ class ZigpChart(Chart):
     def _counts_in_words(self) -> str:
         zeros = float(self.law.support[1][self.law.support[0] == 0].sum())
         return f"counts that average {self.law.mean:.4g} ({zeros:.0%} of them zero)"
+
+
+class ShiftOption(Parameters):
+    shift: Positive | None = None  # the rise in lambda to catch soonest
 
 
 def usual_shift(law: Zigp) -> float:

@@ -16,20 +16,24 @@ from pydantic import Field
 from spccharts.brief import Brief
 from spccharts.contract import Figures, Fit, Reading, Signal, State
 from spccharts.counts.zigp import Zigp
-from spccharts.counts.zigp_chart import Model, ZigpChart
+from spccharts.counts.zigp_chart import Model, ShiftOption, ZigpChart, usual_shift
 from spccharts.fields import NonNegative
-from spccharts.numerics.markov import FINE, chain_arl
+from spccharts.numerics.calibration import smallest_limit
+from spccharts.numerics.markov import COARSE, FINE, chain_arl
 from spccharts.samples import Sample
 
 
 class ZigpEwma(ZigpChart):
+    Options = ShiftOption
+
     xi: Annotated[float, Field(ge=0.01, le=1)]
     origin: NonNegative = Field(alias="start")
 
     @classmethod
     def fit(cls, brief: Brief) -> Fit:
         model = Model.from_brief(brief)
-        xi = brief.get("xi", 0.2)
+        shift = brief.get("shift", usual_shift(model.law))
+        xi = brief.get("xi") or _best_weight(model.law, shift, brief.arl0)
         # The paper starts at lambda. That is above the mean, and with many zeros above the limit.
         origin = brief.get("start", model.law.lam if brief.has("lambda", "xi") else model.law.mean)
         h, promise = model.limit(
@@ -61,6 +65,18 @@ class ZigpEwma(ZigpChart):
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": _arl(self.law.shifted(shift), self.xi, self.origin, self.h, FINE)}
+
+
+def _best_weight(law: Zigp, shift: float, arl0: float) -> float:
+    """The weight with the shortest run to the shift. The optimum is flat, so a grid will do."""
+    shifted = law.shifted(shift)
+
+    def delay(xi: float) -> float:
+        h = smallest_limit(lambda h: _arl(law, xi, law.mean, h, COARSE), arl0, _guess(law, xi))
+        return _arl(shifted, xi, law.mean, h, COARSE)
+
+    # Below 0.05 a run from the start flatters the chart: it is slow once it has drifted down.
+    return min((0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0), key=delay)
 
 
 def _spread(law: Zigp, xi: float) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 from pydantic import model_validator
 
 from spccharts.brief import Brief
-from spccharts.contract import Advice, Chart, Figures, Fit, Reading, Signal, State
+from spccharts.contract import Advice, Chart, Figures, Fit, Reading, Signal, Source, State
 from spccharts.errors import DesignError, SampleError
 from spccharts.fields import Natural, Probability
 from spccharts.inspection import nbe_design
@@ -29,9 +29,9 @@ MAX_LOTS_AT_ONCE = 10_000
 class Nbe(Chart):
     """A run of `lot_size` units is cut into m lots, each inspected up to its r-th defect."""
 
-    measure = "count"
+    measures = ("count",)
     quiet = 3
-    shift_unit = "added to p0"
+    point_per_sample = False
     Options = nbe_design.Options
 
     lot_size: Natural
@@ -136,10 +136,12 @@ class Nbe(Chart):
             "anu": float(self.plan.released(p, 1)[0]),
         }
 
-    def simulate(self, rng: np.random.Generator, n: int, shift: float) -> list[Sample]:
-        """Whole runs, as stretches and single defects, until there are `n` lots or more."""
-        p, samples = self._shifted(shift), []
-        for lot in range(math.ceil(n / self.m) * self.m):
+    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+        """`n` lots, as stretches and single defects."""
+        rng, p, samples = source.rng, self._shifted(shift), []
+        first = source.memory.get("lots", 0)
+        source.memory["lots"] = first + n
+        for lot in range(first, first + n):
             length = min(self.units, self.lot_size - lot % self.m * self.units)
             defects = (
                 rng.binomial(self.units, p) if self.model == "nb" else defects_in(self.units, p)
@@ -152,6 +154,9 @@ class Nbe(Chart):
                 samples += [Sample("count", 1)] * (index > 0)
                 samples += [Sample("count", 0, float(good))] * bool(good)
         return samples
+
+    def shift_meaning(self) -> str:
+        return "added to p0, and the run length counts lots"
 
     def shifts(self) -> list[float]:
         factors = (1, 1.5, 2, 3, 5) if self.lcl else (1, 0.75, 0.5, 0.25)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from spccharts.brief import Brief
-from spccharts.contract import Chart
+from spccharts.contract import Chart, Parameters, Source
 from spccharts.errors import DesignError, SampleError
 from spccharts.fields import Positive, Real, Side
 from spccharts.numerics.arrays import Array
@@ -16,9 +18,16 @@ from spccharts.numerics.estimation_error import EstimationError
 from spccharts.samples import Sample
 
 
+SampleSize = Annotated[int, Field(ge=2, le=10**12)]
+
+
+class PhaseOneSize(Parameters):
+    m: SampleSize | None = None  # how many values a mean and sd that are set came from
+
+
 class NormalChart(Chart):
-    measure = "value"
-    shift_unit = "sd"
+    measures = ("value",)
+    Options = PhaseOneSize
 
     mean: Real
     sd: Positive
@@ -28,9 +37,30 @@ class NormalChart(Chart):
         if isinstance(sample.data, list):
             raise SampleError("this chart takes one value at a time, not a subgroup", "value")
 
-    def simulate(self, rng: np.random.Generator, n: int, shift: float) -> list[Sample]:
-        values = rng.normal(self.mean + shift * self.sd, self.sd, n)
+    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+        values = source.rng.normal(self.mean + shift * self.sd, self.sd, n)
         return [Sample("value", value) for value in values.tolist()]
+
+    def _limits_at(self, reach: float) -> tuple[float | None, float | None]:
+        """The lower and upper limit at this distance from the mean, on the sides watched."""
+        lcl = None if self.side == "upper" else self.mean - reach
+        return lcl, None if self.side == "lower" else self.mean + reach
+
+    def _change_in_words(self) -> str:
+        change = {"upper": "rise", "lower": "fall", "both": "change"}[self.side]
+        return f"a {change} in the mean from {self.mean:.6g} (sd {self.sd:.4g})"
+
+    def _moved(self, rose: bool, distance: float) -> str:
+        """For an alarm, with the distance in sd that the evidence points to."""
+        level = self.mean + (distance if rose else -distance) * self.sd
+        digits = min(12, max(3, 2 + math.ceil(math.log10(abs(level) / self.sd + 1))))
+        return (
+            f"the mean has {'risen' if rose else 'fallen'} to about {level:.{digits}g} "
+            f"from {self.mean:.{digits}g}"
+        )
+
+    def shift_meaning(self) -> str:
+        return "a change of the mean, in standard deviations of single values"
 
     def shifts(self) -> list[float]:
         sign = -1 if self.side == "lower" else 1
@@ -44,31 +74,48 @@ class Estimate:
     error: EstimationError
     estimator: str
 
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"mean": self.mean, "sd": self.sd}
 
-def estimate(brief: Brief) -> Estimate:
+
+# Takes values with NaN at gaps. Gives the sd, the error of both estimates, and its own name.
+SpreadEstimator = Callable[[Array], tuple[float, EstimationError, str]]
+
+
+def sample_sd(values: Array) -> tuple[float, EstimationError, str]:
+    error = EstimationError.of_sample(np.count_nonzero(~np.isnan(values)))
+    return float(np.nanstd(values, ddof=1)), error, "sample standard deviation (n - 1, no c4)"
+
+
+def estimate(brief: Brief, spread: SpreadEstimator = sample_sd, *, lists: bool = False) -> Estimate:
     """The mean and sd that were set, else those of the history."""
+    stated = EstimationError.of_sample(brief.get("m")) if brief.has("m") else EstimationError()
     if brief.has("mean", "sd"):
-        return Estimate(brief.get("mean"), brief.get("sd"), EstimationError(), "set by the user")
-    values = brief.need_history("mean", "sd").observed
-    if values.ndim > 1:
-        raise DesignError("this chart takes one value at a time, and the history has subgroups")
-    if not brief.has("sd"):
-        refuse_constant(values)
-    error = EstimationError(
-        0 if brief.has("mean") else 1 / math.sqrt(len(values)),
-        math.inf if brief.has("sd") else len(values) - 1,
-    )
-    sd = brief.get("sd") or float(values.std(ddof=1))
-    mean = brief.get("mean", float(values.mean()))
-    return Estimate(mean, sd, error, "sample mean and standard deviation (n - 1, no c4)")
+        return Estimate(brief.get("mean"), brief.get("sd"), stated, "set by the user")
+    if brief.history is None and not brief.pick("mean", "sd"):
+        brief.note("With no history, mean or sd, this chart is for standardised values (0 and 1).")
+        return Estimate(0.0, 1.0, stated, "standardised values")
+    values = brief.need_history("mean", "sd").data
+    if values.ndim > 1 and not lists:
+        raise DesignError("this chart takes one value at a time; for subgroups use --chart xbar")
+    mean, used = float(np.nanmean(values)), np.count_nonzero(~np.isnan(values))
+    if brief.has("sd"):
+        error = EstimationError(1 / math.sqrt(used))
+        return Estimate(mean, brief.get("sd"), stated or error, "sample mean; sd set by the user")
+    refuse_constant(values[~np.isnan(values)])
+    sd, error, name = spread(values)
+    if brief.has("mean"):
+        return Estimate(brief.get("mean"), sd, stated or replace(error, mean_se=0), name)
+    return Estimate(mean, sd, stated or error, f"sample mean; {name}")
 
 
 def refuse_constant(values: Array) -> None:
     if values.size < 2:
         raise DesignError("one value shows no spread; give more history, or --set sd=...")
-    if np.nanmin(values) == np.nanmax(values):
+    if values.min() == values.max():
         raise DesignError(
-            f"the history is constant: every value is {np.nanmin(values):g}, so it has no spread "
+            f"the history is constant: every value is {values.min():g}, so it has no spread "
             "to set limits from; record more digits, or give --set sd=..."
         )
 

@@ -8,6 +8,7 @@
 """
 
 import math
+from dataclasses import asdict
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -17,8 +18,11 @@ from spccharts.brief import Brief
 from spccharts.contract import Advice, Direction, Figures, Fit, Reading, Signal, State
 from spccharts.errors import SampleError
 from spccharts.fields import Duration, format_duration
-from spccharts.measurements.normal import NormalChart, calibrate, estimate
+from spccharts.measurements import sprt_design
+from spccharts.measurements.normal import NormalChart, SampleSize, estimate
+from spccharts.measurements.sprt_estimated import Estimated
 from spccharts.measurements.sprt_run_length import MAX_H, SprtPlan
+from spccharts.numerics.estimation_error import EstimationError
 from spccharts.samples import Sample
 
 _SAMPLE_AGAIN = (Advice("sample-again", "Sample again now."),)
@@ -28,6 +32,8 @@ _NEXT_TEST = (Advice("next-test", "The next test starts with the next observatio
 class Sprt(NormalChart):
     """A test adds z - gamma per observation, accepts below g and signals above h."""
 
+    Options = sprt_design.Options
+
     gamma: Annotated[float, Field(gt=0, le=10)]
     g: Annotated[float, Field(ge=-MAX_H, le=MAX_H)]
     h: Annotated[float, Field(gt=0, le=MAX_H)]
@@ -36,6 +42,7 @@ class Sprt(NormalChart):
     )
     time_unit: Duration = 3600.0
     skip_early: bool = False
+    m: SampleSize | None = None  # the Phase I values behind mean and sd
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -52,18 +59,11 @@ class Sprt(NormalChart):
     @classmethod
     def fit(cls, brief: Brief) -> Fit:
         found = estimate(brief)
-        side, gamma, g = brief.get("side", "both"), brief.get("gamma", 0.5), brief.get("g", 0.0)
-        h, performance = brief.get("h"), {}
-        if h is None:
-            base = max(g, 0)
-
-            def arl(span: float, mean: float, ratio: float) -> float:
-                return SprtPlan(gamma, g, base + span, side).scaled(ratio).arl(mean)
-
-            h = base + calibrate(brief, arl, found.error, side, 4, MAX_H - base)
-            performance = brief.promise(estimated=bool(found.error))
-        schedule = brief.pick("d", "time_unit", "skip_early")
-        chart = cls(mean=found.mean, sd=found.sd, side=side, gamma=gamma, g=g, h=h, **schedule)
+        plan, d, performance = sprt_design.choose(brief, found.error)
+        # The figures over Phase I samples assume that both estimates came from m values.
+        m = found.error.df + 1 if found.error.mean_se and found.error.df < math.inf else None
+        given = found.parameters | brief.pick("time_unit", "skip_early")
+        chart = cls.model_validate({**given, **asdict(plan), "d": d, "m": m})
         return Fit(chart, found.estimator, performance)
 
     @cached_property
@@ -71,10 +71,9 @@ class Sprt(NormalChart):
         return SprtPlan(self.gamma, self.g, self.h, self.side)
 
     def describe(self) -> str:
-        change = {"upper": "rise", "lower": "fall", "both": "change"}[self.side]
         pace = f"every {format_duration(self.d * self.time_unit)}" if self.d else "without pause"
         return (
-            f"Sequential tests for a {change} in the mean from {self.mean:.6g} (sd {self.sd:.4g}), "
+            f"Sequential tests for {self._change_in_words()}, "
             f"run {pace}. A test ends quietly below {self.g:.4g} and signals above {self.h:.4g}."
         )
 
@@ -113,7 +112,12 @@ class Sprt(NormalChart):
         return [Reading(total, self.g, self.h, signals, False, advice, detail)]
 
     def run_length(self, shift: float) -> Figures:
-        return self.plan.figures(shift, self.d)
+        figures = self.plan.figures(shift, self.d)
+        if self.m and self.d:
+            figures |= Estimated(self.plan, EstimationError.of_sample(self.m)).figures(
+                shift, self.d
+            )
+        return figures
 
     def _is_early(self, now: float | None, began: float | None) -> bool:
         # A time before the last test means the clock stepped back, and waiting would blind us.
@@ -132,9 +136,5 @@ class Sprt(NormalChart):
 
     def _signal(self, total: float, rose: bool, test: int, n: int) -> Signal:
         direction: Direction = "up" if rose else "down"
-        level = self.mean + (1 if rose else -1) * (total / n + self.gamma) * self.sd
-        reason = (
-            f"the mean has {'risen' if rose else 'fallen'} to about {level:.6g} from "
-            f"{self.mean:.6g} (test {test}, observation {n})."
-        )
+        reason = f"{self._moved(rose, total / n + self.gamma)} (test {test}, observation {n})."
         return Signal(direction, total, self.h, reason, detail={"test": test, "n": n})

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import gammainccinv, gammaincinv, ndtr
+from scipy.special import gammainccinv, gammaincinv, ndtr, poch
 
 from spccharts.fields import Side
 from spccharts.numerics.quadrature import hermite, legendre, normal_density
@@ -31,6 +31,12 @@ class EstimationError:
     def of_sample(cls, m: float) -> "EstimationError":
         """For the mean and standard deviation of `m` independent values."""
         return cls(1 / math.sqrt(m), m - 1)
+
+    @classmethod
+    def of_unbiased(cls, values: float, variance: float) -> "EstimationError":
+        """For an unbiased sd with this relative variance, as a scaled chi (Patnaik's fit)."""
+        df = 1 / (2 * variance) + 1 / 4
+        return cls(1 / math.sqrt(values), df, 1 / (math.sqrt(2 / df) * poch(df / 2, 0.5)))
 
     def __bool__(self) -> bool:
         return self.mean_se > 0 or math.isfinite(self.df)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import chdtri
 
 from spccharts.numerics.arrays import Array
 
@@ -13,6 +14,18 @@ _STEPS = 250
 def seeded() -> np.random.Generator:
     """The generator for design work. Its seed is fixed, so the same input gives the same design."""
     return np.random.default_rng(370)
+
+
+def even_chances() -> Array:
+    """Pairs spread evenly over the unit square (a Fibonacci lattice), to feed quantile functions."""
+    steps = np.arange(377)
+    return (np.column_stack([steps, steps * 233 % 377]) + 0.5) / 377
+
+
+def variance_ratios(df: float, chances: Array) -> Array:
+    """Quantiles of a true variance over its estimate with `df` degrees of freedom."""
+    ratios: Array = df / chdtri(df, chances)
+    return ratios
 
 
 def plausible_parameters(

@@ -1,0 +1,42 @@
+"""Counts with a given mean and variance: binomial, Poisson or negative binomial (Katz's family)."""
+
+import numpy as np
+from scipy.special import betainc, gammainc
+
+from spccharts.numerics.arrays import Array, Numbers
+
+_POISSON = 1e-9  # a variance this close to the mean, relatively, is the Poisson's
+
+
+def at_least(count: Numbers, mean: Numbers, variance: Numbers) -> Array:
+    """The chance of this whole number or more."""
+    count, mean, variance = np.broadcast_arrays(np.atleast_1d(count), mean, variance)
+    chance = np.where(count <= 0, 1.0, 0.0)
+    excess, positive = variance / mean - 1, count > 0
+    over = positive & (excess > _POISSON)
+    chance[over] = betainc(count[over], mean[over] / excess[over], 1 - mean[over] / variance[over])
+    poisson = positive & (np.abs(excess) <= _POISSON)
+    chance[poisson] = gammainc(count[poisson], mean[poisson])
+    trials = mean / np.maximum(-excess, _POISSON) * (1 + 1e-12)
+    under = positive & (excess < -_POISSON) & (count < trials + 1)
+    chance[under] = betainc(count[under], trials[under] - count[under] + 1, -excess[under])
+    return chance
+
+
+def sample(rng: np.random.Generator, mean: Array, variance: Array) -> Array:
+    """One count for each mean."""
+    excess = variance / mean - 1
+    if (excess >= -_POISSON).all():
+        scale = np.maximum(excess, _POISSON)
+        return rng.poisson(rng.gamma(mean / scale, scale))
+    trials = mean / np.maximum(-excess, _POISSON)
+    if (excess < 0).all() and np.allclose(trials, trials.round(), rtol=1e-9):
+        return rng.binomial(trials.round().astype(np.int64), -excess)
+    # By inversion, which also serves a number of trials that is not whole.
+    chance, low = rng.random(len(mean)), np.zeros(len(mean))
+    high = np.ceil(mean + 40 * np.sqrt(variance) + 40 * variance / mean)
+    while (high - low > 1).any():
+        middle = (low + high) // 2
+        reached = at_least(middle, mean, variance) > chance
+        low, high = np.where(reached, middle, low), np.where(reached, high, middle)
+    return low.astype(np.int64)

@@ -1,0 +1,1 @@
+"""Shewhart charts for proportions and rates."""

@@ -1,0 +1,243 @@
+"""What the proportion and rate charts share: limits at k standard errors for each sample's size."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+from scipy.special import betaincinv, gammaincinv
+
+from spccharts.brief import Brief
+from spccharts.contract import Chart, Figures, Fit, Reading, Signal, Source, State
+from spccharts.errors import DesignError, SampleError
+from spccharts.fields import Positive, Positives, Side
+from spccharts.numerics import katz
+from spccharts.numerics.arrays import Array, Numbers
+from spccharts.numerics.calibration import smallest_limit
+from spccharts.numerics.plausible import even_chances
+from spccharts.samples import Sample
+
+
+@dataclass(frozen=True)
+class Subgroups:
+    """Phase I rates along the last axis, with NaN at gaps."""
+
+    rates: Array
+    sizes: Array
+    centre: Numbers
+    unit_variance: Numbers
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.rates)))
+
+
+class RateChart(Chart):
+    measures = ("count",)
+    proportion: ClassVar[bool]  # counts are units out of `size`, not events in an exposure
+    plots_counts: ClassVar[bool] = False
+    uses_size: ClassVar[bool] = True
+    estimator: ClassVar[str] = "pooled centre"
+
+    centre: Positive  # per unit of size
+    k: Positive
+    side: Side = "both"
+    size: Positives = (1.0,)  # the sample sizes that the stated run lengths are for
+
+    @model_validator(mode="after")
+    def _a_proportion(self) -> Self:
+        if self.proportion and self.centre >= 1:
+            raise ValueError("centre is a proportion, so it must lie below 1")
+        if self.proportion and not all(float(size).is_integer() for size in self.size):
+            raise ValueError("size counts units, so it must be whole")
+        return self
+
+    @classmethod
+    def unit_variance(cls, centre: Any) -> Any:
+        return centre * (1 - centre) if cls.proportion else centre
+
+    @classmethod
+    def extra_variation(cls, subgroups: Subgroups) -> dict[str, Any]:
+        """Estimates of the parameters that describe variation between samples."""
+        return {}
+
+    @abstractmethod
+    def variance(self, centre: Any, size: Any) -> Any:
+        """Of one sample's rate, for numbers or arrays."""
+
+    def plausible_variance(
+        self, subgroups: Subgroups, centre: Array, size: Array, chance: Array
+    ) -> Array:
+        """The variance when the extra variation lies at this quantile of its error."""
+        variance: Array = self.variance(centre, size)
+        return variance
+
+    @classmethod
+    def fit(cls, brief: Brief) -> Fit:
+        names = [name for name in cls.model_fields if name not in ("k", "side", "size")]
+        given = brief.pick(*cls.model_fields)
+        subgroups = None if brief.has(*names) else cls._subgroups(brief, names)
+        found = {"centre": subgroups.centre, **cls.extra_variation(subgroups)} if subgroups else {}
+        draft = cls(**{"k": 3, "size": cls._sizes(brief), **found, **given})
+        estimator = cls.estimator if subgroups else "set by the user"
+        if brief.has("k"):
+            return Fit(draft, estimator)
+        sizes = np.array(draft.size)
+
+        def arl(k: float, centre: Numbers, variance: Numbers) -> Array:
+            return draft.model_copy(update={"k": k})._arl(centre, variance)
+
+        exact = (draft.centre, draft.variance(draft.centre, sizes))
+        k = smallest_limit(lambda k: arl(k, *exact).item(), brief.arl0, 3)
+        if subgroups and brief.guarantee:
+            truths = draft._plausible(subgroups, brief.has("centre"))
+            share = 1 - brief.guarantee
+            k = max(
+                k,
+                smallest_limit(lambda k: float(np.quantile(arl(k, *truths), share)), brief.arl0, k),
+            )
+        return Fit(
+            draft.model_copy(update={"k": k}), estimator, brief.promise(estimated=bool(subgroups))
+        )
+
+    def describe(self) -> str:
+        size = self.size[len(self.size) // 2]
+        scale, (low, high) = size if self.plots_counts else 1, self._bounds(size)
+        sample = f"For a sample of {size:g} the" if self.uses_size else "The"
+        sides = {"lower": f"{low * scale:.5g}", "upper": f"{high * scale:.5g}"}
+        limits = f"limits are {' and '.join(sides.values())}"
+        if self.side != "both":
+            limits = f"{self.side} limit is {sides[self.side]}"
+        return f"Each sample's {self._noun}, against a usual {self.centre * scale:.5g}. {sample} {limits}."
+
+    def check(self, sample: Sample) -> None:
+        if self.proportion and sample.data > sample.size:
+            raise SampleError(f"count {sample.data} is above size {sample.size:g}", "count")
+        if self.proportion and not float(sample.size).is_integer():
+            raise SampleError(f"size counts units, so it cannot be {sample.size:g}", "size")
+
+    def step(self, state: State, sample: Sample) -> list[Reading]:
+        size = sample.size if self.uses_size else 1.0
+        (low, high), count = self._bounds(size), sample.data
+        scale, point = (size, count) if self.plots_counts else (1, count / size)
+        lcl = None if self.side == "upper" else low * scale
+        ucl = None if self.side == "lower" else high * scale
+        rose = ucl is not None and count > high * size
+        if not rose and (lcl is None or count >= low * size):
+            return [Reading(point, lcl, ucl)]
+        limit = (high if rose else low) * scale
+        counted = f" ({count} in {size:g})" if self.uses_size else ""
+        reason = (
+            f"the {self._noun} {point:.5g}{counted} is {'above' if rose else 'below'} the limit "
+            f"of {limit:.5g}; the usual is {self.centre * scale:.5g}."
+        )
+        return [Reading(point, lcl, ucl, (Signal("up" if rose else "down", point, limit, reason),))]
+
+    def run_length(self, shift: float) -> Figures:
+        centre = self._shifted(shift)
+        return {"arl": self._arl(centre, self.variance(centre, np.array(self.size))).item()}
+
+    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+        centre, sizes = self._shifted(shift), source.rng.choice(self.size, n)
+        flipped = self.proportion and self.centre > 0.5
+        mean = sizes * (1 - centre if flipped else centre)
+        counts = katz.sample(source.rng, mean, self.variance(centre, sizes) * sizes**2)
+        if self.proportion:
+            counts = np.minimum(counts, sizes.astype(np.int64))
+        counts = sizes.astype(np.int64) - counts if flipped else counts
+        return [
+            Sample("count", *pair) for pair in zip(counts.tolist(), sizes.tolist(), strict=True)
+        ]
+
+    def shift_meaning(self) -> str:
+        return "added to the centre"
+
+    def shifts(self) -> list[float]:
+        unit = float(f"{math.sqrt(self.variance(self.centre, self.size[len(self.size) // 2])):.1g}")
+        steps = (-unit * n if self.side == "lower" else unit * n for n in (0.5, 1, 2, 3))
+        return [0.0, *(step for step in steps if self._possible(self.centre + step))]
+
+    @property
+    def _noun(self) -> str:
+        return "count" if self.plots_counts else "proportion" if self.proportion else "rate"
+
+    def _possible(self, centre: float) -> bool:
+        return 0 < centre < (1 if self.proportion else math.inf)
+
+    def _shifted(self, shift: float) -> float:
+        if not self._possible(self.centre + shift):
+            raise DesignError(f"a shift of {shift:g} takes the centre {self.centre:g} out of range")
+        return self.centre + shift
+
+    def _bounds(self, size: float) -> tuple[float, float]:
+        reach = self.k * math.sqrt(self.variance(self.centre, size))
+        high = self.centre + reach
+        return max(0.0, self.centre - reach), min(high, 1.0) if self.proportion else high
+
+    def _arl(self, centre: Numbers, variance: Numbers) -> Array:
+        """For rows of true centres and variances, with a column for each usual size."""
+        sizes = np.array(self.size)
+        low, high = np.array([self._bounds(size) for size in self.size]).T * sizes
+        first, last = np.ceil(low) * (self.side != "upper"), np.floor(high)
+        if self.side == "lower":
+            last = sizes if self.proportion else np.full_like(sizes, 1e18)
+        mean, variance = centre * sizes, variance * sizes**2
+        if self.proportion and self.centre > 0.5:  # model the rarer outcome, whose skew matters
+            mean, first, last = sizes - mean, sizes - last, sizes - first
+        above = katz.at_least(last + 1, mean, variance) * ~(self.proportion & (last >= sizes))
+        chance = (above + 1 - katz.at_least(first, mean, variance)).mean(axis=-1)
+        arl: Array = 1 / np.maximum(chance, 1e-300)
+        return arl
+
+    def _plausible(self, subgroups: Subgroups, centre_known: bool) -> tuple[Array, Array]:
+        """Evenly spread true centres (Jeffreys' posterior) and the variances that go with them."""
+        chances = even_chances()
+        used = subgroups.sizes[~np.isnan(subgroups.rates)]
+        inflation = (used**2 * self.variance(self.centre, used)).sum() / self.unit_variance(
+            self.centre
+        )
+        units = used.sum() ** 2 / inflation  # as many plain units would tell as much
+        events = self.centre * units + 0.5
+        if centre_known:
+            centres = np.full((len(chances), 1), self.centre)
+        elif self.proportion:
+            centres = betaincinv(events, units - events + 1, chances[:, :1])
+        else:
+            centres = gammaincinv(events, chances[:, :1]) / units
+        return centres, self.plausible_variance(
+            subgroups, centres, np.array(self.size), chances[:, 1:]
+        )
+
+    @classmethod
+    def _sizes(cls, brief: Brief) -> tuple[float, ...]:
+        if cls.uses_size and brief.history is not None:
+            return brief.history.usual_sizes
+        if cls.proportion and not brief.has("size"):
+            brief.note(
+                "The stated run lengths are for samples of 100; give yours with --set size=..."
+            )
+        return (100.0 if cls.proportion else 1.0,)
+
+    @classmethod
+    def _subgroups(cls, brief: Brief, names: list[str]) -> Subgroups:
+        history = brief.need_history(*names)
+        all_sizes = history.sizes if cls.uses_size else np.ones(len(history))
+        counts, sizes = history.observed, all_sizes[history.present]
+        if len(counts) < 2:
+            raise DesignError("the history needs at least two samples")
+        if cls.proportion and ((counts > sizes) | (sizes % 1 > 0)).any():
+            row = np.flatnonzero((history.data > all_sizes) | (all_sizes % 1 > 0))[0]
+            raise DesignError(
+                f"sample {row + 1} of the history has count {history.data[row]:g} in size "
+                f"{all_sizes[row]:g}, which is no proportion; give --size, or use a u chart"
+            )
+        centre = brief.get("centre", float(counts.sum() / sizes.sum()))
+        if cls.unit_variance(centre) == 0:
+            bound = min(2.3 / sizes.sum(), 0.9)
+            raise DesignError(
+                f"every count in the history is {'its size' if centre else '0'}, so it shows no "
+                f"variation; give more history, or its 90% bound: --set centre={abs(centre - bound):.6g}"
+            )
+        return Subgroups(history.data / all_sizes, all_sizes, centre, cls.unit_variance(centre))

@@ -1,0 +1,39 @@
+"""A chart that adds something to another."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from spccharts.contract import Chart, Figures, Fit, Source
+from spccharts.samples import Measure, Sample
+
+if TYPE_CHECKING:
+    from spccharts.brief import Brief
+
+
+class Wrapper(Chart):
+    """Whatever a subclass does not override is the inner chart's."""
+
+    inner: Chart
+
+    @classmethod
+    def fit(cls, brief: "Brief") -> Fit:
+        raise TypeError("a wrapper is no chart kind; it comes from a section of the design")
+
+    @cached_property
+    def measure(self) -> Measure:
+        return self.inner.measure
+
+    def check(self, sample: Sample) -> None:
+        self.inner.check(sample)
+
+    def run_length(self, shift: float) -> Figures:
+        return self.inner.run_length(shift)
+
+    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+        return self.inner.simulate(source, n, shift)
+
+    def shift_meaning(self) -> str:
+        return self.inner.shift_meaning()
+
+    def shifts(self) -> list[float]:
+        return self.inner.shifts()
