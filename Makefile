@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The matrices are small, so BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint kafka
+.PHONY: reproduce design-times demo test lint kafka
 
 demo: $(VENV)/.installed
 	@$(BIN)/spcstream demo
@@ -21,6 +21,12 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reproduce: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.reproduce
+
+design-times: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.design_times
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -2,15 +2,15 @@
 
 import csv
 import json
-import os
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from benchmarks.shared import SHARED
+
 ROOT = Path(__file__).parent.parent
-SHARED = Path(os.environ.get("SPCSTREAM_SHARED", ROOT.parent / "shared"))
 
 
 def shared(name):

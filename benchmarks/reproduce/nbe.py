@@ -10,13 +10,18 @@ from spccharts.inspection.waiting import Waiting
 
 def limits(row: Row) -> Iterator[Comparison]:
     units = int(row["N"]) if row["N"].isdigit() else 0
-    waiting, r = Waiting("nb" if row["model"] == "nb" else "nh", units, float(row["p0"])), int(row["r"])
+    waiting, r = (
+        Waiting("nb" if row["model"] == "nb" else "nh", units, float(row["p0"])),
+        int(row["r"]),
+    )
     lcl = int(waiting.lower_limit(r, float(row["far0"]))[0])
     exists = lcl > r and (waiting.model == "nb" or r <= waiting.defects)
     yield Comparison("lcl", lcl * exists, row["lcl_recomputed"] or "0")
     if exists:
         yield Comparison("far", waiting.cdf(lcl - 1, r)[0], row["far_recomputed"], absolute=1e-6)
-        yield Comparison("d_l", (waiting.mean(r) - lcl) / waiting.sd(r), row["d_l_recomputed"], absolute=1e-6)
+        yield Comparison(
+            "d_l", (waiting.mean(r) - lcl) / waiting.sd(r), row["d_l_recomputed"], absolute=1e-6
+        )
 
 
 def plans(row: Row) -> Iterator[Comparison]:
@@ -30,7 +35,9 @@ def plans(row: Row) -> Iterator[Comparison]:
     yield to_printed_digits("anu", figures["anu"], row["anu_recomputed"])
     yield Comparison("fap", figures["fap"], row["fap"], absolute=6e-5)
     if row["far_if_bernoulli"]:
-        yield Comparison("independent", figures["far_independent"], row["far_if_bernoulli"], absolute=6e-5)
+        yield Comparison(
+            "independent", figures["far_independent"], row["far_if_bernoulli"], absolute=6e-5
+        )
     best = spccharts.design(chart="nbe", settings=request)
     yield to_printed_digits("best anu", best.performance["anu"], row["best_anu"])
     for name in ("m", "r", "lcl"):

@@ -42,7 +42,9 @@ def example(row: Row) -> Iterator[Comparison]:
     yield Comparison(name, figures[name], row["recomputed"], 1e-6)
 
 
-def _variances(chart: str, rates: Array, sizes: Array, part: slice = slice(None)) -> tuple[Array, Array]:
+def _variances(
+    chart: str, rates: Array, sizes: Array, part: slice = slice(None)
+) -> tuple[Array, Array]:
     """For each row of simulated rates: the estimate of extra variation, and each rate's variance."""
     family: Any = chart_class(chart)
     centre = (rates @ sizes / sizes.sum())[:, None]
@@ -63,7 +65,9 @@ def sigmas(row: Row) -> Iterator[Comparison]:
         ours = _variances(chart, rates, sizes, part)[0].mean()
     else:
         within = (CENTRE - proportion * (CENTRE**2 + radius**2 / 3)) / sizes
-        ours = np.sqrt(_variances(chart, rates, sizes)[1] / (within + radius**2 / 3))[:, part].mean()
+        ours = np.sqrt(_variances(chart, rates, sizes)[1] / (within + radius**2 / 3))[
+            :, part
+        ].mean()
     yield Comparison(row["quantity"], ours, row["recomputed"], 0.01, 0.01)
 
 

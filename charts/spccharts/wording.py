@@ -1,5 +1,7 @@
 """A design's false-alarm promise in plain words."""
 
+from functools import partial
+
 from spccharts.design_file import Design
 from spccharts.fields import format_duration
 
@@ -11,18 +13,28 @@ def promise_in_words(design: Design) -> str:
             f"False alarms: {figures['far']:.2%} a lot and {figures['fap']:.1%} a run; if defects "
             f"are independent, {figures['far_independent']:.2%} and {figures['fap_independent']:.1%}."
         )
-    interval = design.phase1.get("interval")
-    expected = _every(float(figures["arl0"]), interval)
+    if "ats0" in figures:
+        name, unit = "ats0", design.parameters.get("time_unit")
+        every = partial(_every, noun="time units", seconds=unit)
+    else:
+        name, every = "arl0", partial(_every, noun="points", seconds=design.phase1.get("interval"))
+    expected = every(float(figures[name]))
     if not figures.get("guarantee"):
-        return f"False alarms: {expected} on average."
+        return f"False alarms: {expected} on average{', if the estimates are exact' * _estimated(design)}."
+    target = figures[f"{name}_target"] * (1 - figures.get("tolerance", 0))
     return (
-        f"False alarms: at most {_every(figures['arl0_target'], interval)} with "
-        f"{figures['guarantee']:.0%} confidence; {expected} if the estimates are exact."
+        f"False alarms: at most {every(target)} with {figures['guarantee']:.0%} confidence; "
+        f"{expected} if the estimates are exact."
     )
 
 
-def _every(points: float, interval: float | None) -> str:
-    if points > 1e12:
+def _estimated(design: Design) -> bool:
+    return bool(design.phase1.get("checksum") or "m" in design.parameters)
+
+
+def _every(amount: float, noun: str, seconds: float | None) -> str:
+    if amount > 1e12:
         return "practically none"
-    time = f" ({format_duration(points * interval)})" if interval else ""
-    return f"one in {points:,.0f} points{time}"
+    return f"one in {amount:,.0f} {noun}" + (
+        f" ({format_duration(amount * seconds)})" if seconds else ""
+    )

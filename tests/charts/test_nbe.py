@@ -71,3 +71,25 @@ def test_waiting_time_agrees_with_scipy(units, p):
     expected = stats.hypergeom.sf(r - 1, units, waiting.defects, y)
     assert waiting.cdf(y, r) == pytest.approx(expected, abs=1e-9)
     assert Waiting("nb", units, p).cdf(y, r) == pytest.approx(stats.binom.sf(r - 1, y, p))
+
+
+def test_the_user_can_cap_the_whole_run_and_the_independent_rate():
+    run = {"lot_size": 8160, "p0": "48/8160", "far0": 0.05, "delta": 0.01}
+    free = spccharts.design(chart="nbe", settings=run)
+    assert "independent" in free.notes[0]
+    for cap, figure in (("max_fap", "fap"), ("max_far_independent", "far_independent")):
+        capped = spccharts.design(chart="nbe", settings={**run, cap: 0.05})
+        assert capped.performance[figure] <= 0.05 < free.performance[figure]
+
+
+@pytest.mark.parametrize("model", ["nh", "nb"])
+def test_a_run_without_a_whole_number_of_defects_gets_a_plan(model):
+    settings = {"lot_size": 7777, "p0": 0.0123, "far0": 0.05, "model": model}
+    made = spccharts.design(chart="nbe", settings=settings).parameters
+    units = -(-7777 // made["m"])
+    law = stats.binom(made["lcl"] - 1, 0.0123)
+    if model == "nh":
+        law = stats.hypergeom(units, int(units * 0.0123), made["lcl"] - 1)
+        assert int(units * 0.0123) >= 0.98 * units * 0.0123
+    assert made["m"] > 1
+    assert law.sf(made["r"] - 1) <= 0.05

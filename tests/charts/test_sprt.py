@@ -66,3 +66,33 @@ def test_guarantee_holds_over_simulated_phase1_samples(side):
     plan, samples = SprtPlan(made["gamma"], made["g"], made["h"], side), rng.normal(size=(3000, 80))
     arls = [plan.scaled(sample.std(ddof=1)).arl(-sample.mean()) for sample in samples]
     assert np.mean(np.array(arls) >= 370) == pytest.approx(0.9, abs=0.018)
+
+
+@pytest.mark.parametrize(("m", "most"), [(100, np.inf), (200, 2.141), (777, 0.85), (10**6, 0.7)])
+def test_guaranteed_optimum(m, most):
+    design = spccharts.design(chart="sprt", settings={"m": m, "ats0": 370.4}, guarantee=0.95)
+    figures = design.performance
+    assert figures["exceedance"] == pytest.approx(0.95, abs=1e-4)
+    assert figures["cats0_quantiles"]["0.05"] == pytest.approx(370.4, rel=1e-3)
+    assert figures["aasn0"] / design.parameters["d"] == pytest.approx(5)
+    assert figures["aaeql"] < most
+
+
+def test_a_fixed_interval_gives_the_wafer_design():
+    settings = {"m": 200, "ats0": 370.4, "interval": "80min", "time_unit": "3h"}
+    design = spccharts.design(chart="sprt", settings=settings, guarantee=0.95)
+    assert design.parameters["d"] == pytest.approx(4 / 9)
+    assert design.performance["aasn0"] == pytest.approx(5 * 4 / 9, rel=1e-3)
+    assert design.performance["aaeql"] <= 2.14937  # the published gamma, with exact limits
+
+
+def test_a_moment_that_diverges_is_infinite():
+    settings = {"m": 50, "gamma": 0.3, "d": 0.5, "g": 0.577, "h": 29.695}
+    assert spccharts.design(chart="sprt", settings=settings).performance["aats0"] == "Infinity"
+
+
+def test_the_comparison_cusum_with_its_guarantee():
+    settings = {"m": 200, "ats0": 370.4, "k": 0.416}
+    design = spccharts.design(chart="cusum", settings=settings, guarantee=0.95)
+    assert design.parameters["h"] == pytest.approx(9.001, abs=0.001)
+    assert design.performance["aaeql"] == pytest.approx(4.423, abs=0.001)

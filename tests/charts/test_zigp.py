@@ -53,3 +53,16 @@ def test_what_is_set_stays_fixed():
 def test_a_history_of_zeros_is_refused_with_the_reason():
     with pytest.raises(DesignError, match="all 100 counts in the history are 0"):
         spccharts.design(counts=[0] * 100, chart="zigp-ewma")
+
+
+def test_a_larger_shift_gets_a_larger_weight():
+    model = {"lambda": 4, "omega": 0.3, "phi": 1.2}
+    small, large = (
+        spccharts.design(chart="zigp-ewma", settings={**model, "shift": s}) for s in (1, 8)
+    )
+    assert small.parameters["xi"] < large.parameters["xi"]
+    for shift, best, other in ((1, small, large), (8, large, small)):
+        assert (
+            spccharts.evaluate(best, [shift])[0]["arl"]
+            < spccharts.evaluate(other, [shift])[0]["arl"]
+        )

@@ -116,3 +116,25 @@ def test_saved_plant_designs_are_those_of_the_demo():
         assert stored.chart == design.chart
         assert stored.performance["arl0"] == pytest.approx(design.performance["arl0"], rel=0.05)
     assert not saved
+
+
+def test_evaluate_prints_designs_alone_and_side_by_side(tmp_path, known):
+    plain = spccharts.design(
+        chart="individuals", stream="oven", settings={"mean": 0, "sd": 1, "k": 3}
+    )
+    other = spcstream.save_design(plain, tmp_path / "plain.json")
+    rows = json_lines(run("evaluate", other, known, "--shift=0", "--shift=-1", "--json").stdout)
+    assert [row["arl"] for row in rows[:2]] == pytest.approx([370.4, 43.895], rel=1e-4)
+    assert {"shift", "arl", "ats", "asn"} <= set(rows[2])
+    heading, first, *_ = run("evaluate", other, known).stdout.splitlines()
+    assert "plain (individuals)" in heading
+    assert "oven (sprt)" in heading
+    assert first.split()[:2] == ["0", "370.4"]
+
+
+def test_simulate_is_seeded_and_shifts_where_asked(known):
+    options = ("simulate", known, "-n", "50", "--shift", "20", "--at", "31")
+    feed = run(*options).stdout
+    assert feed == run(*options).stdout != run(*options, "--seed", "1").stdout
+    assert [row["value"] > 10 for row in json_lines(feed)] == [False] * 30 + [True] * 20
+    assert "row 31" in run("monitor", "-", "--design", known, input=feed).stdout

@@ -104,5 +104,5 @@ class Model:
             )
             if arl(safe, self.law, FINE) >= brief.arl0:
                 return safe, brief.promise(estimated=True)
-        h = smallest_limit(lambda h: arl(h, self.law, FINE), brief.arl0, h)
+        h = smallest_limit(lambda h: arl(h, self.law, FINE), brief.arl0, h, near=True)
         return h, brief.promise(estimated=bool(self.likelihood))

@@ -98,11 +98,11 @@ class Search:
                 break
             plans = self._plans(m)
             if len(plans.r):
-                released = plans.released(self.p1, self.s)
-                if released.min() <= fewest:
-                    # Among equals the smallest r, which takes the least inspection.
-                    first = np.flatnonzero(released <= released.min() * (1 + 1e-12))[:1]
-                    best, fewest = plans.only(first), released.min()
+                # The likeliest signal releases the fewest; among equals, the least inspection.
+                chances = plans.signal_chance(self.p1)
+                plan = plans.only(np.flatnonzero(chances >= chances.max() * (1 - 1e-12))[:1])
+                if (released := plan.released(self.p1, self.s)[0]) <= fewest:
+                    best, fewest = plan, released
         return best
 
     def _lot_counts(self) -> Iterator[int]:

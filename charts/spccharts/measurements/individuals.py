@@ -54,6 +54,6 @@ def moving_range_sd(values: Array) -> tuple[float, EstimationError, str]:
     ranges = ranges[~np.isnan(ranges)]
     if not ranges.any():
         raise DesignError("no two neighbouring values in the history differ; give --set sd=...")
-    used = np.count_nonzero(~np.isnan(values))
+    used = int(np.count_nonzero(~np.isnan(values)))
     error = EstimationError.of_unbiased(used, moving_range_variance(len(ranges)))
     return float(ranges.mean()) / D2, error, f"mean moving range / {D2}, none across gaps"

@@ -17,7 +17,6 @@ from spccharts.numerics.calibration import smallest_limit
 from spccharts.numerics.estimation_error import EstimationError
 from spccharts.samples import Sample
 
-
 SampleSize = Annotated[int, Field(ge=2, le=10**12)]
 
 
@@ -84,7 +83,7 @@ SpreadEstimator = Callable[[Array], tuple[float, EstimationError, str]]
 
 
 def sample_sd(values: Array) -> tuple[float, EstimationError, str]:
-    error = EstimationError.of_sample(np.count_nonzero(~np.isnan(values)))
+    error = EstimationError.of_sample(int(np.count_nonzero(~np.isnan(values))))
     return float(np.nanstd(values, ddof=1)), error, "sample standard deviation (n - 1, no c4)"
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from spccharts.brief import Brief
-from spccharts.contract import Reading, Signal, State
+from spccharts.contract import Direction, Reading, Signal, State
 from spccharts.errors import DesignError
 from spccharts.measurements.normal import NormalChart, calibrate
 from spccharts.measurements.rule_run_length import shewhart_arl
@@ -69,7 +69,7 @@ class Shewhart(NormalChart):
             )
             if sign:
                 reason = f"{rule.words(sign)} (rule {rule.name})."
-                direction = "up" if sign > 0 else "down"
+                direction: Direction = "up" if sign > 0 else "down"
                 return Signal(direction, point, self.mean, reason, detail={"rule": rule.name})
         return None
 

@@ -65,8 +65,8 @@ class Estimated:
             shifts, weights = _loss_rule(
                 low, high, self.error.mean_se, self._reach(1, ratio), self.rough
             )
-            total += weight * (weights @ (1 / upward.scaled(ratio).test(shifts)[0] - 0.5))
-        return float(total)
+            total += weight * float(weights @ (1 / upward.scaled(ratio).test(shifts)[0] - 0.5))
+        return total
 
     def exceedance(self, tests: float) -> float:
         """The chance that the chart in hand runs this many tests, on average, to a false alarm."""

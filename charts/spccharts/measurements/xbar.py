@@ -40,9 +40,9 @@ class Xbar(Shewhart):
 
     @classmethod
     def fit(cls, brief: Brief) -> Fit:
-        n, spread = _subgroup_size(brief), brief.get("spread")
+        n = _subgroup_size(brief)
         usual: spreads.Spread = "R" if n <= 10 else "S"
-        spread = spread or (usual if brief.history and n > 1 else "none")
+        spread = brief.get("spread", usual if brief.history and n > 1 else "none")
         found = estimate(
             brief, partial(_within_sd, usual if spread == "none" else spread), lists=True
         )
@@ -55,7 +55,7 @@ class Xbar(Shewhart):
 
     def describe(self) -> str:
         limits = self._limits_in_words(self.sd / math.sqrt(self.n))
-        words = f"The mean of each subgroup, against a usual {self.mean:.7g}. For {self.n} values it {limits}."
+        words = f"Subgroup means, against a usual {self.mean:.7g}. For {self.n} values it {limits}."
         if companion := self._spread_limits(self.n):
             words += " Their {} must lie between {spread_lcl:.5g} and {spread_ucl:.5g}.".format(
                 _NAMES[self.spread], **companion

@@ -16,18 +16,26 @@ _WIDENINGS = 60
 
 
 def smallest_limit(
-    reached: Callable[[float], float], wanted: float, guess: float, ceiling: float = math.inf
+    reached: Callable[[float], float],
+    wanted: float,
+    guess: float,
+    ceiling: float = math.inf,
+    *,
+    near: bool = False,
 ) -> float:
-    """The smallest positive limit at which `reached`, which rises and may jump, is `wanted`."""
+    """The smallest positive limit at which `reached`, which rises and may jump, is `wanted`.
+
+    `near` says that the guess is good to about a percent, which saves evaluations.
+    """
 
     @cache
     def excess(limit: float) -> float:
         return math.log(min(max(reached(limit), 1e-300), 1e300) / wanted)
 
-    low, high = _bracket(lambda limit: excess(limit) >= 0, guess, ceiling)
+    low, high = _bracket(lambda limit: excess(limit) >= 0, guess, ceiling, 1.01 if near else 1.2)
     if low == 0:
         return high
-    limit = _rounded_up(brentq(excess, low, high, xtol=low * 1e-7))
+    limit = _rounded_up(brentq(excess, low, high, xtol=low * 1e-6))
     while excess(limit) < 0 and limit < high:  # the root may lie on the low side of a jump
         limit = _rounded_up(limit * (1 + 1e-7))
     return limit
@@ -63,9 +71,11 @@ def guaranteed_limit(
     return _rounded_up(high)
 
 
-def _bracket(enough: Callable[[float], bool], guess: float, ceiling: float) -> tuple[float, float]:
+def _bracket(
+    enough: Callable[[float], bool], guess: float, ceiling: float, factor: float = 1.2
+) -> tuple[float, float]:
     """A limit that is too low and one that is enough; the first is 0 if any limit will do."""
-    limit, factor = min(guess, ceiling), 1.2
+    limit = min(guess, ceiling)
     falling = enough(limit)
     for _ in range(_WIDENINGS):
         previous, limit = limit, limit / factor if falling else min(limit * factor, ceiling)

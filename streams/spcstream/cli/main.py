@@ -10,7 +10,18 @@ import typer
 from spccharts import InputError
 
 # Each is the function of that name in the module of that name.
-COMMANDS = ("demo", "read", "design", "monitor", "worker", "publish", "send", "alarms")
+COMMANDS = (
+    "demo",
+    "read",
+    "design",
+    "evaluate",
+    "simulate",
+    "monitor",
+    "worker",
+    "publish",
+    "send",
+    "alarms",
+)
 
 
 def main() -> None:

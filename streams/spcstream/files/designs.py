@@ -12,18 +12,23 @@ from spccharts import Design, DesignError
 def load_designs(*paths: str | os.PathLike[str]) -> list[Design]:
     """The designs in these files and folders, one per stream."""
     found: dict[str, tuple[Path, Design]] = {}
+    for file, design in load_design_files(*paths).items():
+        first, earlier = found.setdefault(design.stream, (file, design))
+        if earlier.id != design.id:
+            raise DesignError(
+                f"{first} and {file} are both designs for {design.stream!r}; keep one"
+            )
+    return [design for _, design in found.values()]
+
+
+def load_design_files(*paths: str | os.PathLike[str]) -> dict[Path, Design]:
+    found: dict[Path, Design] = {}
     for path in map(Path, paths):
         files = sorted(path.glob("*.json")) if path.is_dir() else [path]
         if not files:
             raise DesignError(f"{path} holds no designs (*.json); make one with `spcstream design`")
-        for file in files:
-            design = _load(file)
-            first, earlier = found.setdefault(design.stream, (file, design))
-            if earlier.id != design.id:
-                raise DesignError(
-                    f"{first} and {file} are both designs for {design.stream!r}; keep one"
-                )
-    return [design for _, design in found.values()]
+        found |= {file: _load(file) for file in files}
+    return found
 
 
 def save_design(design: Design, path: str | os.PathLike[str]) -> Path:

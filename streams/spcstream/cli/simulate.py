@@ -1,0 +1,37 @@
+"""`spcstream simulate`: a seeded feed from a design."""
+
+from pathlib import Path
+from typing import Annotated
+
+import orjson
+import typer
+
+import spccharts
+from spccharts.fields import parse_duration
+from spcstream.engine.times import format_time, parse_time
+from spcstream.files.designs import load_designs
+
+_LATEST = 9e10  # the year 4821; later times are not valid in messages
+
+
+def simulate(
+    path: Annotated[Path, typer.Argument(metavar="DESIGN", help="A design file, or a folder.")],
+    n: Annotated[int, typer.Option("--n", "-n", min=1, help="Points for each stream.")] = 1000,
+    shift: Annotated[float, typer.Option(help="As for evaluate.")] = 0,
+    at: Annotated[int, typer.Option(min=1, help="The first shifted point.")] = 1,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    start: Annotated[str, typer.Option(help="The first time.")] = "2026-01-01T00:00:00Z",
+    interval: Annotated[
+        str | None,
+        typer.Option(help="Between observations; by default as in the history, or 1min."),
+    ] = None,
+) -> None:
+    """Print observations from a design's model as JSON Lines, with a shift where you choose."""
+    first = parse_time(start)
+    for number, design in enumerate(load_designs(path)):
+        step = parse_duration(interval or design.phase1.get("interval") or 60)
+        for index, message in enumerate(
+            spccharts.simulate(design, n, shift=shift, at=at, seed=seed + number)
+        ):
+            time = format_time(min(first + index * step, _LATEST))
+            print(orjson.dumps({"stream": design.stream, "time": time, **message}).decode())
