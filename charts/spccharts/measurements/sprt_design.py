@@ -139,12 +139,12 @@ class _Optimum:
         return d * chart.tests_to_signal()
 
     def _search(self, start: SprtPlan) -> SprtPlan:
-        """Over log gamma, g, log(h - g) and log d, on the rough figures."""
+        """Over log gamma, g, log h and log d, on the rough figures."""
         given, options = self.brief.pick("gamma", "g"), self.options
 
         @cache
-        def chart(log_gamma: float, g: float, log_span: float) -> Estimated:
-            plan = SprtPlan(math.exp(log_gamma), g, max(g, 0) + math.exp(log_span), start.side)
+        def chart(log_gamma: float, g: float, log_h: float) -> Estimated:
+            plan = SprtPlan(math.exp(log_gamma), g, max(math.exp(log_h), g + 0.01), start.side)
             return Estimated(plan, self.error, rough=True)
 
         @cache
@@ -195,7 +195,7 @@ class _Optimum:
             return self._in_control(Estimated(plan, self.error, rough=True), d)
 
         span = smallest_limit(reached, self.guarantee or self.ats0, 3 / gamma, MAX_H)
-        first = [math.log(gamma), g, math.log(span), math.log(d)]
+        first = [math.log(gamma), g, math.log(max(g, 0) + span), math.log(d)]
         bounds = [
             (first[0], first[0]) if "gamma" in given else (math.log(0.02), math.log(5)),
             (g, g) if "g" in given else (-_SEARCHED_H, 5),

@@ -23,7 +23,9 @@ def summary(design: Design, *, figures: bool = True) -> str:
 
 
 def _pairs(figures: dict[str, Any]) -> str:
-    return ", ".join(f"{name}={_short(part)}" for name, part in figures.items() if part is not None)
+    return ", ".join(
+        f"{name}={_short(part)}" for name, part in figures.items() if part not in (None, [])
+    )
 
 
 def _short(part: Any) -> str:
@@ -31,4 +33,4 @@ def _short(part: Any) -> str:
         return f"({_pairs(part)})"
     if isinstance(part, list):
         return ",".join(map(_short, part)) if len(part) <= 8 else f"({len(part)} numbers)"
-    return f"{part:.7g}" if isinstance(part, float) else str(part).lower()
+    return f"{part:.7g}" if isinstance(part, float) else str(part)
