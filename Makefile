@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The matrices are small, so BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: reproduce design-times demo test lint kafka
+.PHONY: cleanroom reproduce design-times demo test lint kafka
 
 demo: $(VENV)/.installed
 	@$(BIN)/spcstream demo
@@ -24,6 +24,9 @@ lint: $(VENV)/.installed-dev
 
 reproduce: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.reproduce
+
+cleanroom: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.cleanroom
 
 design-times: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.design_times

@@ -11,6 +11,7 @@ import numpy as np
 import orjson
 
 from spccharts.counts.zigp import Zigp
+from spccharts.particles.room import ThesisRoom
 from spcstream import save_design
 from spcstream.cli.plant import plant_designs
 
@@ -30,6 +31,8 @@ DEFECTIVE_UNITS = """
     2889 3063 3263 3373 3433 3559 3809 4021 4206 4472 4517 4833 5032 5325 5375 5553 5729
     5988 6338 6424 6692 6996 7201 7227 7314 7578 7703 7879 7963
 """
+
+CHANNELS = ("0.5um", "1um", "5um")
 
 Message = dict[str, Any]
 
@@ -83,9 +86,25 @@ def defects(rng: np.random.Generator) -> list[Message]:
     return simulated("litho/defects", "defects.csv", 5, 300, rows)
 
 
+def cleanroom(rng: np.random.Generator) -> list[Message]:
+    """The history lists the channels as a counter does, and the feed sends them as bins."""
+    usual = ThesisRoom(mean=10, edges=(0.5, 1, 5)).room()
+    spells = (
+        (usual, 1000 + 420),
+        (usual.resized(0.4, (0.5, 1, 5)), 30),
+        (usual, 90),
+        (usual.scaled(19), 3),
+        (usual, 57),
+    )
+    counts = [row for room, n in spells for row in room.draw(rng, n)[0].tolist()]
+    rows = [dict(zip(CHANNELS, row, strict=True), size=28.3) for row in counts]
+    feed = simulated("c205/airborne", "c205.csv", 1, 1000, rows)
+    return [{"bins": [row.pop(name) for name in CHANNELS], **row} for row in feed]
+
+
 def main() -> None:
     rng = np.random.default_rng(2026)
-    feed = [*wafers(), *production_run(), *furnace(rng), *defects(rng)]
+    feed = [*wafers(), *production_run(), *furnace(rng), *defects(rng), *cleanroom(rng)]
     feed.sort(key=lambda row: row["time"])
     (CONFIG / "feed.jsonl").write_bytes(b"".join(orjson.dumps(row) + b"\n" for row in feed))
     shutil.rmtree(CONFIG / "designs", ignore_errors=True)

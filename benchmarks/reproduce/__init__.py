@@ -1,6 +1,6 @@
 """The papers' tables, recomputed with the product's code."""
 
-from benchmarks.reproduce import nbe, proportions, sprt, zigp
+from benchmarks.reproduce import cleanroom, nbe, proportions, sprt, zigp
 from benchmarks.reproduce.comparison import Recompute
 
 TABLES: dict[str, Recompute] = {
@@ -14,4 +14,6 @@ TABLES: dict[str, Recompute] = {
     "proportions_example.csv": proportions.example,
     "proportions_sigma.csv": proportions.sigmas,
     "proportions_false_alarms.csv": proportions.false_alarms,
+    "cleanroom_copula.csv": cleanroom.copula,
+    "cleanroom_arl.csv": cleanroom.run_lengths,
 }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from spccharts.contract import Source
@@ -46,33 +47,63 @@ def design(
     )
 
 
-def evaluate(design: Design, shifts: Iterable[float] | None = None) -> list[dict[str, float]]:
+def evaluate(
+    design: Design,
+    shifts: Iterable[float] | None = None,
+    *,
+    size_shift: float = 0,
+    room: Mapping[str, Any] | None = None,
+) -> list[dict[str, float]]:
     """A row per shift: `shift`, the zero-state `arl`, and the chart's own figures.
+
+    For particle bins, `size_shift` moves the mean log size, and `room` holds settings for the
+    thesis's generator, which then takes the place of the design's own room.
 
     >>> shewhart = design(chart="individuals", settings={"mean": 0, "sd": 1, "k": 3})
     >>> [round(row["arl"], 1) for row in evaluate(shewhart, [0, 1])]
     [370.4, 43.9]
     """
     chart = design.build()
-    wanted = chart.shifts() if shifts is None else shifts
-    return [{"shift": shift, **chart.run_length(_checked(shift))} for shift in map(float, wanted)]
+    wanted = [_checked(float(shift)) for shift in (chart.shifts() if shifts is None else shifts)]
+    if room is None and not size_shift:
+        return [{"shift": shift, **chart.run_length(shift)} for shift in wanted]
+    from spccharts.particles.trials import bins_chart, room_for
+
+    trial, arl_in = room_for(chart, room, size_shift), bins_chart(chart).arl_in
+    return [{"shift": x, "size_shift": size_shift, "arl": arl_in(trial.scaled(x))} for x in wanted]
 
 
 def simulate(
-    design: Design, n: int, *, shift: float = 0, at: int = 1, seed: int = 0
+    design: Design | None,
+    n: int,
+    *,
+    shift: float = 0,
+    at: int = 1,
+    seed: int = 0,
+    size_shift: float = 0,
+    room: Mapping[str, Any] | None = None,
 ) -> Iterator[dict[str, Any]]:
-    """Observations for `n` points from the design's model, shifted from point number `at` on."""
+    """Observations for `n` points from the design's model or a `room`, shifted from point `at` on."""
     import numpy as np
 
-    chart, source = design.build(), Source(np.random.default_rng(seed))
-    if n < 1 or not 1 <= at <= n:
+    if not 1 <= at <= n:
         raise DesignError(f"the shift must begin at one of the points 1 to {n}, not at {at}")
-    chart.simulate(Source(np.random.default_rng(0)), 1, _checked(shift))  # refuse before any output
-    for left, change in ((at - 1, 0.0), (n - at + 1, shift)):
+    chart, source = design.build() if design else None, Source(np.random.default_rng(seed))
+    if chart is not None and room is None and not size_shift:
+        chart.simulate(Source(np.random.default_rng(0)), 1, _checked(shift))  # refuse before output
+        draws = [partial(chart.simulate, source, shift=change) for change in (0.0, shift)]
+    else:
+        from spccharts.particles.trials import room_for
+
+        rooms = room_for(chart, room, 0), room_for(chart, room, size_shift).scaled(_checked(shift))
+        draws = [partial(each.samples, source.rng) for each in rooms]
+    named = {"stream": design.stream if design else "room"}
+    named |= {"state": design.state} if design and design.state else {}
+    for left, draw in zip((at - 1, n - at + 1), draws, strict=True):
         for done in range(0, left, _CHUNK):
-            for sample in chart.simulate(source, min(_CHUNK, left - done), change):
+            for sample in draw(min(_CHUNK, left - done)):
                 size = {} if sample.size == 1 else {"size": sample.size}
-                yield {"stream": design.stream, sample.measure: sample.data, **size}
+                yield {**named, sample.measure: sample.data, **size}
 
 
 def _checked(shift: float) -> float:

@@ -32,6 +32,7 @@ class Signal:
     cause: str = "control"
     severity: Severity = "warning"
     detail: dict[str, Any] | None = None
+    began: float | None = None  # about when the change started
 
 
 @dataclass(slots=True)

@@ -10,6 +10,7 @@ from spccharts.contract import Chart, Parameters
 from spccharts.errors import DesignError, explain
 from spccharts.fields import Natural
 from spccharts.limits import Limited, Limits
+from spccharts.particles.class_limits import Classed, ClassLimits
 from spccharts.registry import chart_class
 
 FORMAT = 1
@@ -25,9 +26,11 @@ class Design(Parameters):
     format: int = FORMAT
     id: str
     stream: str
+    state: str | None = None  # the room state that it is for
     chart: str
     parameters: dict[str, Any]
     limits: dict[str, Any] | None = None
+    class_limits: dict[str, Any] | None = None
     quiet: Natural | None = None
     performance: dict[str, Any] = Field(default_factory=dict)
     phase1: dict[str, Any] = Field(default_factory=dict)
@@ -37,8 +40,11 @@ class Design(Parameters):
     def create(cls, **content: Any) -> Self:
         """A design with the id that its content gives."""
         draft = cls(id="", **content)
-        if not 0 < len(draft.stream) <= MAX_NAME or not draft.stream.isprintable():
-            raise DesignError(f"a stream name has 1 to {MAX_NAME} printable characters")
+        for name in (draft.stream, draft.state):
+            if name is not None and not (0 < len(name) <= MAX_NAME and name.isprintable()):
+                raise DesignError(
+                    f"a state or stream name has 1 to {MAX_NAME} printable characters"
+                )
         return draft.model_copy(update={"id": _content_id(draft.to_dict())})
 
     @classmethod
@@ -74,6 +80,10 @@ class Design(Parameters):
             )
         return design
 
+    @property
+    def label(self) -> str:
+        return self.stream if self.state is None else f"{self.stream} ({self.state})"
+
     def to_dict(self) -> dict[str, Any]:
         # Unset sections are left out, so that adding one later changes no stored design's id.
         return {name: part for name, part in self.model_dump().items() if part is not None}
@@ -87,6 +97,8 @@ class Design(Parameters):
             chart = chart_class(self.chart).model_validate(self.parameters)
             if self.limits is not None:
                 chart = Limited(inner=chart, limits=Limits.model_validate(self.limits))
+            if self.class_limits is not None:
+                chart = Classed(inner=chart, section=ClassLimits.model_validate(self.class_limits))
             return chart
         except ValidationError as error:
             raise DesignError(f"the {self.chart} parameters are wrong: {explain(error)}") from None

@@ -13,6 +13,7 @@ from spccharts.errors import DesignError, explain
 from spccharts.fields import Natural
 from spccharts.history import History
 from spccharts.limits import Limits, limits_for
+from spccharts.particles import class_limits
 from spccharts.registry import chart_class
 from spccharts.settings import validated
 
@@ -23,6 +24,7 @@ class _Common(Parameters):
     """Settings that every chart has."""
 
     quiet: Natural | None = None
+    state: str | None = None
 
 
 def design_from(
@@ -40,16 +42,18 @@ def design_from(
         raise DesignError(f"the ARL0 must lie between 2 and {MAX_ARL0:g}, not {arl0:g}")
     if guarantee is not None and not 0.5 <= guarantee <= 0.999:
         raise DesignError(f"the guarantee must lie between 0.5 and 0.999, not {guarantee:g}")
-    kind = _default_kind(history) if chart == "auto" else chart
+    kind = _default_kind(history, settings or {}) if chart == "auto" else chart
     family = chart_class(kind)
     if history is not None and history.measure not in family.measures:
         raise DesignError(
             f"{kind} takes --{family.measures[0]}, but the history was read as --{history.measure}"
         )
-    given = validated(settings or {}, kind, family, family.Options, Limits, _Common)
+    takes_bins = (history.measure if history else family.measures[0]) == "bins"
+    requirement = class_limits.Options if takes_bins else Limits
+    given = validated(settings or {}, kind, family, family.Options, requirement, _Common)
     brief = Brief(history, given, float(arl0), guarantee, progress)
     try:
-        limits = limits_for(brief, family)
+        limits, classed = limits_for(brief, family), class_limits.class_limits_for(brief)
         fit = family.fit(brief)
     except ValidationError as error:
         raise DesignError(f"these settings give no {kind} chart: {explain(error)}") from None
@@ -58,7 +62,9 @@ def design_from(
         stream=stream,
         chart=kind,
         parameters=fit.chart.model_dump(mode="json", by_alias=True, exclude_none=True),
+        state=brief.get("state"),
         limits=limits,
+        class_limits=classed,
         quiet=brief.get("quiet"),
         performance=plain({"arl0": arl0_attained, **fit.performance}),
         phase1=_phase1(history, fit, provenance or {}),
@@ -77,10 +83,12 @@ def plain(figures: Any) -> Any:
     return figures
 
 
-def _default_kind(history: History | None) -> str:
+def _default_kind(history: History | None, settings: Mapping[str, Any]) -> str:
     if history is None:
+        if set(settings) & set(class_limits.Options.model_fields):
+            return "class-limits"
         raise DesignError("without a file of history, name the chart with --chart")
-    return "sprt" if history.measure == "value" else "zigp-ewma"
+    return {"value": "sprt", "count": "zigp-ewma", "bins": "particle-cusum"}[history.measure]
 
 
 def _phase1(history: History | None, fit: Fit, provenance: Mapping[str, Any]) -> dict[str, Any]:

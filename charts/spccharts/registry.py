@@ -24,6 +24,15 @@ KINDS = {
     "two-component-p": "proportions.two_component:TwoComponentP",
     "two-component-u": "proportions.two_component:TwoComponentU",
     "nbe": "inspection.nbe:Nbe",
+    "particle-cusum": "particles.particle_cusum:ParticleCusum",
+    "hotelling": "particles.hotelling:Hotelling",
+    "mnp": "particles.shares:Mnp",
+    "generalized-p": "particles.shares:GeneralizedP",
+    "likelihood-ratio": "particles.shares:LikelihoodRatio",
+    "multivariate-poisson": "particles.multivariate_poisson:MultivariatePoisson",
+    "bivariate-zip": "particles.bivariate:BivariateZip",
+    "bivariate-zinb": "particles.bivariate:BivariateZinb",
+    "class-limits": "particles.concentration:Concentration",
 }
 
 

@@ -45,6 +45,10 @@ class Monitor:
         """Judge the design's stream by it from the next observation on."""
         self._engine.catalog.activate(design)
 
+    def switch(self, stream: str, state: str) -> None:
+        """Judge the stream by its design for this room state from the next observation on."""
+        self._engine.switch(stream, state)
+
     def snapshot(self) -> bytes:
         """The state of every stream, as JSON for `restore`. It names designs but holds none."""
         return orjson.dumps({"format": SNAPSHOT_FORMAT, "streams": self._engine.tracks})

@@ -2,10 +2,16 @@
 
 from functools import cache
 
+import numpy as np
+
 import spccharts
+from spccharts.particles.room import Room
+from spccharts.registry import KINDS
 
 NORMAL = {"mean": 10, "sd": 2}
 ZIGP = {"lambda": 3, "omega": 0.4, "phi": 1.3}
+EDGES = {"edges": "0.5,1,3,5"}
+PAIR = {"lambda1": 2, "lambda2": 1, "theta1": 0.5, "theta2": 0.7}
 RUN = {"lot_size": 1000, "p0": 0.02, "far0": 0.05}
 
 # name: (chart, settings, a shift that it should notice)
@@ -30,6 +36,15 @@ EXAMPLES = {
     "laney-u": ("laney-u", {"centre": 3, "sigma_z": 2, "size": "10,20"}, 2),
     "two-p": ("two-component-p", {"centre": 0.1, "between_variance": 4e-4, "size": "90,900"}, 0.05),
     "two-u": ("two-component-u", {"centre": 4, "between_variance": 1, "size": "1,7"}, 3),
+    "particle-cusum": ("particle-cusum", {**EDGES, "iso_class": 6, "k_of_n": "2/3"}, 0.5),
+    "hotelling-bins": ("hotelling", {}, 1),
+    "hotelling-values": ("hotelling", {}, 2),
+    "mnp": ("mnp", {**EDGES, "estimator": "lognormal"}, 1),
+    "generalized-p": ("generalized-p", {"alpha": 0.03}, 1),
+    "likelihood-ratio": ("likelihood-ratio", {**EDGES, "alpha": 0.03}, -0.5),
+    "multivariate-poisson": ("multivariate-poisson", {"exact": True, "alpha": 0.01}, 1),
+    "bivariate-zip": ("bivariate-zip", {**PAIR, "rho": -0.4}, 1),
+    "bivariate-zinb": ("bivariate-zinb", {"alpha": 0.02, "association": "kendall"}, 1),
     "sprt-upper": ("sprt", {**NORMAL, "side": "upper", "gamma": 0.3, "g": 0.3, "d": 0.5}, 1),
     "sprt-lower": ("sprt", {**NORMAL, "side": "lower", "gamma": 0.4, "g": -1}, -1),
     "sprt-both": ("sprt", {**NORMAL, "gamma": 0.25, "g": -1.5}, -0.7),
@@ -40,7 +55,19 @@ EXAMPLES = {
 }
 
 
+def history(name):
+    """For the charts that cannot be designed from settings alone."""
+    rng = np.random.default_rng(5)
+    if name == "hotelling-values":
+        return {"values": rng.normal(size=(200, 3)) @ rng.normal(size=(3, 3))}
+    if "particles" in KINDS[EXAMPLES[name][0]] and name != "bivariate-zip":
+        shares = (0.4, 0.3, 0.2, 0.1)
+        room = Room(rate=1.5, dispersion=0.05, shares=shares, clumping=0.01, sizes=(25, 28.3))
+        return dict(zip(("bins", "sizes"), room.draw(rng, 600), strict=True))
+    return {}
+
+
 @cache
 def example(name):
     chart, settings, _ = EXAMPLES[name]
-    return spccharts.design(chart=chart, settings=settings, arl0=40, stream=name)
+    return spccharts.design(**history(name), chart=chart, settings=settings, arl0=40, stream=name)

@@ -29,7 +29,7 @@ def published(versions):
 
 def restore(changelog, published):
     saved = read_snapshot(0, changelog.items())
-    return Partition("input", 0, saved, lambda stream, _: published.get(stream))
+    return Partition("input", 0, saved, lambda stream, _: [d for d in [published.get(stream)] if d])
 
 
 def advance(partition, records, end):
@@ -108,7 +108,7 @@ def test_format_1_is_still_read():
         for record in map(orjson.loads, SAMPLE.read_bytes().splitlines())
     }
     designs = {
-        change.stream: change.design for change in read_snapshot(0, changelog.items()).changes
+        change.stream: change.designs[0] for change in read_snapshot(0, changelog.items()).changes
     }
     records = [("a", b'{"value": 3}'), ("b", b'{"value": 1}')] * 3 + [("a", b'{"value": -1}')] * 40
     partition = restore(changelog, designs)

@@ -23,6 +23,17 @@ def at_least(count: Numbers, mean: Numbers, variance: Numbers) -> Array:
     return chance
 
 
+def support(mean: float, variance: float) -> tuple[Array, Array]:
+    """Counts and their chances. Where there are many, one count stands for its neighbours."""
+    sd = np.sqrt(variance)
+    last = mean + 9 * sd + 30 * variance / mean + 10
+    body = np.linspace(max(0, mean - 7 * sd), mean + 7 * sd, 200)
+    edges = np.unique(np.concatenate([[0], body, np.geomspace(1, last, 200)]).round())
+    mass = -np.diff(at_least(edges, mean, variance))
+    kept = mass > 1e-14
+    return ((edges[:-1] + edges[1:] - 1) / 2)[kept], mass[kept] / mass[kept].sum()
+
+
 def sample(rng: np.random.Generator, mean: Array, variance: Array) -> Array:
     """One count for each mean."""
     excess = variance / mean - 1

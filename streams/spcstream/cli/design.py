@@ -8,7 +8,7 @@ import typer
 
 from spccharts import Design, InputError
 from spccharts.registry import KINDS
-from spcstream.cli.options import with_columns
+from spcstream.cli.options import pairs, with_columns
 from spcstream.cli.output import printable
 from spcstream.cli.progress import progress_line
 from spcstream.cli.summary import summary
@@ -44,7 +44,7 @@ def design(
 
     request: dict[str, Any] = {
         "chart": chart,
-        "settings": _settings(settings or []),
+        "settings": pairs("--set", settings or []),
         "arl0": arl0,
         "guarantee": _guarantee(guarantee),
     }
@@ -76,18 +76,6 @@ def design(
 def _deliver(made: Design, output: Path | None) -> None:
     saved = f"Saved as {save_design(made, output)}" if output else "Not saved: add -o FILE.json"
     print(summary(made), f"  {saved}", sep="\n", flush=True)
-
-
-def _settings(pairs: list[str]) -> dict[str, str]:
-    settings = {}
-    for pair in pairs:
-        name, equals, text = (part.strip() for part in pair.partition("="))
-        if not (name and equals and text):
-            raise InputError(f"--set takes NAME=VALUE, not {pair!r}")
-        if name in settings:
-            raise InputError(f"--set {name} is given twice")
-        settings[name] = text
-    return settings
 
 
 def _guarantee(text: str) -> float | None:

@@ -7,6 +7,7 @@ import orjson
 import typer
 
 import spccharts
+from spcstream.cli.options import RoomOption, SizeShiftOption, room_settings
 from spcstream.cli.output import printable
 from spcstream.files.designs import load_design_files
 
@@ -20,6 +21,8 @@ def evaluate(
     shift: Annotated[
         list[float] | None, typer.Option(help="A shift to evaluate. May be repeated.")
     ] = None,
+    size_shift: SizeShiftOption = 0,
+    room: RoomOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
 ) -> None:
     """Print a design's run lengths, or those of several side by side."""
@@ -31,7 +34,12 @@ def evaluate(
     for meaning in dict.fromkeys(meanings.values()):
         alike = {file: design for file, design in files.items() if meanings[file] == meaning}
         shifts = shift or next(iter(alike.values())).build().shifts()
-        tables = {file: spccharts.evaluate(design, shifts) for file, design in alike.items()}
+        tables = {
+            file: spccharts.evaluate(
+                design, shifts, size_shift=size_shift, room=room_settings(room)
+            )
+            for file, design in alike.items()
+        }
         if not as_json:
             _show(
                 {f"{file.stem} ({alike[file].chart})": rows for file, rows in tables.items()},

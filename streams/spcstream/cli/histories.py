@@ -1,5 +1,6 @@
 """A file of history, stream by stream."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,7 @@ from spcstream.files.reader import Reader
 @dataclass
 class StreamHistory:
     stream: str
+    state: str | None
     source: str
     columns: dict[str, Any]
     samples: list[Sample] = field(default_factory=list)
@@ -30,21 +32,28 @@ class StreamHistory:
             raise InputError(f"{self.refused[0].summary()}{more}; mend the row or empty the cell")
         rows = f"{min(self.rows)}:{max(self.rows)}"
         provenance = {"source": self.source, "rows": rows, "columns": self.columns}
-        history = History.of(self.samples)
+        history, settings = History.of(self.samples), request.pop("settings", {})
+        if history.measure == "bins" and (edges := _edges_in(self.columns.get("bins", ()))):
+            settings = {"edges": edges, **settings}
+        request["settings"] = {"state": self.state, **settings}
         return design_from(history, stream=self.stream, provenance=provenance, **request)
 
 
 def read_histories(file: str, columns: Columns) -> list[StreamHistory]:
     reader = Reader(file, columns, note=note)
-    found: dict[str, StreamHistory] = {}
+    found: dict[tuple[str, str | None], StreamHistory] = {}
+    states: dict[str, str | None] = {}
 
     def history_of(stream: str) -> StreamHistory:
-        if stream not in found:
-            found[stream] = StreamHistory(stream, Path(file).name, reader.choices)
-        return found[stream]
+        key = stream, states.get(stream)
+        if key not in found:
+            found[key] = StreamHistory(*key, Path(file).name, reader.choices)
+        return found[key]
 
     for row in reader:
         if not isinstance(row, DeadLetter):
+            if row.observation.state:
+                states[row.observation.stream] = row.observation.state
             history = history_of(row.observation.stream)
             history.samples.append(row.observation)
             history.rows.append(row.number)
@@ -55,3 +64,10 @@ def read_histories(file: str, columns: Columns) -> list[StreamHistory]:
     if not found:
         raise InputError(f"{file} has no data rows{' in ' + columns.rows if columns.rows else ''}")
     return list(found.values())
+
+
+def _edges_in(names: list[str]) -> list[float] | None:
+    """The sizes in channel names such as `0.5um (Cum. Counts)`, if every name has one."""
+    found = [re.search(r"(\d*[.,]?\d+) ?[uµ\u03bc]m|^\W*(\d*\.\d+)$", name, re.I) for name in names]
+    sizes = [float((size[1] or size[2]).replace(",", ".")) for size in found if size]
+    return sizes if len(sizes) == len(names) and sizes == sorted(set(sizes) - {0}) else None

@@ -1,14 +1,22 @@
-"""The column options, which every command that reads a file shares."""
+"""Options that several commands share."""
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Annotated, Any
 
 import typer
 
+from spccharts import InputError
 from spcstream.files.columns import Columns
+
+RoomOption = Annotated[
+    str | None,
+    typer.Option(help="Particles from the thesis's generator, such as mean=10,variance=20."),
+]
+SizeShiftOption = Annotated[float, typer.Option(help="A change of the particles' mean log size.")]
 
 
 def with_columns(command: Callable[..., None]) -> Callable[..., None]:
@@ -35,3 +43,20 @@ def with_columns(command: Callable[..., None]) -> Callable[..., None]:
     wrapper.__signature__ = inspect.Signature(own + options)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in own + options}
     return wrapper
+
+
+def pairs(option: str, given: list[str]) -> dict[str, str]:
+    settings = {}
+    for pair in given:
+        name, equals, text = (part.strip() for part in pair.partition("="))
+        if not (name and equals and text):
+            raise InputError(f"{option} takes NAME=VALUE, not {pair!r}")
+        if name in settings:
+            raise InputError(f"{option} {name} is given twice")
+        settings[name] = text
+    return settings
+
+
+def room_settings(text: str | None) -> dict[str, str] | None:
+    """Commas part the settings, except those within a list such as edges=0.5,5."""
+    return None if text is None else pairs("--room", re.split(r",(?=\s*[a-z])", text))

@@ -24,4 +24,4 @@ def publish(
     designs = load_designs(*paths)
     asyncio.run(publish_designs(load_settings(config), designs))
     for design in designs:
-        print(f"Published {design.chart} design {design.id} for {design.stream}")
+        print(f"Published {design.chart} design {design.id} for {design.label}")

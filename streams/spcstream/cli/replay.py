@@ -32,7 +32,11 @@ def replay(
 ) -> Iterator[tuple[int | None, Event]]:
     """Every event, with the number of the row that caused it."""
     engine = Engine(Catalog(designs), points=points, requests=requests)
-    lone = designs[0].stream if len(designs) == 1 and not reader.names_streams else None
+    lone = (
+        designs[0].stream
+        if len({d.stream for d in designs}) == 1 and not reader.names_streams
+        else None
+    )
     for row in reader:
         if isinstance(row, DeadLetter):
             tally.refused += 1

@@ -16,7 +16,7 @@ def summary(design: Design, *, figures: bool = True) -> str:
         paragraphs.append(f"Parameters: {_pairs(design.parameters)}")
         paragraphs.append(f"Performance: {_pairs(design.performance)}")
     paragraphs += [f"Note: {note}" for note in design.notes]
-    lines = [f"{design.stream}: {design.chart} chart, design {design.id}"]
+    lines = [f"{design.label}: {design.chart} chart, design {design.id}"]
     for paragraph in paragraphs:
         lines += textwrap.wrap(paragraph, _WIDTH, initial_indent="  ", subsequent_indent="    ")
     return "\n".join(map(printable, lines))

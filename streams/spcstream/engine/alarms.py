@@ -9,6 +9,7 @@ import orjson
 from spccharts import Design
 from spccharts.contract import Reading, Signal
 from spcstream.engine.events import AlarmEvent
+from spcstream.engine.times import format_time
 
 
 @dataclass(slots=True)
@@ -91,7 +92,9 @@ def _raised(signal: Signal, now: Moment, design: Design) -> AlarmEvent:
         message=f"{now.stream}: {signal.reason}",
         cause=signal.cause,
         observation=now.observation,
-        detail=signal.detail,
+        detail=signal.detail
+        if signal.began is None
+        else {**(signal.detail or {}), "began": format_time(signal.began)},
     )
 
 

@@ -1,9 +1,9 @@
 """The designs in force, each with its chart built once."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from spccharts import Design
+from spccharts import Design, SampleError
 from spccharts.contract import Chart
 
 
@@ -15,28 +15,35 @@ class Entry:
 
 
 class Catalog:
-    """Which design judges which stream. A later design for a stream replaces an earlier one."""
+    """Which design judges which stream. A later one for a stream and state replaces an earlier."""
 
     def __init__(self, designs: Iterable[Design] = ()) -> None:
-        self._entries: dict[str, Entry] = {}
+        self._entries: dict[str, dict[str | None, Entry]] = {}
         for design in designs:
             self.activate(design)
 
     def activate(self, design: Design) -> None:
         chart = design.build()
-        self._entries[design.stream] = Entry(design, chart, design.quiet or chart.quiet)
+        entry = Entry(design, chart, design.quiet or chart.quiet)
+        self._entries.setdefault(design.stream, {})[design.state] = entry
 
     def withdraw(self, stream: str) -> None:
         self._entries.pop(stream, None)
 
-    def find(self, stream: str) -> Entry | None:
-        return self._entries.get(stream)
+    def designs_of(self, stream: str) -> list[Design]:
+        return [entry.design for entry in self._entries.get(stream, {}).values()]
 
-    def copy(self) -> "Catalog":
-        """A catalog that can change on its own and shares the built charts."""
-        twin = Catalog()
-        twin._entries = self._entries.copy()
-        return twin
-
-    def __iter__(self) -> Iterator[Design]:
-        return (entry.design for entry in self._entries.values())
+    def find(self, stream: str, state: str | None) -> Entry:
+        """The design for this state, else the one for any state, else the stream's only one."""
+        entries = self._entries.get(stream)
+        if not entries:
+            raise SampleError(f"stream {stream!r} has no design", "stream")
+        if entry := entries.get(state) or entries.get(None):
+            return entry
+        if state is None and len(entries) == 1:
+            return next(iter(entries.values()))
+        states = ", ".join(sorted(map(str, entries)))
+        which = "no state is known yet" if state is None else f"none for {state!r}"
+        raise SampleError(
+            f"stream {stream!r} has designs for the states {states}, and {which}", "state"
+        )

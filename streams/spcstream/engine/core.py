@@ -50,12 +50,14 @@ class Engine:
 
     def observe(self, observation: Observation) -> list[Event]:
         """Judge one observation, or raise SampleError and change nothing."""
-        entry = self._entry_for(observation)
-        events: list[Event] = []
         track = self.tracks.get(observation.stream)
+        state = observation.state or (track.state if track else None)
+        entry = self._entry_for(observation, state)
+        events: list[Event] = []
         if track is None:
             track = self.tracks[observation.stream] = Track(entry.design.id, entry.chart.start())
         track.observations += 1
+        track.state = state
         if track.design != entry.design.id:
             track.design, track.chart = entry.design.id, entry.chart.start()
             message = f"closed because design {track.design} took over."
@@ -70,10 +72,13 @@ class Engine:
                 events += self._report(reading, _moment(observation, track), entry, track)
         return events
 
-    def _entry_for(self, observation: Observation) -> Entry:
-        entry = self.catalog.find(observation.stream)
-        if entry is None:
-            raise SampleError(f"stream {observation.stream!r} has no design", "stream")
+    def switch(self, stream: str, state: str) -> None:
+        """Judge the stream by its design for this room state, from its next observation on."""
+        entry = self.catalog.find(stream, state)
+        self.tracks.setdefault(stream, Track(entry.design.id, entry.chart.start())).state = state
+
+    def _entry_for(self, observation: Observation, state: str | None) -> Entry:
+        entry = self.catalog.find(observation.stream, state)
         if observation.data is not None:
             if observation.measure != entry.chart.measure:
                 raise SampleError(

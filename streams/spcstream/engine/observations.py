@@ -19,6 +19,7 @@ class Observation(Sample):
     """A sample of a named stream."""
 
     stream: str = ""
+    state: str | None = None  # of the room, from this observation on
 
     def to_dict(self) -> dict[str, Any]:
         """The message that `parse_observation` turns back into this observation."""
@@ -27,6 +28,8 @@ class Observation(Sample):
             message["size"] = (
                 int(self.size) if self.size.is_integer() and self.size < 1e15 else self.size
             )
+        if self.state is not None:
+            message["state"] = self.state
         return message
 
 
@@ -55,12 +58,13 @@ def parse_observation(message: object, stream: str | None = None) -> Observation
         1.0 if size is None or data is None else clean_size(size),
         None if time is None else parse_time(time),
         name,
+        None if (state := message.get("state")) is None else clean_name(state, "state"),
     )
 
 
-def clean_name(name: object) -> str:
+def clean_name(name: object, field: str = "stream") -> str:
     if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME:
-        raise SampleError(f"stream must be a name of 1 to {MAX_NAME} characters", "stream")
+        raise SampleError(f"{field} must be a name of 1 to {MAX_NAME} characters", field)
     return name
 
 

@@ -15,6 +15,7 @@ class Track:
     chart: State
     observations: int = 0
     alarms: OpenAlarms = field(default_factory=dict)
+    state: str | None = None  # of the room
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:

@@ -31,6 +31,7 @@ class Columns:
     size_unit: Volume | None = _option("The unit of --size, if it is a volume and not litres.")
     stream_column: str | None = _option("The column that names the stream; A,B joins two.")
     stream: str | None = _option("Name the stream, or pick one from a file that names several.")
+    state_column: str | None = _option("The column that names the room state.")
     subgroup: str | None = _option("Neighbouring rows that agree in this column form a subgroup.")
     fail: str | None = _option("The codes that mean a failed unit; any other means a pass.")
     rows: str | None = _option("Data rows A:B, from 1, inclusive. Either end may be left out.")
@@ -54,7 +55,14 @@ class Columns:
 
     def names(self) -> list[str]:
         """Every column name that the user may have meant."""
-        single = (self.time, self.size, self.bins, self.stream_column, self.subgroup)
+        single = (
+            self.time,
+            self.size,
+            self.bins,
+            self.stream_column,
+            self.state_column,
+            self.subgroup,
+        )
         whole = [name for name in (*self.value, *self.count, *single) if name]
         return list({*whole, *(part for name in whole for part in name.split(","))})
 

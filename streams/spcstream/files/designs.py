@@ -10,14 +10,12 @@ from spccharts import Design, DesignError
 
 
 def load_designs(*paths: str | os.PathLike[str]) -> list[Design]:
-    """The designs in these files and folders, one per stream."""
+    """The designs in these files and folders, one per stream and room state."""
     found: dict[str, tuple[Path, Design]] = {}
     for file, design in load_design_files(*paths).items():
-        first, earlier = found.setdefault(design.stream, (file, design))
+        first, earlier = found.setdefault(design.label, (file, design))
         if earlier.id != design.id:
-            raise DesignError(
-                f"{first} and {file} are both designs for {design.stream!r}; keep one"
-            )
+            raise DesignError(f"{first} and {file} are both designs for {design.label!r}; keep one")
     return [design for _, design in found.values()]
 
 
@@ -35,7 +33,7 @@ def save_design(design: Design, path: str | os.PathLike[str]) -> Path:
     """Write a design to a `.json` file, or into a folder under its stream's name."""
     target = Path(path)
     if target.is_dir() or target.suffix.lower() != ".json":
-        target /= _file_name(design.stream)
+        target /= _file_name(design.label)
     # Written aside and renamed, so that a crash cannot leave half a design.
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:

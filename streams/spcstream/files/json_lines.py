@@ -12,7 +12,7 @@ from spcstream.files.rows import Read, Row
 from spcstream.files.source import Source
 
 MAX_DOCUMENT = 2**26
-_FIELDS = ("stream", "time", "value", "count", "bins", "size")
+_FIELDS = ("stream", "time", "value", "count", "bins", "size", "state")
 _TABLE_ONLY = ("cumulative", "per", "size_unit", "fail", "date_order", "time_format", "timezone")
 
 
@@ -33,6 +33,7 @@ class JsonLines:
             "stream": columns.stream_column,
             "time": columns.time,
             "size": columns.size,
+            "state": columns.state_column,
         }
         self._channels = [("value", name) for name in columns.value]
         self._channels += [("count", name) for name in columns.count]
@@ -110,7 +111,11 @@ class JsonLines:
             loose = {key(name): part for name, part in message.items()}
             usual = {name: loose[name] for name in _FIELDS if name in loose}
             if channel:
-                usual = {name: usual[name] for name in ("stream", "time", "size") if name in usual}
+                usual = {
+                    name: usual[name]
+                    for name in ("stream", "time", "size", "state")
+                    if name in usual
+                }
             renamed = [*self._renamed.items(), *([channel] if channel else [])]
             message = usual | {field: _field(message, name) for field, name in renamed if name}
         measure = next((name for name in ("value", "count", "bins") if name in message), "value")

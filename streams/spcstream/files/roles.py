@@ -28,6 +28,7 @@ class Roles:
         header = table.header
         self.time = self._time(columns.time)
         self.stream = _several(header, columns.stream_column, "--stream-column", "stream")
+        self.state = _several(header, columns.state_column, "--state-column")
         self.subgroup = _several(header, columns.subgroup, "--subgroup")
         self.channels = self._channels(columns) or [self._usual_channel(file)]
         counted = any(channel.measure != "value" for channel in self.channels)
@@ -118,7 +119,9 @@ class Roles:
         found = [(m, place) for m in measures if (place := self._header.usual(m)) is not None]
         if len(found) == 1:
             return Channel(found[0][0], found[0][0], [found[0][1]])
-        free = set(range(len(self._header.names))).difference(self.time, self.stream, self.subgroup)
+        free = set(range(len(self._header.names))).difference(
+            self.time, self.stream, self.state, self.subgroup
+        )
         numeric = [p for p in free if (cells := self._cells(p)) and not is_text(cells[0])]
         if len(numeric) != 1 or found:
             raise InputError(

@@ -31,7 +31,9 @@ class Tabular:
         self._fail = {_code(code) for code in columns.fail.split(",")} if columns.fail else None
         self._width = max([len(table.header.names), *map(len, table.head[:1])])
         used = [place for channel in roles.channels for place in channel.places]
-        self._needed = 1 + max(*used, *roles.time, *roles.stream, *roles.subgroup, roles.size or 0)
+        self._needed = 1 + max(
+            *used, *roles.time, *roles.stream, *roles.state, *roles.subgroup, roles.size or 0
+        )
         if roles.time:
             dated = any("date" in key(name) for name in roles.names(roles.time))
             self._clock.settle(lambda ahead: map(self._stamp, self._rows(ahead)), self._file, dated)
@@ -48,6 +50,8 @@ class Tabular:
                     try:
                         stream = self._stream(cells, channel)
                         row = Row(number, line, self._observation(cells, channel, stream))
+                        if roles.state and (state := bare(cells[roles.state[0]])):
+                            row.observation.state = clean_name(state, "state")
                         if roles.subgroup:
                             row.label = "\n".join(cells[place].strip() for place in roles.subgroup)
                         yield row
@@ -73,6 +77,7 @@ class Tabular:
         places = {
             "time": roles.time,
             "stream": roles.stream,
+            "state": roles.state,
             "size": size,
             channel.measure: channel.places,
         }

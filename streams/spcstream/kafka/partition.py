@@ -12,8 +12,8 @@ from spcstream.engine.observations import Observation
 from spcstream.kafka import snapshot
 from spcstream.kafka.snapshot import Change, Record, Snapshot
 
-# Given a stream and the design it has, the design it should have now.
-Latest = Callable[[str, Design | None], Design | None]
+# Given a stream and the designs it has, those it should have now.
+Latest = Callable[[str, list[Design]], list[Design]]
 
 
 class Partition(Engine):
@@ -82,18 +82,16 @@ class Partition(Engine):
 
     def _take_up_design(self, stream: str) -> None:
         # On first use, so that a partition records the designs of its own streams only.
-        entry = self.catalog.find(stream)
-        current = entry.design if entry else None
+        current = self.catalog.designs_of(stream)
         latest = self._latest(stream, current)
-        if (latest and latest.id) != (current and current.id):
+        if {design.id for design in latest} != {design.id for design in current}:
             self._unrecorded.append(Change(self.offset, stream, latest))
             self._apply(self._unrecorded[-1])
 
     def _apply(self, change: Change) -> None:
-        if change.design is None:
-            self.catalog.withdraw(change.stream)
-        else:
-            self.catalog.activate(change.design)
+        self.catalog.withdraw(change.stream)
+        for design in change.designs:
+            self.catalog.activate(design)
 
     def _origin(self) -> dict[str, Any]:
         return {"topic": self.topic, "partition": self.number, "offset": self.offset}

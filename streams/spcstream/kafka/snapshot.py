@@ -30,18 +30,18 @@ def bucket_of(stream: str) -> int:
 
 @dataclass(frozen=True, slots=True)
 class Change:
-    """From the input record at `offset` on, this design judges the stream."""
+    """From the input record at `offset` on, these designs judge the stream."""
 
     offset: int
     stream: str
-    design: Design | None
+    designs: list[Design]
 
 
 def change_record(partition: int, change: Change) -> Record:
     """A key of its own keeps each change for any replay, however far back that starts."""
-    design = change.design and change.design.to_dict()
+    designs = [design.to_dict() for design in change.designs]
     place = f"{change.offset}/{change.stream}"
-    return _record(partition, "design", change.offset, place, stream=change.stream, design=design)
+    return _record(partition, "design", change.offset, place, stream=change.stream, designs=designs)
 
 
 def horizon_record(partition: int, offset: int) -> Record:
@@ -107,8 +107,8 @@ def _take(snapshot: Snapshot, saved: dict[str, Any]) -> None:
     snapshot.horizon = max(snapshot.horizon, offset)
     match saved["kind"]:
         case "design":
-            design = saved["design"] and Design.from_dict(saved["design"])
-            snapshot.changes.append(Change(offset, saved["stream"], design))
+            designs = [Design.from_dict(design) for design in saved["designs"]]
+            snapshot.changes.append(Change(offset, saved["stream"], designs))
         case "bucket":
             snapshot.written[saved["bucket"]] = offset
             for stream, track in saved["tracks"].items():

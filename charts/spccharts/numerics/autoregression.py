@@ -1,0 +1,88 @@
+"""Autoregressive models: Burg's fit, which skips gaps and is always stationary."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from spccharts.numerics.arrays import Array
+
+MAX_ORDER = 12
+
+
+@dataclass(frozen=True)
+class Autoregression:
+    """Given by its partial autocorrelations, which also give every lower order's predictor."""
+
+    partials: tuple[float, ...]
+
+    @classmethod
+    def fitted(cls, series: Array, order: int | None = None) -> "Autoregression":
+        """NaN marks a gap. Without an order, the one with the least BIC."""
+        n = int(np.count_nonzero(~np.isnan(series)))
+        forward = backward = series - np.nanmean(series)
+        partials: list[float] = []
+        for _ in range(min(MAX_ORDER, n // 15) if order is None else order):
+            forward, backward = forward[1:], backward[:-1]
+            paired = ~np.isnan(forward + backward)
+            energy = (forward[paired] ** 2 + backward[paired] ** 2).sum()
+            if paired.sum() < n / 4 or not energy:
+                break
+            partial = float(
+                np.clip(2 * forward[paired] @ backward[paired] / energy, -0.99999, 0.99999)
+            )
+            forward, backward = forward - partial * backward, backward - partial * forward
+            partials.append(partial)
+        if order is None:
+            scores = np.cumsum(
+                [0, *(n * math.log1p(-(each**2)) + math.log(n) for each in partials)]
+            )
+            partials = partials[: int(scores.argmin())]
+        return cls(tuple(partials))
+
+    @cached_property
+    def predictors(self) -> list[tuple[float, ...]]:
+        """The coefficients on the latest 0, 1, ... values (Durbin and Levinson)."""
+        found: list[tuple[float, ...]] = [()]
+        for partial in self.partials:
+            last = found[-1]
+            found.append(
+                (*(a - partial * b for a, b in zip(last, last[::-1], strict=True)), partial)
+            )
+        return found
+
+    @cached_property
+    def unexplained(self) -> list[float]:
+        """The share of the variance that each predictor leaves."""
+        return np.cumprod([1.0, *(1 - each**2 for each in self.partials)]).tolist()  # type: ignore[no-any-return]
+
+    @property
+    def inflation(self) -> float:
+        """The variance of a long mean, over what it would be for independent values."""
+        return self.unexplained[-1] / (1 - sum(self.predictors[-1])) ** 2
+
+    def correlations(self, lags: int) -> Array:
+        """At lags 0 to `lags` - 1."""
+        found = [1.0]
+        for lag in range(1, lags):
+            weights = self.predictors[min(lag, len(self.partials))]
+            found.append(sum(w * c for w, c in zip(weights, reversed(found), strict=False)))
+        return np.array(found)
+
+    def residuals(self, series: Array) -> Array:
+        """Of the centred series; NaN wherever the full predictor lacks a value."""
+        weights = [1.0, *(-each for each in self.predictors[-1])]
+        padded = np.concatenate([np.full(len(self.partials), np.nan), series])
+        return np.convolve(padded, weights, "valid")
+
+
+def long_run_inflation(series: Array, confidence: float | None) -> float:
+    """At least 1, and an upper bound with this confidence if there is any autocorrelation."""
+    model = Autoregression.fitted(series)
+    if model.inflation <= 1:
+        return 1.0
+    # The standard error of its log, for a first-order model with the same inflation.
+    error = 2 * math.sqrt(max(model.inflation / 4, len(model.partials)) / len(series))
+    return model.inflation * math.exp(min(error, 1) * ndtri(confidence or 0.5))

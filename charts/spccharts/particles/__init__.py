@@ -1,0 +1,1 @@
+"""Charts for particle counts in size bins, and cleanroom limits."""

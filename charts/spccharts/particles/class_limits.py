@@ -1,0 +1,199 @@
+"""Class and grade limits, per sample and over a rolling cubic metre. They raise critical alarms."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from spccharts.contract import Parameters, Reading, Signal, State
+from spccharts.errors import DesignError, SampleError
+from spccharts.fields import Positive, listed
+from spccharts.particles.standards import Grade, Occupancy, gmp_limits, iso_limits
+from spccharts.samples import Sample
+from spccharts.wrapper import Wrapper
+
+if TYPE_CHECKING:
+    from spccharts.brief import Brief
+
+_CUBIC_METRE = 1000.0
+_PARCEL = 25.0  # litres; smaller samples are pooled, so the window never holds over 41 parcels
+
+Basis = Literal["both", "sample", "rolling"]
+
+
+def _ordered(pair: tuple[int, int]) -> tuple[int, int]:
+    if not 1 <= pair[0] <= pair[1] <= 50:
+        raise ValueError("write it as k/n, with k at most n and n at most 50")
+    return pair
+
+
+def _by_size(given: Any) -> Any:
+    if isinstance(given, str):
+        return dict(part.partition(":")[::2] for part in given.split(","))
+    return given
+
+
+KOfN = Annotated[
+    tuple[int, int],
+    BeforeValidator(
+        lambda given: listed(given.replace("/", ",")) if isinstance(given, str) else given
+    ),
+    AfterValidator(_ordered),
+]
+
+
+class Options(Parameters):
+    iso_class: Annotated[int, Field(ge=1, le=9)] | None = None
+    gmp_grade: Annotated[Grade, BeforeValidator(lambda grade: str(grade).upper())] | None = None
+    occupancy: Occupancy | None = None  # by default the design's state
+    site_limits: Annotated[dict[Positive, Positive], BeforeValidator(_by_size)] | None = None
+    basis: Basis = "both"
+    k_of_n: KOfN = (1, 1)
+
+
+class Threshold(Parameters):
+    bin: Annotated[int, Field(ge=0)]  # this bin and those above it
+    size: Positive
+    per_m3: Positive
+    standard: str
+
+
+class ClassLimits(Parameters):
+    """A design's `class_limits` section."""
+
+    thresholds: Annotated[tuple[Threshold, ...], Field(min_length=1)]
+    basis: Basis = "both"
+    k_of_n: KOfN = (1, 1)
+
+
+def class_limits_for(brief: "Brief") -> dict[str, Any] | None:
+    given = brief.pick(*Options.model_fields)
+    if not given:
+        return None
+    options, edges = Options(**given), brief.get("edges")
+    if not edges:
+        raise DesignError("class limits need the bins' lower sizes in µm: --set edges=0.5,5")
+    thresholds: dict[float, Threshold] = {}
+    for standard, limits in _standards(options, brief.get("state")).items():
+        if unseen := [f"{size:g}" for size in limits if size not in edges and size >= edges[0]]:
+            brief.note(
+                f"No bin starts at {' or '.join(unseen)} µm, so that {standard} limit is not checked."
+            )
+        for size, limit in limits.items():
+            if size in edges and (size not in thresholds or limit < thresholds[size].per_m3):
+                thresholds[size] = Threshold(
+                    bin=edges.index(size), size=size, per_m3=limit, standard=standard
+                )
+    if not thresholds:
+        raise DesignError("no limit applies to these bins; set iso_class, gmp_grade or site_limits")
+    _note_volumes(brief, options, min(each.per_m3 for each in thresholds.values()))
+    section = ClassLimits(
+        thresholds=tuple(thresholds.values()), basis=options.basis, k_of_n=options.k_of_n
+    )
+    return section.model_dump(mode="json")
+
+
+def _standards(options: Options, state: str | None) -> dict[str, dict[float, float]]:
+    found = {"site": options.site_limits or {}}
+    if options.iso_class:
+        found[f"ISO {options.iso_class}"] = iso_limits(options.iso_class)
+    if options.gmp_grade:
+        named: dict[str | None, Occupancy] = {"at-rest": "at-rest", "in-operation": "in-operation"}
+        occupancy = options.occupancy or named.get(
+            state and state.lower().replace(" ", "-").replace("_", "-")
+        )
+        if occupancy is None and options.gmp_grade != "A":
+            raise DesignError("a grade's limits depend on --set occupancy=at-rest or in-operation")
+        limits = gmp_limits(options.gmp_grade, occupancy or "at-rest")
+        if not limits and not options.site_limits:
+            raise DesignError("the site sets grade D in operation: --set site_limits=0.5:N,5:N")
+        found[f"grade {options.gmp_grade} {(occupancy or '').replace('-', ' ')}".strip()] = limits
+    return found
+
+
+def _note_volumes(brief: "Brief", options: Options, strictest: float) -> None:
+    litres = brief.history.usual_sizes[0] if brief.history else None
+    if litres == 1:
+        raise DesignError(
+            "class limits need the sample volume: give --size, and --size-unit if not litres"
+        )
+    if (
+        litres
+        and options.basis != "rolling"
+        and options.k_of_n[0] == 1
+        and litres * strictest < _CUBIC_METRE
+    ):
+        brief.note(
+            f"A single particle in {litres:g} L is above {strictest:g} per m³; consider "
+            "--set basis=rolling or k_of_n=2/3."
+        )
+
+
+class Classed(Wrapper):
+    section: ClassLimits
+
+    @cached_property
+    def _causes(self) -> list[str]:
+        basis = self.section.basis
+        return ["class-limit"] * (basis != "rolling") + ["class-limit-rolling"] * (
+            basis != "sample"
+        )
+
+    def describe(self) -> str:
+        limits = (
+            f"{t.per_m3:,.0f} of ≥{t.size:g} µm ({t.standard})" for t in self.section.thresholds
+        )
+        return f"{self.inner.describe()} The limits per m³ are {', '.join(limits)}."
+
+    def check(self, sample: Sample) -> None:
+        self.inner.check(sample)
+        if sample.size == 1:
+            raise SampleError("class limits need each sample's volume in litres, as size", "size")
+
+    def start(self) -> State:
+        # The inner state; parcels of [litres, count per threshold]; recent breaches, as bits.
+        return [self.inner.start(), [], [0] * len(self._causes)]
+
+    def gap(self, state: State) -> list[Reading]:
+        return self.inner.gap(state[0])
+
+    def step(self, state: State, sample: Sample) -> list[Reading]:
+        (reading,) = self.inner.step(state[0], sample)
+        own = [sample.size, *(float(sum(sample.data[t.bin :])) for t in self.section.thresholds)]
+        (k, n), recent = self.section.k_of_n, state[2]
+        for place, cause in enumerate(self._causes):
+            litres, *counts = own if cause == "class-limit" else _rolled(state[1], own)
+            per_m3 = [count * _CUBIC_METRE / litres for count in counts]
+            reading.detail = {**(reading.detail or {}), cause: per_m3}
+            worst, found = max(
+                zip(self.section.thresholds, per_m3, strict=True), key=lambda p: p[1] / p[0].per_m3
+            )
+            breached = found > worst.per_m3 * (1 + 1e-12)
+            recent[place] = (2 * recent[place] + breached) % 2**n
+            if breached and recent[place].bit_count() >= k:
+                reading.signals += (self._signal(cause, worst, found),)
+        return [reading]
+
+    def _signal(self, cause: str, threshold: Threshold, per_m3: float) -> Signal:
+        (k, n), where = (
+            self.section.k_of_n,
+            "this sample" if cause == "class-limit" else "the last m³",
+        )
+        reason = (
+            f"{per_m3:,.0f} particles of ≥{threshold.size:g} µm per m³ in {where}, above the "
+            f"{threshold.standard} limit of {threshold.per_m3:,.0f}{f' for {k} of the last {n} samples' * (n > 1)}."
+        )
+        return Signal(
+            "up", per_m3, threshold.per_m3, reason, cause, "critical", {"size": threshold.size}
+        )
+
+
+def _rolled(parcels: list[list[float]], own: list[float]) -> list[float]:
+    """The fewest latest parcels that make a cubic metre. Until then, the rest counts as clean air."""
+    if parcels and parcels[-1][0] < _PARCEL:
+        own = [a + b for a, b in zip(parcels.pop(), own, strict=True)]
+    parcels.append(list(own))
+    while sum(parcel[0] for parcel in parcels[1:]) >= _CUBIC_METRE:
+        del parcels[0]
+    litres, *counts = map(sum, zip(*parcels, strict=True))
+    return [max(litres, _CUBIC_METRE), *counts]
