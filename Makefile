@@ -5,7 +5,9 @@ BIN := $(VENV)/bin
 # The matrices are small, so BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: cleanroom reproduce design-times demo test lint kafka
+BENCHMARKS := reproduce design-times cleanroom real-data guarantee long-file
+
+.PHONY: $(BENCHMARKS) demo test lint kafka
 
 demo: $(VENV)/.installed
 	@$(BIN)/spcstream demo
@@ -22,14 +24,8 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-reproduce: $(VENV)/.installed
-	$(BIN)/python -m benchmarks.reproduce
-
-cleanroom: $(VENV)/.installed
-	$(BIN)/python -m benchmarks.cleanroom
-
-design-times: $(VENV)/.installed
-	$(BIN)/python -m benchmarks.design_times
+$(BENCHMARKS): $(VENV)/.installed
+	$(BIN)/python -m benchmarks.$(subst -,_,$@)
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

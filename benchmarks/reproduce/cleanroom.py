@@ -40,9 +40,9 @@ def run_lengths(row: Row) -> Iterator[Comparison]:
     settings |= {"estimator": "lognormal"} if "grouped" in row["chart"] else {}
     brief, means = Brief(None, settings, 370, None, print), []
     # Each run has its own Phase I. Runs are cut as in the thesis.
-    for _ in range(RUNS // 10):
+    for _ in range(RUNS // 4):
         pool = after.draw(rng, 20_000)[0]
-        for _ in range(10):
+        for _ in range(4):
             counts = before.draw(rng, int(row["phase1_size"]))[0]
             chart = family.draft(brief, counts, bins=counts.shape[1])
             chart = chart.model_copy(update=chart.thesis_limits(counts, chart.alpha))

@@ -1,13 +1,14 @@
 """The functions that Python users call. numpy and scipy load when one is called."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 from spccharts.contract import Source
 from spccharts.design_file import Design
 from spccharts.errors import DesignError, SampleError
+from spccharts.fields import parse_duration
 from spccharts.samples import Measure, Sample, clean_data, clean_size
 
 _CHUNK = 4096
@@ -24,7 +25,10 @@ def design(
     chart: str = "auto",
     settings: Mapping[str, Any] | None = None,
     arl0: float = 370,
+    false_alarm_every: str | float | None = None,
     guarantee: float | None = 0.9,
+    exclude: Collection[int] = (),
+    exclude_outliers: bool = False,
 ) -> Design:
     """Design a chart from `values`, `counts` or `bins`, from `settings`, or from both.
 
@@ -43,7 +47,15 @@ def design(
         raise DesignError("give only one of values, counts and bins")
     history = History.of(_samples(*given[0], sizes, times)) if given else None
     return design_from(
-        history, stream=stream, chart=chart, settings=settings, arl0=arl0, guarantee=guarantee
+        history,
+        stream=stream,
+        chart=chart,
+        settings=settings,
+        arl0=arl0,
+        every=None if false_alarm_every is None else parse_duration(false_alarm_every),
+        guarantee=guarantee,
+        exclude=exclude,
+        exclude_outliers=exclude_outliers,
     )
 
 

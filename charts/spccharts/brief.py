@@ -15,6 +15,7 @@ class Brief:
     arl0: float
     guarantee: float | None
     progress: Callable[[str], None]
+    every: float | None = None  # seconds between false alarms, if arl0 came from that
     notes: list[str] = field(default_factory=list)
 
     def get(self, name: str, default: Any = None) -> Any:

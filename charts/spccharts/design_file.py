@@ -29,6 +29,7 @@ class Design(Parameters):
     state: str | None = None  # the room state that it is for
     chart: str
     parameters: dict[str, Any]
+    model: dict[str, Any] | None = None
     limits: dict[str, Any] | None = None
     class_limits: dict[str, Any] | None = None
     quiet: Natural | None = None
@@ -95,6 +96,10 @@ class Design(Parameters):
         """The chart that this design describes."""
         try:
             chart = chart_class(self.chart).model_validate(self.parameters)
+            if self.model is not None:
+                from spccharts.residuals.model import Model, Modelled  # it brings numpy
+
+                chart = Modelled(inner=chart, model=Model.model_validate(self.model))
             if self.limits is not None:
                 chart = Limited(inner=chart, limits=Limits.model_validate(self.limits))
             if self.class_limits is not None:

@@ -1,20 +1,27 @@
 """From a history and a request to a design."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
 from spccharts.brief import Brief
-from spccharts.contract import Fit, Parameters
+from spccharts.contract import Chart, Fit, Parameters
 from spccharts.design_file import Design
 from spccharts.errors import DesignError, explain
-from spccharts.fields import Natural
+from spccharts.fields import Natural, format_duration
 from spccharts.history import History
 from spccharts.limits import Limits, limits_for
+from spccharts.measurements.normal import NormalChart
+from spccharts.numerics.tails import values_needed
 from spccharts.particles import class_limits
+from spccharts.phase1.choice import Choice, choose, objections
+from spccharts.phase1.exclusions import without
+from spccharts.phase1.findings import findings
+from spccharts.phase1.study import Study
 from spccharts.registry import chart_class
+from spccharts.residuals import fitting
 from spccharts.settings import validated
 
 MAX_ARL0 = 1e10
@@ -34,40 +41,47 @@ def design_from(
     chart: str = "auto",
     settings: Mapping[str, Any] | None = None,
     arl0: float = 370,
+    every: float | None = None,
+    interval: float | None = None,
     guarantee: float | None = 0.9,
+    exclude: Collection[int] = (),
+    exclude_outliers: bool = False,
     provenance: Mapping[str, Any] | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Design:
-    if not 2 <= arl0 <= MAX_ARL0:
-        raise DesignError(f"the ARL0 must lie between 2 and {MAX_ARL0:g}, not {arl0:g}")
-    if guarantee is not None and not 0.5 <= guarantee <= 0.999:
-        raise DesignError(f"the guarantee must lie between 0.5 and 0.999, not {guarantee:g}")
-    kind = _default_kind(history, settings or {}) if chart == "auto" else chart
-    family = chart_class(kind)
-    if history is not None and history.measure not in family.measures:
-        raise DesignError(
-            f"{kind} takes --{family.measures[0]}, but the history was read as --{history.measure}"
-        )
-    takes_bins = (history.measure if history else family.measures[0]) == "bins"
-    requirement = class_limits.Options if takes_bins else Limits
-    given = validated(settings or {}, kind, family, family.Options, requirement, _Common)
-    brief = Brief(history, given, float(arl0), guarantee, progress)
+    """`every`, the seconds between false alarms, replaces `arl0`; `interval` is between samples."""
+    phase1: dict[str, Any] = {"source": None, "rows": None, "columns": {}, **(provenance or {})}
+    phase1 |= {"checksum": history and history.checksum(), "exclusions": []}
+    interval, study = interval or (history.interval if history else None), None
+    if history is not None:
+        history, phase1["exclusions"] = without(history, exclude, outliers=exclude_outliers)
+        study = Study(history)
+        phase1 |= {"used": study.n, "gaps": len(history) - study.n - len(phase1["exclusions"])}
+        phase1["findings"] = findings(study)
+    choice = choose(study, settings or {}) if chart == "auto" else Choice(chart, "")
+    family = chart_class(choice.kind)
+    given = _validated({**choice.settings, **(settings or {})}, choice.kind, family, history)
+    brief = Brief(
+        history, given, _target(arl0, every, interval), _share(guarantee), progress, every
+    )
     try:
         limits, classed = limits_for(brief, family), class_limits.class_limits_for(brief)
-        fit = family.fit(brief)
+        fit, model = _fit(brief, study, choice.kind, family)
     except ValidationError as error:
-        raise DesignError(f"these settings give no {kind} chart: {explain(error)}") from None
-    arl0_attained = fit.performance.get("arl0") or fit.chart.run_length(0)["arl"]
+        raise DesignError(f"these settings give no {choice.kind} chart: {explain(error)}") from None
+    attained = fit.performance.get("arl0") or fit.chart.run_length(0)["arl"]
     return Design.create(
         stream=stream,
-        chart=kind,
-        parameters=fit.chart.model_dump(mode="json", by_alias=True, exclude_none=True),
         state=brief.get("state"),
+        chart=choice.kind,
+        parameters=fit.chart.model_dump(mode="json", by_alias=True, exclude_none=True),
+        model=model,
         limits=limits,
         class_limits=classed,
         quiet=brief.get("quiet"),
-        performance=plain({"arl0": arl0_attained, **fit.performance}),
-        phase1=_phase1(history, fit, provenance or {}),
+        performance=plain({"arl0": attained, **fit.performance}),
+        phase1=phase1
+        | {"interval": plain(interval), "estimator": fit.estimator, "why": choice.why or None},
         notes=brief.notes,
     )
 
@@ -83,19 +97,68 @@ def plain(figures: Any) -> Any:
     return figures
 
 
-def _default_kind(history: History | None, settings: Mapping[str, Any]) -> str:
-    if history is None:
-        if set(settings) & set(class_limits.Options.model_fields):
-            return "class-limits"
-        raise DesignError("without a file of history, name the chart with --chart")
-    return {"value": "sprt", "count": "zigp-ewma", "bins": "particle-cusum"}[history.measure]
+def _target(arl0: float, every: float | None, interval: float | None) -> float:
+    if every is not None:
+        if interval is None:
+            raise DesignError(
+                "--false-alarm-every needs the sampling rate: give --time or --interval"
+            )
+        if (arl0 := float(f"{every / interval:.7g}")) < 2:
+            raise DesignError(
+                f"samples come every {format_duration(interval)}, so --false-alarm-every must be "
+                f"{format_duration(2 * interval)} or more"
+            )
+    if not 2 <= arl0 <= MAX_ARL0:
+        raise DesignError(f"the ARL0 must lie between 2 and {MAX_ARL0:g}, not {arl0:g}")
+    return float(arl0)
 
 
-def _phase1(history: History | None, fit: Fit, provenance: Mapping[str, Any]) -> dict[str, Any]:
-    record = {"source": None, "rows": None, "columns": {}, **provenance}
-    record |= {"checksum": None, "estimator": fit.estimator, "exclusions": []}
-    if history is not None:
-        used = int(history.present.sum())
-        record |= {"checksum": history.checksum(), "used": used, "gaps": len(history) - used}
-        record["interval"] = plain(history.interval)
-    return record
+def _share(guarantee: float | None) -> float | None:
+    if guarantee is not None and not 0.5 <= guarantee <= 0.999:
+        raise DesignError(f"the guarantee must lie between 0.5 and 0.999, not {guarantee:g}")
+    return guarantee
+
+
+def _validated(
+    settings: Mapping[str, Any], kind: str, family: type[Chart], history: History | None
+) -> dict[str, Any]:
+    takes_bins = (history.measure if history else family.measures[0]) == "bins"
+    models: list[type[Parameters]] = [
+        family,
+        family.Options,
+        class_limits.Options if takes_bins else Limits,
+        _Common,
+    ]
+    return validated(settings, kind, *models, *[fitting.Options] * issubclass(family, NormalChart))
+
+
+def _fit(
+    brief: Brief, study: Study | None, kind: str, family: type[Chart]
+) -> tuple[Fit, dict[str, Any] | None]:
+    model = None
+    if fitting.is_wanted(brief):
+        if study is None:
+            raise DesignError("ar and distribution describe a history; give a file")
+        fit, fitted = fitting.fit_modelled(brief, study, family)
+        model = fitted.model_dump(mode="json", exclude_none=True)
+    elif study and study.history.measure not in family.measures:
+        raise DesignError(
+            f"{kind} takes --{family.measures[0]}, but the history was read as --{study.history.measure}"
+        )
+    else:
+        fit = family.fit(brief)
+    if study is not None:
+        for objection in objections(study, kind, brief.settings):
+            brief.note(objection)
+        needed = values_needed(1 / brief.arl0, brief.guarantee)
+        if "arl0_target" in fit.performance and study.n < needed:
+            tail = (
+                "an exponential tail"
+                if brief.get("distribution") == "empirical"
+                else "the chart's model"
+            )
+            brief.note(
+                f"{study.n:,} samples are too few to confirm one false alarm in {brief.arl0:,.0f}, "
+                f"so the limits rely on {tail}; {needed:,} would do."
+            )
+    return fit, model

@@ -1,7 +1,7 @@
 """Phase I data as arrays."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,9 +20,10 @@ class History:
     data: Array  # one dimension, or two where samples are lists
     sizes: Array
     times: Array
+    rows: Array  # the numbers by which the user knows them
 
     @classmethod
-    def of(cls, samples: Iterable[Sample]) -> Self:
+    def of(cls, samples: Iterable[Sample], numbers: Sequence[int] = ()) -> Self:
         rows = list(samples)
         measures = {row.measure for row in rows if row.data is not None}
         if not measures:
@@ -40,7 +41,8 @@ class History:
         else:
             data = np.array([row.data for row in rows], dtype=float)
         sizes = np.array([row.size for row in rows], dtype=float)
-        return cls(measures.pop(), data, sizes, np.array([row.time for row in rows], dtype=float))
+        times = np.array([row.time for row in rows], dtype=float)
+        return cls(measures.pop(), data, sizes, times, np.array(numbers or range(1, len(rows) + 1)))
 
     def __len__(self) -> int:
         return len(self.data)

@@ -19,11 +19,16 @@ def promise_in_words(design: Design) -> str:
     else:
         name, every = "arl0", partial(_every, noun="points", seconds=design.phase1.get("interval"))
     expected = every(float(figures[name]))
+    if figures.get("arl0_is_least") and name == "arl0":
+        if not figures.get("guarantee"):
+            return f"False alarms: at most {expected}, if the model is right."
+        target = every(figures["arl0_target"])
+        return f"False alarms: at most {target} with {figures['guarantee']:.0%} confidence."
     if not figures.get("guarantee"):
         return f"False alarms: {expected} on average{', if the estimates are exact' * _estimated(design)}."
-    target = figures[f"{name}_target"] * (1 - figures.get("tolerance", 0))
+    target = every(figures[f"{name}_target"] * (1 - figures.get("tolerance", 0)))
     return (
-        f"False alarms: at most {every(target)} with {figures['guarantee']:.0%} confidence; "
+        f"False alarms: at most {target} with {figures['guarantee']:.0%} confidence; "
         f"{expected} if the estimates are exact."
     )
 

@@ -45,6 +45,10 @@ EXAMPLES = {
     "multivariate-poisson": ("multivariate-poisson", {"exact": True, "alpha": 0.01}, 1),
     "bivariate-zip": ("bivariate-zip", {**PAIR, "rho": -0.4}, 1),
     "bivariate-zinb": ("bivariate-zinb", {"alpha": 0.02, "association": "kendall"}, 1),
+    "modelled-cusum": ("cusum", {"ar": "auto", "distribution": "empirical"}, 2),
+    "modelled-sprt": ("sprt", {"ar": 1}, -2),
+    "modelled-xbar": ("xbar", {"ar": 2}, 2),
+    "modelled-counts": ("individuals", {"ar": 1, "distribution": "empirical", "side": "upper"}, 3),
     "sprt-upper": ("sprt", {**NORMAL, "side": "upper", "gamma": 0.3, "g": 0.3, "d": 0.5}, 1),
     "sprt-lower": ("sprt", {**NORMAL, "side": "lower", "gamma": 0.4, "g": -1}, -1),
     "sprt-both": ("sprt", {**NORMAL, "gamma": 0.25, "g": -1.5}, -0.7),
@@ -58,6 +62,11 @@ EXAMPLES = {
 def history(name):
     """For the charts that cannot be designed from settings alone."""
     rng = np.random.default_rng(5)
+    if name.startswith("modelled"):
+        wander = np.convolve(rng.normal(size=800), 0.6 ** np.arange(20), "valid")
+        if name == "modelled-counts":
+            return {"counts": rng.poisson(20 * np.exp(wander / 3))}
+        return {"values": wander[:, None] + rng.normal(size=(781, 4)) if "xbar" in name else wander}
     if name == "hotelling-values":
         return {"values": rng.normal(size=(200, 3)) @ rng.normal(size=(3, 3))}
     if "particles" in KINDS[EXAMPLES[name][0]] and name != "bivariate-zip":

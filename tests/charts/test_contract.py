@@ -86,10 +86,16 @@ def test_streaming_code_has_the_stated_run_length(name, shifted):
                 if signalled:
                     break
         lengths.append(points)
-    slack = 0.06 if chart.measure == "bins" else 0.005  # those are simulated or approximate
+    slack = (
+        0.06 if chart.measure == "bins" or example(name).model else 0.005
+    )  # those are simulated or approximate
     error = np.std(lengths) / math.sqrt(len(lengths))
     assert np.mean(lengths) == pytest.approx(stated, abs=3.5 * error + slack * stated)
-    assert shifted or stated == pytest.approx(float(example(name).performance["arl0"]), rel=1e-6)
+    promised = example(name).performance
+    if promised.get("arl0_is_least"):
+        assert shifted or np.mean(lengths) > promised["arl0"] - 3.5 * error
+    else:
+        assert shifted or stated == pytest.approx(promised["arl0"], rel=1e-6)
 
 
 numbers = st.floats(-1e50, 1e50) | st.integers(0, 2**53) | st.integers(0, 5)

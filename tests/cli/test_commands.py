@@ -138,3 +138,22 @@ def test_simulate_is_seeded_and_shifts_where_asked(known):
     assert feed == run(*options).stdout != run(*options, "--seed", "1").stdout
     assert [row["value"] > 10 for row in json_lines(feed)] == [False] * 30 + [True] * 20
     assert "row 31" in run("monitor", "-", "--design", known, input=feed).stdout
+
+
+def test_one_budget_for_many_streams_with_a_report(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [
+        f"{60 * n},{name},{rng.normal() * (name != '<b>')}"
+        for n in range(200)
+        for name in ("a", "b", "<b>")
+    ]
+    file, report = write(tmp_path / "long.csv", "time,stream,value", rows), tmp_path / "study.html"
+    options = ("--false-alarm-every", "1d", "--shared-budget", "--exclude", "4", "--report", report)
+    run("design", file, *options, "-o", tmp_path, status=2)
+    first, second = spcstream.load_designs(tmp_path)
+    assert first.performance["arl0_target"] == second.performance["arl0_target"] == 3 * 1440
+    assert [len(design.phase1["exclusions"]) for design in (first, second)] == [1, 0]
+    page = report.read_text()
+    assert page.count("<svg") == 3
+    assert "<h2>&lt;b&gt;</h2>" in page
+    assert "http" not in page

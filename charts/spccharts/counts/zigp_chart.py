@@ -56,8 +56,8 @@ class ShiftOption(Parameters):
 
 
 def usual_shift(law: Zigp) -> float:
-    """One standard deviation of the counts that are not structural zeros."""
-    return float(law.phi * np.sqrt(law.lam))
+    """One standard deviation of the counts that are not structural zeros, or a doubling if less."""
+    return min(law.lam, float(law.phi * np.sqrt(law.lam)))
 
 
 @dataclass(frozen=True)

@@ -46,15 +46,19 @@ def search_for(brief: Brief) -> tuple[Search, str]:
         )
     if brief.has("m") and brief.get("s", 1) != "mid" and brief.get("s", 1) > brief.get("m"):
         raise DesignError("s is the first lot after the shift, so it cannot exceed m")
+    per_unit = brief.every is not None and not brief.has("far0")
+    units_per_sample = brief.history.sizes.mean() if per_unit and brief.history else 1
     search = Search(
         model,
         brief.get("lot_size"),
         p0,
         p0 + delta,
         brief.get("s", 1),
-        brief.get("far0", 1 / brief.arl0),
+        brief.get("far0", 1 / (brief.arl0 * units_per_sample)),
         side,
         **brief.pick("max_fap", "max_far_independent", "m", "r"),
+        per_unit=per_unit,
+        p0_range=_plausible_range(brief, side),
     )
     return search, "set by the user" if brief.has("p0") else "defects over units"
 
@@ -75,14 +79,26 @@ def performance(brief: Brief, search: Search, plan: Plans, p0: float) -> dict[st
         "anu": float(plan.released(search.p1, search.s)[0]),
     }
     calibrated = not brief.pick("lcl", "ucl")
-    nominal = search.far0 if calibrated else far
+    nominal = search.rate_per_lot(plan.units) if calibrated else far
     if independent > nominal * 1.001:
         brief.note(
             f"The rate of {nominal:.3g} false alarms a lot holds only if every lot has exactly "
             f"{Waiting('nh', plan.units, p0).defects} defects. If defects are independent it is "
             f"{independent:.3g}; cap that with --set max_far_independent={nominal:.3g}."
         )
-    return figures | ({"far0": search.far0} if calibrated else {})
+    return figures | (
+        {"far0": nominal, "guarantee": search.p0_range and brief.guarantee} if calibrated else {}
+    )
+
+
+def _plausible_range(brief: Brief, side: Side) -> tuple[float, float] | None:
+    """Clopper and Pearson's bounds on an estimated p0, for the guarantee."""
+    if brief.has("p0") or not brief.guarantee:
+        return None
+    defects, units = _tally(brief)
+    doubt = (1 - brief.guarantee) / (2 if side == "both" else 1)
+    low = betaincinv(defects, units - defects + 1, doubt)
+    return float(low), float(betaincinv(defects + 1, units - defects, 1 - doubt))
 
 
 def _tally(brief: Brief) -> tuple[float, float]:

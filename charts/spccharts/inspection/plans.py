@@ -83,6 +83,11 @@ class Search:
     max_far_independent: float | None = None
     m: int | None = None
     r: int | None = None
+    per_unit: bool = False  # far0 is per unit made, not per lot
+    p0_range: tuple[float, float] | None = None  # the limits must hold for any p0 in here
+
+    def rate_per_lot(self, units: int) -> float:
+        return min(self.far0 * units, 0.5) if self.per_unit else self.far0
 
     def best(self) -> Plans:
         """The plan that releases the fewest units after the shift."""
@@ -121,10 +126,11 @@ class Search:
         r = np.array([self.r]) if self.r else np.arange(1 if most <= _MAX_R else most, most + 1)
         if self.model == "nh":
             r = r[r <= most]
-        rate = min(self.far0, 1 - (1 - (self.max_fap or 1)) ** (1 / m))
+        rate = min(self.rate_per_lot(units), 1 - (1 - (self.max_fap or 1)) ** (1 / m))
         bounds = [(waiting, rate)]
         if self.max_far_independent:
             bounds.append((replace(waiting, model="nb"), self.max_far_independent))
+        bounds += [(replace(law, p=p), bound) for law, bound in bounds for p in self.p0_range or ()]
         share = 0.5 if self.side == "both" else 1
         lcl = ucl = np.zeros_like(r)
         usable = np.ones(len(r), bool)

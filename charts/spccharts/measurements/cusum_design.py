@@ -48,7 +48,7 @@ def _scheduled(
     side, d = brief.get("side", "upper"), options.d or 1 / options.rate
     if side == "both":
         raise DesignError("a CUSUM on a schedule looks one way; set side=upper or side=lower")
-    ats0, guarantee = options.ats0 or brief.arl0, brief.guarantee if error else None
+    ats0, guarantee = options.wanted_ats0(brief), brief.guarantee if error else None
     in_values = replace(brief, arl0=ats0 * (1 - options.tolerance * bool(guarantee)) / d)
     k = brief.get("k") if brief.has("k") else _least_loss(in_values, options, side, error)
     h, shifts = (

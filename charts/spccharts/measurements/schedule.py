@@ -24,6 +24,11 @@ class Schedule(PhaseOneSize):
             raise ValueError("shift_min must lie below shift_max")
         return self
 
+    def wanted_ats0(self, brief: Brief) -> float:
+        return (
+            self.ats0 or (brief.every and brief.every / brief.get("time_unit", 3600)) or brief.arl0
+        )
+
     @classmethod
     def of(cls, brief: Brief) -> Self:
         return cls(**brief.pick(*cls.model_fields))

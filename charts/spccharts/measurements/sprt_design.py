@@ -51,7 +51,7 @@ def choose(brief: Brief, error: EstimationError) -> tuple[SprtPlan, float | None
     return (
         plan,
         d,
-        _figures(Estimated(plan, error), d, options, options.ats0 or brief.arl0) | promise,
+        _figures(Estimated(plan, error), d, options, options.wanted_ats0(brief)) | promise,
     )
 
 
@@ -90,7 +90,7 @@ class _Optimum:
     fixed_d: float | None
 
     def __post_init__(self) -> None:
-        self.ats0 = self.options.ats0 or self.brief.arl0
+        self.ats0 = self.options.wanted_ats0(self.brief)
         self.guarantee = self.brief.guarantee if self.error else None
         self.trials = 0
 

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, gammaincinv
 
 from spccharts.numerics.arrays import Array
 
@@ -24,6 +24,8 @@ def upper_limit(
         return float(np.interp(rate, rates, largest[: len(ranks)]))
     tail = largest[: _tail_size(n) + 1]
     scale = max(float((tail[:-1] - tail[-1]).mean()) if n > 1 else 0, step / 2)
+    if confidence and n > 1:  # the scale is an estimate too
+        scale *= _tail_size(n) / gammaincinv(_tail_size(n), 1 - confidence)
     return float(largest[0] + scale * math.log(rates[0] / rate))
 
 

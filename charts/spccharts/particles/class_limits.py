@@ -181,8 +181,9 @@ class Classed(Wrapper):
         )
         reason = (
             f"{per_m3:,.0f} particles of ≥{threshold.size:g} µm per m³ in {where}, above the "
-            f"{threshold.standard} limit of {threshold.per_m3:,.0f}{f' for {k} of the last {n} samples' * (n > 1)}."
+            f"{threshold.standard} limit of {threshold.per_m3:,.0f}"
         )
+        reason += f" for {k} of the last {n} samples." if n > 1 else "."
         return Signal(
             "up", per_m3, threshold.per_m3, reason, cause, "critical", {"size": threshold.size}
         )

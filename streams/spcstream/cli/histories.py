@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,14 +26,22 @@ class StreamHistory:
     rows: list[int] = field(default_factory=list)
     refused: list[DeadLetter] = field(default_factory=list)
 
-    def design(self, **request: Any) -> Design:
+    @property
+    def label(self) -> str:
+        return self.stream if self.state is None else f"{self.stream} ({self.state})"
+
+    @cached_property
+    def history(self) -> History:
         """A bad row stops the design: leaving it out would change the limits unseen."""
         if self.refused:
             more = f" (and {len(self.refused) - 1} more bad rows)" if self.refused[1:] else ""
             raise InputError(f"{self.refused[0].summary()}{more}; mend the row or empty the cell")
+        return History.of(self.samples, self.rows)
+
+    def design(self, **request: Any) -> Design:
+        history, settings = self.history, request.pop("settings", {})
         rows = f"{min(self.rows)}:{max(self.rows)}"
         provenance = {"source": self.source, "rows": rows, "columns": self.columns}
-        history, settings = History.of(self.samples), request.pop("settings", {})
         if history.measure == "bins" and (edges := _edges_in(self.columns.get("bins", ()))):
             settings = {"edges": edges, **settings}
         request["settings"] = {"state": self.state, **settings}

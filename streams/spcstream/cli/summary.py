@@ -11,7 +11,16 @@ _WIDTH = 100
 
 
 def summary(design: Design, *, figures: bool = True) -> str:
-    paragraphs = [design.build().describe(), promise_in_words(design)]
+    phase1, paragraphs = design.phase1, []
+    if figures and "findings" in phase1:
+        findings = phase1["findings"] or ["Nothing speaks against a stable, independent process."]
+        paragraphs += [f"History: {phase1['used']:,} samples, {phase1['gaps']:,} gaps."]
+        paragraphs += [f"- {finding}" for finding in findings]
+        if left_out := [str(each["row"]) for each in phase1["exclusions"]]:
+            paragraphs.append(f"- Rows left out: {', '.join(left_out)}.")
+    if phase1.get("why"):
+        paragraphs.append(f"Chosen because {phase1['why']}.")
+    paragraphs += [design.build().describe(), promise_in_words(design)]
     if figures:
         paragraphs.append(f"Parameters: {_pairs(design.parameters)}")
         paragraphs.append(f"Performance: {_pairs(design.performance)}")

@@ -1,0 +1,208 @@
+"""The facts about a history that decide which charts can keep their promise on it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from scipy.special import chdtrc, fdtrc, ndtri
+
+from spccharts.history import History
+from spccharts.measurements.individuals import D2, moving_ranges
+from spccharts.numerics.arrays import Array
+from spccharts.numerics.autoregression import Autoregression
+
+Shape = Literal["values", "lists", "units", "counts", "proportions", "rates", "bins"]
+
+PAUSE = 10  # this many usual intervals without data break the series, as a gap does
+_JARQUE_BERA = 11  # exceeded by about 1% of normal samples, at any size
+_KOLMOGOROV = 1.63  # the 1% point of the largest cumulative deviation
+
+
+@dataclass(frozen=True)
+class Study:
+    history: History
+
+    @cached_property
+    def n(self) -> int:
+        return int(self.history.present.sum())
+
+    @cached_property
+    def shape(self) -> Shape:
+        history = self.history
+        if history.measure != "count":
+            return (
+                "bins"
+                if history.measure == "bins"
+                else "lists"
+                if history.data.ndim > 1
+                else "values"
+            )
+        counts, sizes = history.observed, history.sizes[history.present]
+        if (counts <= 1).all() and (sizes[counts > 0] == 1).all() and (sizes % 1 == 0).all():
+            return "units"
+        if (counts <= sizes).all() and (sizes % 1 == 0).all():
+            return "proportions"
+        return "counts" if sizes.max() <= 1.1 * sizes.min() else "rates"
+
+    @cached_property
+    def usual_size(self) -> float:
+        return float(np.median(self.history.sizes[self.history.present]))
+
+    @cached_property
+    def levels(self) -> Array:
+        """One number per sample: the value, a list's mean, or the count for the usual size."""
+        history, levels = self.history, np.full(len(self.history), np.nan)
+        rows = history.observed.reshape(self.n, -1)
+        if history.measure == "value":
+            levels[history.present] = np.nanmean(rows, axis=1)
+        else:
+            levels[history.present] = (
+                rows.sum(axis=1) * self.usual_size / history.sizes[history.present]
+            )
+        return levels
+
+    @cached_property
+    def series(self) -> Array:
+        """The levels as they are modelled: counts on a log scale, and NaN put in at each pause."""
+        levels = self.levels if self.history.measure == "value" else np.log1p(self.levels)
+        return np.insert(levels, self._pauses, np.nan)
+
+    @cached_property
+    def autoregression(self) -> Autoregression:
+        return Autoregression.fitted(self.series)
+
+    @cached_property
+    def is_autocorrelated(self) -> bool:
+        model = self.autoregression
+        return self.shape != "units" and (model.inflation > 1.25 or model.unexplained[-1] < 0.95)
+
+    @cached_property
+    def innovations(self) -> Array:
+        """By sample: what the past does not explain, or the centred level if it explains little."""
+        centred = self.series - np.nanmean(self.series)
+        found = self.autoregression.residuals(centred) if self.is_autocorrelated else centred
+        return np.delete(found, self._pauses + np.arange(len(self._pauses)))
+
+    @cached_property
+    def skew_and_kurtosis(self) -> tuple[float, float]:
+        values = self.innovations[~np.isnan(self.innovations)]
+        if len(values) < 3 or not values.std():
+            return 0.0, 0.0
+        z = (values - values.mean()) / values.std()
+        return float((z**3).mean()), float((z**4).mean() - 3)
+
+    @property
+    def is_normal(self) -> bool:
+        skew, kurtosis = self.skew_and_kurtosis
+        return self.n * (skew**2 + kurtosis**2 / 4) / 6 < _JARQUE_BERA
+
+    @cached_property
+    def step(self) -> float:
+        """The resolution: the usual distance between neighbouring distinct values."""
+        distinct = np.unique(self.series[~np.isnan(self.series)])
+        return float(np.median(np.diff(distinct))) if len(distinct) > 1 else 0.0
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.n >= 20 and self.step > 0.4 * float(np.nanstd(self.innovations))
+
+    @cached_property
+    def individuals_limits(self) -> tuple[float, float, float]:
+        """The lower limit, centre and upper limit of a plain 3-sigma chart of the levels."""
+        ranges = moving_ranges(self.levels)
+        reach = 3 * np.nansum(ranges) / max(1, np.count_nonzero(~np.isnan(ranges))) / D2
+        centre = float(np.nanmean(self.levels))
+        return centre - reach, centre, centre + reach
+
+    @cached_property
+    def outliers(self) -> Array:
+        """The places of samples that a history like the rest would hold under 1% of the time."""
+        if self.n < 10 or self.shape == "units":
+            return np.array([], int)
+        if self.history.measure != "value" and np.nanmedian(self.levels) < 10:
+            return self._beyond_exponential_tail()
+        distances = np.abs(self.innovations - np.nanmedian(self.innovations))
+        sd = max(
+            np.nanmedian(distances) / ndtri(0.75),
+            self.step,
+            np.nanquantile(distances, 0.9) / ndtri(0.95),
+        )
+        far = np.flatnonzero(distances > -ndtri(0.005 / self.n) * (1 + 5 / self.n) * sd)
+        # A spike upsets the next forecasts too.
+        echo = len(self.autoregression.partials) * self.is_autocorrelated
+        first: Array = far[np.diff(far, prepend=-echo - 1) > echo]
+        return first
+
+    @cached_property
+    def level_shift(self) -> tuple[int, float, float] | None:
+        """The place of the clearest change of level, with the means before and after it."""
+        places = np.flatnonzero(self.history.present)
+        levels = self.levels[places]
+        if self.n < 20:
+            return None
+        sums = np.abs(np.cumsum(levels - levels.mean()))[:-1]
+        cut = 1 + int(sums.argmax())
+        before, after = levels[:cut], levels[cut:]
+        rest = np.concatenate([before - before.mean(), after - after.mean()])
+        noise = rest.std() * math.sqrt(self.n * max(1, Autoregression.fitted(rest).inflation))
+        clear = sums.max() > _KOLMOGOROV * (1 + 3 / math.sqrt(self.n)) * noise
+        return (int(places[cut]), float(before.mean()), float(after.mean())) if clear else None
+
+    @cached_property
+    def dispersion(self) -> tuple[float, float]:
+        """The variance of counts over the binomial or Poisson one, and its p-value."""
+        counts, sizes = self._counts, self.history.sizes[self.history.present]
+        centre = counts.sum() / sizes.sum()
+        unit = centre * (1 - centre) if self.shape == "proportions" else centre
+        if not unit or self.n < 2:
+            return 1.0, 1.0
+        pearson = float(((counts - centre * sizes) ** 2 / (unit * sizes)).sum())
+        return pearson / (self.n - 1), float(chdtrc(self.n - 1, pearson))
+
+    @property
+    def is_overdispersed(self) -> bool:
+        return self.shape != "units" and self.dispersion[1] < 0.05
+
+    @cached_property
+    def excess_zeros(self) -> tuple[int, float] | None:
+        """The zeros seen and those that Poisson counts would hold, if they clearly differ."""
+        sizes = self.history.sizes[self.history.present]
+        chances = np.exp(-self._counts.sum() / sizes.sum() * sizes)
+        seen, due = int((self._counts == 0).sum()), float(chances.sum())
+        return (seen, due) if seen > due + 1 + 3 * math.sqrt(chances @ (1 - chances)) else None
+
+    @cached_property
+    def columns_differ(self) -> bool:
+        """Whether lists hold different variables, not a subgroup of like values."""
+        rows = self.history.observed
+        n, d = rows.shape
+        if np.isnan(rows).any() or d < 2 or n < d + 2:
+            return False
+        within = rows - rows.mean(axis=1, keepdims=True)
+        between = n * (within.mean(axis=0) ** 2).sum() / (d - 1)
+        error = ((within - within.mean(axis=0)) ** 2).sum() / ((n - 1) * (d - 1))
+        spreads = rows.std(axis=0)
+        unequal = n >= 20 and spreads.max() > 3 * spreads.min()
+        return bool(unequal or fdtrc(d - 1, (n - 1) * (d - 1), between / max(error, 1e-100)) < 1e-4)
+
+    @cached_property
+    def _counts(self) -> Array:
+        counts: Array = self.history.observed.reshape(self.n, -1).sum(axis=1)
+        return counts
+
+    @cached_property
+    def _pauses(self) -> Array:
+        return 1 + np.flatnonzero(
+            np.diff(self.history.times) > PAUSE * (self.history.interval or math.inf)
+        )
+
+    def _beyond_exponential_tail(self) -> Array:
+        """For small counts, which are far from normal however they are scaled."""
+        positive = self.levels[self.levels > 0]
+        if len(positive) < 5:
+            return np.array([], int)
+        start, further = np.quantile(positive, [0.5, 0.875])
+        scale = max(further - start, 1) / math.log(4)
+        return np.flatnonzero(self.levels > start + scale * math.log(100 * len(positive)))

@@ -1,0 +1,1 @@
+"""A model that makes autocorrelated or non-normal data fit for any measurement chart."""

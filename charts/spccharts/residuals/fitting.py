@@ -1,0 +1,153 @@
+"""Fitting the model to a history, and sharing the false alarms with its level check."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy.special import ndtr
+
+from spccharts.brief import Brief
+from spccharts.contract import Chart, Fit, Parameters
+from spccharts.errors import DesignError
+from spccharts.fields import Side
+from spccharts.measurements.normal import calibrate, refuse_constant
+from spccharts.numerics.autoregression import Autoregression
+from spccharts.numerics.estimation_error import EstimationError
+from spccharts.phase1.study import PAUSE, Study
+from spccharts.residuals.model import LevelCheck, Model
+from spccharts.residuals.scores import empirical_knots, normal_knots
+
+_LEVEL_SHARE = 0.25  # of the false alarms
+_LEVEL_WEIGHT = 0.2
+# A history always counts as this many independent swings, or a drifting one would set no limit.
+_LEAST_SWINGS = 5
+
+
+class Options(Parameters):
+    ar: Annotated[int, Field(ge=0, le=50)] | Literal["auto"] = 0
+    distribution: Literal["normal", "empirical"] = "normal"
+    level_check: bool = True
+
+
+def is_wanted(brief: Brief) -> bool:
+    return bool(brief.get("ar")) or brief.get("distribution") == "empirical"
+
+
+def fit_modelled(brief: Brief, study: Study, family: type[Chart]) -> tuple[Fit, Model]:
+    """The family's chart for the scores, and the model that gives them."""
+    if brief.pick("mean", "sd"):
+        raise DesignError(
+            "a model takes its mean and sd from the history; drop those settings, or ar"
+        )
+    if (study.shape == "lists") != ("spread" in family.model_fields):
+        raise DesignError("subgroups go with --chart xbar, and single values with the other charts")
+    refuse_constant(study.levels[study.history.present])
+    options, series = Options(**brief.pick(*Options.model_fields)), study.series
+    ar = study.autoregression if options.ar == "auto" else Autoregression.fitted(series, options.ar)
+    mean = float(np.nanmean(series))
+    residuals = ar.residuals(series - mean)
+    residuals = residuals[~np.isnan(residuals)]
+    if len(residuals) < 5 or np.ptp(residuals) <= 1e-9 * np.nanstd(series):
+        raise DesignError(
+            "the history is too short, or too regular, to show any noise; give more of it"
+        )
+    empirical = options.distribution == "empirical"
+    knots = (
+        empirical_knots(residuals, brief.guarantee, study.step)
+        if empirical
+        else normal_knots(residuals)
+    )
+
+    checks_level = bool(ar.partials) and options.level_check
+    layout = _layout(study)
+    # The cautious scores are themselves a Shewhart chart's guarantee; a sum needs its own.
+    own = (
+        {}
+        if empirical and "rules" in family.model_fields
+        else {"m": len(residuals) - len(ar.partials)}
+    )
+    if study.shape == "lists":
+        own = {"n": layout["width"], "spread": "S", "m": len(residuals)}
+    scored = {**own, **brief.settings, "mean": 0.0, "sd": math.sqrt(own.get("n", 1))}
+    share = 1 - _LEVEL_SHARE * checks_level
+    every = brief.every and brief.every / share
+    fit = family.fit(
+        replace(brief, history=None, settings=scored, arl0=brief.arl0 / share, every=every)
+    )
+    level = (
+        _level_check(brief, study, ar, getattr(fit.chart, "side", "both")) if checks_level else None
+    )
+
+    interval, rate = study.history.interval, 1 / fit.chart.run_length(0)["arl"]
+    model = Model(
+        **layout,
+        mean=mean,
+        sd=float(np.nanstd(series, ddof=1)),
+        partials=ar.partials,
+        pause=PAUSE * interval if interval and ar.partials else None,
+        scores=knots,
+        level=level,
+    )
+    figures = {
+        name: figure
+        for name, figure in fit.performance.items()
+        if not name.startswith(("lcl", "ucl", "spread"))
+    }
+    if "arl0_target" in figures:
+        figures |= brief.promise(estimated=True)
+    figures |= {"arl0": 1 / (rate + (1 - share) / brief.arl0), "arl0_is_least": True}
+    estimator = f"AR({len(ar.partials)}) by Burg's method; {options.distribution} residuals"
+    return Fit(fit.chart, estimator, figures), model
+
+
+def _layout(study: Study) -> dict[str, Any]:
+    history = study.history
+    layout: dict[str, Any] = {"takes": history.measure}
+    if study.shape == "bins":
+        layout["width"] = history.data.shape[1]
+    if history.measure != "value" and (history.sizes[history.present] != 1).any():
+        layout["size"] = study.usual_size
+    if study.shape == "lists":
+        sizes = (~np.isnan(history.observed)).sum(axis=1)
+        squares = np.nansum((history.observed - study.levels[history.present, None]) ** 2)
+        if not squares:
+            raise DesignError("no subgroup in the history has two values that differ")
+        layout |= {
+            "width": int(np.median(sizes)),
+            "within_sd": math.sqrt(squares / (sizes - 1).sum()),
+        }
+    return layout
+
+
+def _level_check(brief: Brief, study: Study, ar: Autoregression, side: Side) -> LevelCheck:
+    """Limits that the average lies outside for only its share of the time."""
+    values, xi = study.series[~np.isnan(study.series)], _LEVEL_WEIGHT
+    n, mean = len(values), float(values.mean())
+    correlations = ar.correlations(min(max(n, 100), 20_000))
+    smoothing = xi / (2 - xi) * (2 * correlations @ (1 - xi) ** np.arange(len(correlations)) - 1)
+    swings, df = n / ar.inflation, min(n * xi, n / float(2 * correlations @ correlations - 1))
+    if swings < _LEAST_SWINGS:
+        brief.note(
+            f"The level wanders so slowly that the history cannot show its range, so a drift that "
+            f"goes on will signal; about {math.ceil(20 * ar.inflation):,} samples would show it."
+        )
+    swings, df = max(swings, _LEAST_SWINGS), max(df, _LEAST_SWINGS - 1)
+    sd = float(values.std()) * math.sqrt(smoothing * swings / (swings - 1))
+
+    def arl(k: float, offset: float, ratio: float) -> float:
+        above, below = ndtr(offset - k * ratio), ndtr(-offset - k * ratio)
+        return 1 / max(float(above * (side != "lower") + below * (side != "upper")), 1e-300)
+
+    error = EstimationError(1 / math.sqrt(swings * smoothing), df)
+    reach = sd * calibrate(replace(brief, arl0=brief.arl0 / _LEVEL_SHARE), arl, error, side, 3)
+    # Skewed data go further on one side than a normal limit allows; good history must not signal.
+    seen = np.convolve(values - mean, xi * (1 - xi) ** np.arange(100))[:n]
+    rare = _LEVEL_SHARE / brief.arl0 / 2
+    low, high = np.quantile(seen, [rare, 1 - rare])
+    return LevelCheck(
+        xi=xi,
+        lcl=None if side == "upper" else mean + min(-reach, low),
+        ucl=None if side == "lower" else mean + max(reach, high),
+    )
