@@ -5,9 +5,9 @@ BIN := $(VENV)/bin
 # The matrices are small, so BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
-BENCHMARKS := reproduce design-times cleanroom real-data guarantee long-file
+BENCHMARKS := reproduce design-times cleanroom real-data guarantee long-file chaos
 
-.PHONY: $(BENCHMARKS) demo test lint kafka
+.PHONY: $(BENCHMARKS) bench demo test lint kafka
 
 demo: $(VENV)/.installed
 	@$(BIN)/spcstream demo
@@ -26,6 +26,14 @@ lint: $(VENV)/.installed-dev
 
 $(BENCHMARKS): $(VENV)/.installed
 	$(BIN)/python -m benchmarks.$(subst -,_,$@)
+
+bench: $(VENV)/.installed .venv-peers/.installed
+	$(BIN)/python -m benchmarks.bench .venv-peers/bin/python
+
+.venv-peers/.installed: benchmarks/peers/requirements.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -17,7 +17,7 @@ def broker():
         elif _docker_runs():
             yield stack.enter_context(_container())
         elif not missing_tools():
-            yield stack.enter_context(local_broker())
+            yield stack.enter_context(local_broker()).address
         else:
             pytest.skip(
                 "KAFKA IS NOT TESTED: set SPCSTREAM_TEST_KAFKA=HOST:PORT, start Docker, "
@@ -25,10 +25,17 @@ def broker():
             )
 
 
+@pytest.fixture
+def java():
+    """For the tests that start and stop a broker themselves."""
+    if missing_tools():
+        pytest.skip("KAFKA FAULTS ARE NOT TESTED: install Java 17 and Maven")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    on_kafka = "broker" in getattr(item, "fixturenames", ())
+    on_kafka = {"broker", "java"} & set(getattr(item, "fixturenames", ()))
     if report.skipped and on_kafka and os.environ.get("CI") == "true":
         report.outcome = "failed"
         report.longrepr = f"CI may not skip a Kafka test: {report.longrepr}"

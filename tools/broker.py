@@ -11,8 +11,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 VERSION = "4.1.0"
@@ -56,6 +57,7 @@ def properties(address: str, controller: str, data: str, listen: str = "") -> di
         "offsets.topic.replication.factor": "1",
         "transaction.state.log.replication.factor": "1",
         "transaction.state.log.min.isr": "1",
+        "transaction.state.log.num.partitions": "1",
         "log.cleaner.dedupe.buffer.size": "16777216",
     }
 
@@ -65,29 +67,43 @@ def missing_tools() -> list[str]:
     return [tool for tool in needed if not shutil.which(tool)]
 
 
+@dataclass
+class Broker:
+    address: str
+    command: list[str | Path]
+    log: Path
+
+    def start(self) -> None:
+        with self.log.open("wb") as output:
+            self._server = subprocess.Popen(self.command, stdout=output, stderr=output)
+        _await_start(self._server, self.log)
+
+    def kill(self) -> None:
+        self._server.kill()
+        self._server.wait()
+
+
 @contextmanager
-def local_broker(port: int = 0) -> Iterator[str]:
-    """Run a broker with no data, and give its address. Port 0 takes a free one."""
+def local_broker(
+    port: int = 0, more: Callable[[dict[str, str]], dict[str, str]] = dict
+) -> Iterator[Broker]:
+    """Run a broker with no data. Port 0 takes a free one, and `more` may change its settings."""
     if missing := missing_tools():
         raise BrokerError(f"install Java 17 and Maven; not found: {', '.join(missing)}")
-    java = ["java", "-Xmx384m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+    java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
     java += ["-cp", str(_libraries() / "*")]
     address, controller = free_addresses(port)
     with tempfile.TemporaryDirectory(prefix="spcstream-kafka-") as folder:
-        settings, log = Path(folder, "server.properties"), Path(folder, "server.log")
-        lines = properties(address, controller, Path(folder, "data").as_posix()).items()
+        settings = Path(folder, "server.properties")
+        lines = more(properties(address, controller, Path(folder, "data").as_posix())).items()
         settings.write_text("".join(f"{name}={value}\n" for name, value in lines))
         _run(*java, "kafka.tools.StorageTool", "format", "-t", CLUSTER, "-c", settings)
-        with log.open("wb") as output:
-            server = subprocess.Popen(
-                [*java, "kafka.Kafka", settings], stdout=output, stderr=output
-            )
+        broker = Broker(address, [*java, "kafka.Kafka", settings], Path(folder, "server.log"))
         try:
-            _await_start(server, log)
-            yield address
+            broker.start()
+            yield broker
         finally:
-            server.kill()
-            server.wait()
+            broker.kill()
 
 
 def _cache() -> Path:
@@ -143,9 +159,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     port = int(sys.argv[1]) if sys.argv[1:] else 9092
     try:
-        with suppress(KeyboardInterrupt), local_broker(port) as address:
+        with suppress(KeyboardInterrupt), local_broker(port) as broker:
             print(
-                f"Kafka {VERSION} is on {address}. Ctrl-C stops it and drops its data.", flush=True
+                f"Kafka {VERSION} is on {broker.address}. Ctrl-C stops it and drops its data.",
+                flush=True,
             )
             signal.pause()
     except BrokerError as error:

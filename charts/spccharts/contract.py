@@ -114,6 +114,13 @@ class Chart(Parameters):
     def step(self, state: State, sample: Sample) -> list[Reading]:
         """Judge a checked sample. Never raises; an accumulating statistic restarts on a signal."""
 
+    def skim(self, state: State, values: list[float], start: int, stop: int) -> int:
+        """A quick `step` over values that give no signal or advice. Gives the first one not taken."""
+        return start
+
+    def next_run(self, state: State) -> None:
+        """Begin a new production run, if the chart knows of runs."""
+
     def gap(self, state: State) -> list[Reading]:
         """Note a missing sample."""
         return [Reading(None)]

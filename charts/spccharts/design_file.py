@@ -8,7 +8,7 @@ from pydantic import Field, ValidationError
 
 from spccharts.contract import Chart, Parameters
 from spccharts.errors import DesignError, explain
-from spccharts.fields import Natural
+from spccharts.fields import Duration, Natural
 from spccharts.limits import Limited, Limits
 from spccharts.particles.class_limits import Classed, ClassLimits
 from spccharts.registry import chart_class
@@ -33,6 +33,8 @@ class Design(Parameters):
     limits: dict[str, Any] | None = None
     class_limits: dict[str, Any] | None = None
     quiet: Natural | None = None
+    no_data_after: Duration | None = None
+    late_after: Duration | None = None
     performance: dict[str, Any] = Field(default_factory=dict)
     phase1: dict[str, Any] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
@@ -58,7 +60,7 @@ class Design(Parameters):
         return cls.from_dict(content)
 
     @classmethod
-    def from_dict(cls, content: object) -> Self:
+    def from_dict(cls, content: object, *, check_chart: bool = True) -> Self:
         if not isinstance(content, dict) or "format" not in content:
             raise DesignError("not a design: it has no format number")
         if content["format"] != FORMAT:
@@ -73,7 +75,8 @@ class Design(Parameters):
             raise DesignError(f"the design is damaged: {explain(error)}") from None
         except orjson.JSONEncodeError as error:
             raise DesignError(f"the design is damaged: {error}") from None
-        design.build()
+        if check_chart:
+            design.build()
         if not intact:
             raise DesignError(
                 "the design was changed after it was made, so its id no longer fits; "
@@ -91,6 +94,11 @@ class Design(Parameters):
 
     def to_json(self) -> bytes:
         return orjson.dumps(self.to_dict(), option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE)
+
+    def chart_digest(self) -> bytes:
+        """The same for designs that build the same chart."""
+        parts = [self.chart, self.parameters, self.model, self.limits, self.class_limits]
+        return hashlib.sha256(orjson.dumps(parts)).digest()
 
     def build(self) -> Chart:
         """The chart that this design describes."""

@@ -10,7 +10,7 @@ from spccharts.brief import Brief
 from spccharts.contract import Chart, Fit, Parameters
 from spccharts.design_file import Design
 from spccharts.errors import DesignError, explain
-from spccharts.fields import Natural, format_duration
+from spccharts.fields import Duration, Natural, format_duration
 from spccharts.history import History
 from spccharts.limits import Limits, limits_for
 from spccharts.measurements.normal import NormalChart
@@ -32,6 +32,8 @@ class _Common(Parameters):
 
     quiet: Natural | None = None
     state: str | None = None
+    no_data_after: Duration | None = None
+    late_after: Duration | None = None
 
 
 def design_from(
@@ -72,13 +74,12 @@ def design_from(
     attained = fit.performance.get("arl0") or fit.chart.run_length(0)["arl"]
     return Design.create(
         stream=stream,
-        state=brief.get("state"),
         chart=choice.kind,
         parameters=fit.chart.model_dump(mode="json", by_alias=True, exclude_none=True),
         model=model,
         limits=limits,
         class_limits=classed,
-        quiet=brief.get("quiet"),
+        **brief.pick(*_Common.model_fields),
         performance=plain({"arl0": attained, **fit.performance}),
         phase1=phase1
         | {"interval": plain(interval), "estimator": fit.estimator, "why": choice.why or None},

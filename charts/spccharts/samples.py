@@ -26,6 +26,8 @@ def clean_data(measure: Measure, data: object) -> Any:
     """The data as a chart expects them, or a SampleError."""
     if data is None:
         return None
+    if type(data) is float and measure == "value" and -LARGEST <= data <= LARGEST:
+        return data  # the usual case, spared the checks below
     clean = _number if measure == "value" else _count
     if not isinstance(data, list | tuple):
         if measure == "bins":

@@ -7,6 +7,7 @@ import orjson
 
 from spccharts import Design, InputError
 from spcstream.engine.catalog import Catalog
+from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
 from spcstream.engine.events import Event
 from spcstream.engine.observations import parse_observation
@@ -47,7 +48,8 @@ class Monitor:
 
     def switch(self, stream: str, state: str) -> None:
         """Judge the stream by its design for this room state from the next observation on."""
-        self._engine.switch(stream, state)
+        self._engine.catalog.find(stream, state)  # a state without a design is refused
+        obey(self._engine, Command(action="switch", stream=stream, state=state, time=0))
 
     def snapshot(self) -> bytes:
         """The state of every stream, as JSON for `restore`. It names designs but holds none."""

@@ -5,18 +5,20 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
+    SecretStr,
     ValidationError,
     field_validator,
     model_validator,
 )
 
 from spccharts.errors import InputError, explain
+from spcstream.engine import mapping as engine_mapping
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=100)]
 Seconds = Annotated[float, Field(gt=0, le=3600)]
@@ -31,6 +33,14 @@ class Kafka(Section):
     partitions: int = Field(4, ge=1, le=10_000)
     replication_factor: int = Field(1, ge=1, le=100)
     timeout: Seconds = 30
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    key_password: SecretStr | None = None
+    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    username: str | None = None
+    password: SecretStr | None = None
 
     @field_validator("bootstrap_servers", mode="before")
     @classmethod
@@ -56,6 +66,7 @@ class Topics(Section):
     measurements: Name = "measurements"
     counts: Name = "counts"
     designs: Name = "designs"
+    commands: Name = "commands"
     alarms: Name = "alarms"
     schedule: Name = "schedule"
     dead_letters: Name = "dead-letters"
@@ -70,26 +81,39 @@ class Topics(Section):
 
 class Worker(Section):
     group: Name = "workers"  # takes the topics' prefix too
-    checkpoint_interval: Seconds = 2
+    checkpoint_interval: Seconds = 5
     session_timeout: Seconds = 10
+    http_port: int = Field(9464, ge=0, le=65535)
 
 
 class Settings(Section):
     kafka: Kafka = Kafka()
     topics: Topics = Topics()
     worker: Worker = Worker()
+    inputs: tuple[engine_mapping.Mapping, ...] = ()
 
 
 def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.environ) -> Settings:
     """The settings in force. A refusal names the file or the variable at fault."""
-    content = _checked(_read(path) if path else {}, str(path)).model_dump()
-    overridden = []
+    written = _checked(_read(path) if path else {}, str(path))
+    content, overridden = written.model_dump(), []
     for section, values in content.items():
-        for name in values:
-            if (variable := f"SPCSTREAM_{section}_{name}".upper()) in environ:
+        for name in values if isinstance(values, dict) else ():
+            variable = f"SPCSTREAM_{section}_{name}".upper()
+            if isinstance(values[name], SecretStr):
+                raise InputError(
+                    f"{path} must not hold the secret {section}.{name}; set {variable}"
+                )
+            if variable in environ:
                 values[name] = environ[variable]
                 overridden.append(variable)
-    return _checked(content, f"the environment ({', '.join(overridden)})")
+    settings = _checked(content, f"the environment ({', '.join(overridden)})")
+    kafka = settings.kafka
+    if kafka.sasl_mechanism and not (kafka.username and kafka.password):
+        raise InputError("SASL needs kafka.username and SPCSTREAM_KAFKA_PASSWORD")
+    if (kafka.ca_file or kafka.cert_file) and not kafka.tls:
+        raise InputError("kafka.ca_file and cert_file need kafka.tls = true")
+    return settings
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -8,8 +8,9 @@ from spccharts import InputError
 from spcstream import AlarmEvent, DeadLetter, Monitor, Point
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
+from spcstream.engine.records import feed
 from tests.charts.examples import EXAMPLES, example
-from tests.charts.test_contract import feed
+from tests.charts.test_contract import feed as simulated
 
 
 def sprt(stream="a", mean=0, **more):
@@ -102,9 +103,9 @@ def engine():
 )
 def test_bad_input_becomes_a_dead_letter_and_changes_nothing(record, reason):
     running = engine()
-    running.feed(b'{"stream": "a", "value": 2}', dict)
+    feed(running, b'{"stream": "a", "value": 2}', dict)
     before = orjson.dumps(running.tracks)
-    (letter,) = running.feed(record, lambda: {"offset": 5})
+    (letter,) = feed(running, record, lambda: {"offset": 5})
     assert reason in letter.reason
     assert letter.origin == {"offset": 5}
     assert letter.record.encode() == record or not record.isascii()
@@ -112,16 +113,16 @@ def test_bad_input_becomes_a_dead_letter_and_changes_nothing(record, reason):
 
 
 def test_one_bad_observation_in_a_list_spares_the_others():
-    events = engine().feed(b'[{"value": 0}, {"value": "x"}, {"value": 0}]', dict, "a")
+    events = feed(engine(), b'[{"value": 0}, {"value": "x"}, {"value": 0}]', dict, "a")
     assert [e.observation for e in events if isinstance(e, Point)] == [1, 2]
     assert [e.origin for e in events if isinstance(e, DeadLetter)] == [{"index": 1}]
 
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_a_batch_equals_one_by_one_with_restarts_in_between(name):
-    chart, samples = feed(name, 300)
+    chart, samples = simulated(name, 300)
     messages = [{"stream": name, chart.measure: s.data, "size": s.size} for s in samples]
-    batch = Engine(Catalog([example(name)]), points=True).feed(orjson.dumps(messages), dict)
+    batch = feed(Engine(Catalog([example(name)]), points=True), orjson.dumps(messages), dict)
     singly, snapshot = [], Monitor([]).snapshot()
     for message in messages:
         monitor = Monitor(example(name), points=True)
@@ -149,4 +150,4 @@ messages = st.fixed_dictionaries(
 @settings(max_examples=400, deadline=None, derandomize=True, database=None)
 @given(st.binary() | (messages | st.lists(messages, max_size=3)).map(orjson.dumps))
 def test_no_record_raises(record):
-    assert all(event.to_json() for event in engine().feed(record, dict))
+    assert all(event.to_json() for event in feed(engine(), record, dict))

@@ -7,16 +7,12 @@ import orjson
 import spccharts
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
+from spcstream.engine.records import feed
 
 
-def sprt(stream, mean=0):
-    settings = {"mean": mean, "sd": 1, "gamma": 0.5, "g": 0, "h": 4}
+def sprt(stream, mean=0, **more):
+    settings = {"mean": mean, "sd": 1, "gamma": 0.5, "g": 0, "h": 4, **more}
     return spccharts.design(chart="sprt", stream=stream, settings=settings)
-
-
-def renamed(design, stream):
-    content = {name: part for name, part in design.to_dict().items() if name != "id"}
-    return spccharts.Design.create(**{**content, "stream": stream})
 
 
 def measurements(streams, length, seed=1):
@@ -29,4 +25,4 @@ def measurements(streams, length, seed=1):
 def unbroken(designs, records):
     """The engine after the records, and its events."""
     engine = Engine(Catalog(designs))
-    return engine, [event for key, value in records for event in engine.feed(value, dict, key)]
+    return engine, [event for key, value in records for event in feed(engine, value, dict, key)]

@@ -1,17 +1,25 @@
 """The commands on Apache Kafka. They are in one file so that a parallel run starts one broker."""
 
-import asyncio
+import time
 from contextlib import closing
+from dataclasses import replace
+from urllib.request import urlopen
 
 import orjson
 import pytest
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka import TopicPartition
+from aiokafka.admin import NewTopic, RecordsToDelete
 
+from benchmarks.cluster import PATIENCE, Cluster
+from benchmarks.offline import differences
 from spcstream.engine.events import AlarmEvent, Request
 from spcstream.kafka.clients import Outgoing
-from tests.kafka.cluster import PATIENCE, Cluster
-from tests.kafka.plant import measurements, renamed, sprt, unbroken
+from tests.kafka.plant import measurements, sprt, unbroken
 from tests.support import json_lines, run, shared
+from tools.broker import free_addresses
+
+SPIKE = b'{"value": 9}'
+STREAMS = [f"s{number}" for number in range(20)]
 
 
 @pytest.fixture
@@ -20,8 +28,24 @@ def cluster(broker, tmp_path):
         yield cluster
 
 
+def cli(cluster, *args, **options):
+    return run(*args, env=cluster.environ, **options)
+
+
 def feed(cluster, records):
     cluster.write(Outgoing(cluster.names.measurements, *record) for record in records)
+
+
+def alarms(cluster, count):
+    """The distinct alarm events, once there are this many."""
+
+    def distinct():
+        return list(
+            map(orjson.loads, dict.fromkeys(r.value for r in cluster.read(cluster.names.alarms)))
+        )
+
+    cluster.until(lambda: len(distinct()) >= count)
+    return distinct()
 
 
 def by_stream(events):
@@ -29,60 +53,55 @@ def by_stream(events):
 
 
 def assert_as_unbroken(cluster, engine, events):
-    saved = {name: track for each in cluster.snapshots() for name, track in each.tracks.items()}
-    assert saved == engine.tracks
+    tracks = (pair for table in cluster.tables().values() for pair in table.tracks.items())
+    assert {name: replace(track, arrived=None) for name, track in tracks} == engine.tracks
     for topic, kind in ((cluster.names.alarms, AlarmEvent), (cluster.names.schedule, Request)):
         expected = {(e.stream.encode(), e.to_json()) for e in events if isinstance(e, kind)}
         assert {(record.key, record.value) for record in cluster.read(topic)} == expected
 
 
 def test_a_killed_worker_ends_as_an_unbroken_run(cluster):
-    base = sprt("s")
-    designs = [renamed(base, f"s{number}") for number in range(20)]
-    records = measurements([design.stream for design in designs], 12_000)
-    cluster.publish(*designs)
+    records = measurements(STREAMS, 12_000)
+    cluster.publish(sprt("s*"))
     feed(cluster, records[:3000])
     # The first worker saves its state as it stops, and the second dies before it saves any.
     worker = cluster.start_worker(checkpoint_interval=3600)
-    cluster.until(lambda: sum(saved.horizon for saved in cluster.snapshots()) > 0)
+    alarms(cluster, 1)
     cluster.stop(worker)
     worker = cluster.start_worker(checkpoint_interval=3600)
     feed(cluster, records[3000:6000])
     cluster.until(lambda: len(cluster.read(cluster.names.schedule)) == 6000)
-    rest = [record for record in records[6000:] if record[0] != "s0"]
-    feed(cluster, rest[:3000])
+    feed(cluster, records[6000:])
     worker.kill()
-    # The replay needs the old design of s0; the new one has no input of its own.
-    cluster.publish(sprt("s0", mean=-1))
-    feed(cluster, rest[3000:])
+    cluster.publish(sprt("s0", mean=-1))  # the replay must still use the old design
     worker = cluster.start_worker()
-    cluster.await_saved(6000 + len(rest))
+    cluster.await_saved()
     cluster.stop(worker)
 
-    engine, events = unbroken(designs, records[:6000] + rest)
+    engine, events = unbroken([sprt("s*")], records)
     assert_as_unbroken(cluster, engine, events)
     expected = [event.to_dict() for event in events if isinstance(event, AlarmEvent)]
     assert len(cluster.read(cluster.names.alarms)) > len(expected) > 100
-    printed = json_lines(cluster.run("alarms", "--no-follow", "--json").stdout)
-    assert by_stream(printed) == by_stream(expected)
+    assert by_stream(
+        json_lines(cli(cluster, "alarms", "--no-follow", "--json").stdout)
+    ) == by_stream(expected)
+    assert "Traceback" not in cluster.log()
 
 
 def test_partitions_pass_between_workers(cluster):
-    base = sprt("s")
-    designs = [renamed(base, f"s{number}") for number in range(10)]
-    records = measurements([design.stream for design in designs], 3000)
-    cluster.publish(*designs)
+    records = measurements(STREAMS, 3000)
+    cluster.publish(sprt("s*"))
     feed(cluster, records[:1000])
     first = cluster.start_worker()
-    cluster.await_saved(1000)
+    cluster.await_saved()
     second = cluster.start_worker()
     cluster.until(lambda: cluster.log().count("Reading ") >= 8)  # each input partition twice
     feed(cluster, records[1000:2000])
     cluster.stop(first)
     feed(cluster, records[2000:])
-    cluster.await_saved(3000)
+    cluster.await_saved()
     cluster.stop(second)
-    assert_as_unbroken(cluster, *unbroken(designs, records))
+    assert_as_unbroken(cluster, *unbroken([sprt("s*")], records))
 
 
 def test_a_running_worker_takes_up_designs_and_refuses_bad_input(cluster):
@@ -96,60 +115,133 @@ def test_a_running_worker_takes_up_designs_and_refuses_bad_input(cluster):
         b'{"count": -1}': "negative",
         b'{"count": 1}': "takes value, not count",
     }
-    refused = [("s", value) for value in bad]
-    before, after = measurements(["s"], 300), measurements(["s"], 300, seed=2)
+    refused, calm = [("s", value) for value in bad], [("s", b'{"value": -1}')]
     feed(cluster, refused[:1])
-    cluster.await_saved(1)
+    cluster.await_saved()
     cluster.publish(old)
-    feed(cluster, refused[1:] + before[:100])
-    cluster.await_saved(106)
-    cluster.write([Outgoing(names.designs, "s", b"not a design")])
-    feed(cluster, before[100:])
-    cluster.await_saved(306)
-    cluster.publish(new)
-    feed(cluster, after)
-    cluster.await_saved(606)
-
-    engine, events = unbroken([old], before)
-    engine.catalog.activate(new)
-    events += [event for key, value in after for event in engine.feed(value, dict, key)]
-    assert_as_unbroken(cluster, engine, events)
-    letters, partition = (
-        cluster.read(names.dead_letters),
-        cluster.read(names.measurements)[0].partition,
+    feed(cluster, refused[1:] + calm)
+    cluster.write(
+        [Outgoing(names.designs, "s", b"not a design"), Outgoing(names.commands, None, b"[]")]
     )
-    for offset, (record, reason) in enumerate(zip(letters, bad.values(), strict=True)):
+    feed(cluster, calm)
+    cluster.await_saved()
+    cluster.write([Outgoing(names.designs, "s", new.to_json())])  # as another program might
+    cluster.until(
+        lambda: any(new.id.encode() in r.value for r in cluster.read(names.commands)[:-1])
+    )
+    feed(cluster, calm)
+    cli(cluster, "command", "rollback", "s")
+    feed(cluster, calm)
+    cluster.await_saved()
+
+    judges = [orjson.loads(record.value)["design"] for record in cluster.read(names.schedule)]
+    assert judges == [old.id, old.id, new.id, old.id]
+    partition = cluster.read(names.measurements)[0].partition
+    for offset, (record, reason) in enumerate(
+        zip(cluster.read(names.dead_letters), bad.values(), strict=True)
+    ):
         letter = orjson.loads(record.value)
         assert record.key == b"s"
         assert reason in letter["reason"]
-        origin = {"topic": names.measurements, "partition": partition, "offset": offset}
-        assert letter["origin"] == origin
+        assert letter["origin"] == {
+            "topic": names.measurements,
+            "partition": partition,
+            "offset": offset,
+        }
+
+
+def test_commands_reach_an_idle_stream_behind_an_aborted_transaction(cluster):
+    cluster.publish(sprt("s"))
+    cluster.start_worker()
+    feed(cluster, [("s", SPIKE)])
+    cluster.transact([Outgoing(cluster.names.measurements, "s", SPIKE)], commit=False)
+    alarms(cluster, 1)
+    cli(cluster, "command", "acknowledge", "s", "--by", "night shift")
+    cli(cluster, "command", "reset", "s")
+    assert "expiry" in cli(cluster, "command", "shelve", "s", status=2).stderr
+    found = alarms(cluster, 3)
+    assert [(a["event"], a["observation"]) for a in found] == [
+        ("raised", 1),
+        ("acknowledged", 1),
+        ("cleared", 1),
+    ]
+    assert not any(
+        wrong for kind, (_, wrong) in differences(cluster).items() if kind != "stream states"
+    )
+
+
+def test_silence_is_an_alarm_and_a_backlog_is_not(cluster):
+    cluster.publish(sprt("s", no_data_after=1))
+    feed(cluster, [("s", b'{"value": 0}')] * 30_000)
+    time.sleep(1.5)  # every record is older than the limit when the worker meets it
+    cluster.start_worker()
+    (silence,) = alarms(cluster, 1)
+    assert (silence["cause"], silence["observation"]) == ("no-data", 30_000)
+    feed(cluster, [("s", b'{"value": 0}')])
+    assert alarms(cluster, 2)[1]["event"] == "cleared"
+
+
+def test_a_split_stream_and_lost_input_raise_alarms(cluster):
+    topic = cluster.names.measurements
+    cluster.publish(sprt("s"))
+    cluster.write(Outgoing(topic, "s", b'{"value": 0}', partition) for partition in (0, 1))
+    worker = cluster.start_worker()
+    assert alarms(cluster, 1)[0]["cause"] == "split-stream"
+    cluster.stop(worker)
+    cluster.write([Outgoing(topic, "s", b'{"value": 0}', 0)] * 5)
+    cluster.admin(
+        lambda admin: admin.delete_records({TopicPartition(topic, 0): RecordsToDelete(4)})
+    )
+    cluster.start_worker()
+    assert sorted(alarm["cause"] for alarm in alarms(cluster, 2)) == ["input-lost", "split-stream"]
+
+
+def test_a_foreign_topic_with_health_and_metrics(broker, tmp_path):
+    topic, port = f"test-{time.time_ns()}", free_addresses()[0].partition(":")[2]
+    config = tmp_path / "settings.toml"
+    config.write_text(
+        f'[[inputs]]\ntopic = "{topic}"\nsensors = [{{stream = "{{key}}/t", value = "data.t"}}]'
+    )
+    with closing(Cluster(broker, tmp_path, config, worker_http_port=port)) as cluster:
+        assert "does not exist" in cli(cluster, "worker", status=2).stderr
+        cluster.admin(lambda admin: admin.create_topics([NewTopic(topic, 3, 1)]))
+        cluster.publish(sprt("oven/t"))
+        cluster.write(Outgoing(topic, "oven", value) for value in (b'{"data": {"t": 9}}', b"{}"))
+        cluster.start_worker()
+        assert alarms(cluster, 1)[0]["stream"] == "oven/t"
+
+        def get(path):
+            with urlopen(f"http://127.0.0.1:{port}/{path}") as response:
+                return response.read().decode()
+
+        cluster.until(lambda: "spcstream_streams 1.0" in get("metrics"))
+        assert get("healthz") == get("readyz") == "ok\n"
+        for line in (
+            "observations_total 1.0",
+            "dead_letters_total 1.0",
+            'total{event="raised"} 1.0',
+            "lag_records{",
+        ):
+            assert line in get("metrics")
 
 
 def test_a_rejected_alarm_ends_the_worker_before_its_input_counts(cluster):
-    async def create_narrow_topic():
-        admin = AIOKafkaAdminClient(
-            bootstrap_servers=list(cluster.settings.kafka.bootstrap_servers)
-        )
-        await admin.start()
-        narrow = NewTopic(cluster.names.alarms, 1, 1, topic_configs={"max.message.bytes": "100"})
-        await admin.create_topics([narrow])
-        await admin.close()
-
-    asyncio.run(create_narrow_topic())
+    narrow = NewTopic(cluster.names.alarms, 1, 1, topic_configs={"max.message.bytes": "100"})
+    cluster.admin(lambda admin: admin.create_topics([narrow]))
     cluster.publish(sprt("s"))
-    feed(cluster, [("s", b'{"value": 9}')])
+    feed(cluster, [("s", SPIKE)])
     assert cluster.start_worker().wait(PATIENCE) == 1
     assert f"did not take a record for {cluster.names.alarms}" in cluster.log()
-    assert not any(saved.head or saved.tracks for saved in cluster.snapshots())
+    assert not any(table.tracks for table in cluster.tables().values())
 
 
 def test_state_of_an_unknown_format_is_refused_and_kept(cluster):
     changelog = cluster.names.changelogs[cluster.names.measurements]
-    cluster.write([Outgoing(changelog, "0/head", b'{"format": 2}', 0)])
-    cluster.write([Outgoing(cluster.names.measurements, "s", b'{"value": 1}', 0)])
-    assert "format 2" in cluster.run("worker", status=2).stderr
-    assert [record.value for record in cluster.read(changelog)] == [b'{"format": 2}']
+    cluster.write([Outgoing(changelog, "2/anything", b"{}", 0)])
+    assert "format '2'" in cli(cluster, "worker", status=2).stderr
+    assert [record.key for record in cluster.read(changelog) if record.partition == 0] == [
+        b"2/anything"
+    ]
 
 
 def test_real_data_give_the_same_alarms_from_a_file_and_through_kafka(cluster, tmp_path):
@@ -163,18 +255,17 @@ def test_real_data_give_the_same_alarms_from_a_file_and_through_kafka(cluster, t
         ("sprt", 400, [*vibration, "--value", "Accelerometer1RMS", "--stream", "vibration"]),
     ]
     cluster.start_worker()
-    expected, sent = [], 0
+    expected = []
     for chart, rows, source in cases:
         history, rest = ("--rows", f"1:{rows}"), ("--rows", f"{rows + 1}:")
         run("design", *source, *history, "--chart", chart, "--guarantee", "none", "-o", designs)
         events = json_lines(run("monitor", *source, *rest, "--design", designs, "--json").stdout)
         assert events
         expected += events
-        cluster.run("publish", designs)
-        cluster.run("send", *source, *rest)
-        sent += len(source[0].read_text().splitlines()) - 1 - rows
-    cluster.await_saved(sent)
-    printed = json_lines(cluster.run("alarms", "--no-follow", "--json").stdout)
+        cli(cluster, "publish", designs)
+        cli(cluster, "send", *source, *rest)
+    cluster.await_saved()
+    printed = json_lines(cli(cluster, "alarms", "--no-follow", "--json").stdout)
     assert by_stream(printed) == by_stream(expected)
     assert cluster.read(cluster.names.dead_letters) == []
 
@@ -182,6 +273,6 @@ def test_real_data_give_the_same_alarms_from_a_file_and_through_kafka(cluster, t
 def test_send_reports_a_bad_row_and_sends_the_rest(cluster, tmp_path):
     path = tmp_path / "counts.csv"
     path.write_text("stream,count\ns,1\ns,-2\ns,3\n")
-    assert "line 3" in cluster.run("send", path, status=2).stderr
+    assert "line 3" in cli(cluster, "send", path, status=2).stderr
     records = cluster.read(cluster.names.counts)
     assert [(r.key, orjson.loads(r.value)["count"]) for r in records] == [(b"s", 1), (b"s", 3)]

@@ -1,139 +1,135 @@
-"""Snapshots and replay, against a changelog that keeps only the last record of each key."""
+"""Checkpoints, marks and replay, against logs held in memory."""
 
 import random
-from pathlib import Path
+from types import SimpleNamespace
 
-import orjson
 import pytest
 
 from spcstream.engine.events import AlarmEvent, DeadLetter
 from spcstream.kafka.feeds import Repeats
+from spcstream.kafka.ledger import FormatError, Ledger, record
 from spcstream.kafka.partition import Partition
-from spcstream.kafka.snapshot import SnapshotError, bucket_of, read_snapshot
-from tests.kafka.plant import measurements, renamed, sprt, unbroken
+from spcstream.kafka.table import Table
+from tests.kafka.plant import measurements, sprt, unbroken
 
-STREAMS = [f"s{number}" for number in range(8)]
-SAMPLE = Path(__file__).with_name("snapshot_format_1.jsonl")
-
-
-@pytest.fixture(scope="module")
-def versions():
-    bases = [sprt("s"), sprt("s", mean=-0.5)]
-    return {stream: [renamed(base, stream) for base in bases] for stream in STREAMS}
+PLACE = ("input", 0)
+STREAMS = [f"s{number}" for number in range(30)]
 
 
-@pytest.fixture
-def published(versions):
-    return {stream: designs[0] for stream, designs in versions.items()}
+def ledger_of(*records):
+    ledger = Ledger()
+    for position, value in enumerate(records):
+        ledger.take(position, value)
+    return ledger
 
 
-def restore(changelog, published):
-    saved = read_snapshot(0, changelog.items())
-    return Partition("input", 0, saved, lambda stream, _: [d for d in [published.get(stream)] if d])
+def publish(design):
+    return record("design", design=design.to_dict())
+
+
+def mark(covers, end, place=PLACE):
+    return record("mark", covers=covers, ends=[(*place, end)])
+
+
+def restore(changelog, ledger):
+    return Partition(PLACE, Table.read(dict(changelog)), ledger)
 
 
 def advance(partition, records, end):
-    """The output of each offset up to `end`."""
-    return {
-        offset: partition.judge(offset, records[offset][0].encode(), records[offset][1])
-        for offset in range(partition.offset, min(end, len(records)))
-    }
+    end = min(end, len(records))
+    fetched = [
+        SimpleNamespace(
+            offset=offset, key=records[offset][0].encode(), value=records[offset][1], timestamp=0
+        )
+        for offset in range(partition.offset, end)
+    ]
+    return [event for lot in partition.judge(fetched, end) for event in lot]
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_torn_and_stale_checkpoints_only_cause_replay(seed, published):
+def test_two_owners_with_torn_and_late_checkpoints_agree_with_an_unbroken_run(seed):
     rng, records = random.Random(seed), measurements(STREAMS, 1500, seed)
-    changelog, past, output = {}, [], {}
-    partition = restore(changelog, published)
-    while partition.offset < len(records):
-        for offset, events in advance(partition, records, partition.offset + 10).items():
-            assert output.setdefault(offset, events) == events or not events
-        written = partition.checkpoint()
-        crash = rng.random() < 0.1
-        written = written[: rng.randint(0, len(written))] if crash else written
-        past += written
-        changelog.update(written)
+    log = [publish(sprt("s*")), mark(1, 0)]
+    for offset in range(100, 1500, 100):
+        command = {
+            "action": rng.choice(["reset", "acknowledge"]),
+            "stream": rng.choice(STREAMS),
+            "time": offset,
+        }
+        log += [
+            publish(sprt(rng.choice(STREAMS), rng.random())),
+            record("command", command=command),
+        ]
+        log.append(mark(len(log), offset))
+    ledger, changelog, sent = ledger_of(*log), {}, set()
+    owners = [restore({}, ledger), restore({}, ledger)]
+    while Table.read(dict(changelog)).step[0] < len(records):
+        which = rng.randrange(2)
+        events = advance(owners[which], records, owners[which].offset + rng.randint(1, 40))
+        sent |= {event.to_json() for event in events}
+        written, obsolete = owners[which].checkpoint()
+        operations = [*written, *((key, None) for key in obsolete)]
+        crash = rng.random() < 0.2
+        for key, value in operations[: rng.randint(0, len(operations))] if crash else operations:
+            changelog.update({key: value}) if value else changelog.pop(key, None)
         if crash:
-            changelog.update(rng.sample(past[-200:], min(3, len(past))))
-            partition = restore(changelog, published)
-    engine, events = unbroken(published.values(), records)
-    assert partition.tracks == engine.tracks
-    assert [event for offset in sorted(output) for event in output[offset]] == events
+            owners[which] = restore(changelog, ledger)
+    whole = restore({}, ledger)
+    assert sent == {event.to_json() for event in advance(whole, records, len(records))}
+    assert Table.read(changelog).tracks == whole.engine.tracks
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_replay_agrees_whatever_was_published_meanwhile(seed, versions):
-    rng, records = random.Random(seed), measurements(STREAMS, 1000, seed)
-    changelog, published, output = {}, {}, {}
-    partition = restore(changelog, published)
-    while partition.offset < len(records):
-        stream = rng.choice(STREAMS)
-        published[stream] = rng.choice([*versions[stream], None])
-        judged = advance(partition, records, partition.offset + rng.randint(1, 40))
-        journal = partition.journal()
-        if rng.random() < 0.1:
-            changelog.update(journal[: rng.randint(0, len(journal))])
-            partition = restore(changelog, published)
-            continue
-        changelog.update(journal)
-        for offset, events in judged.items():
-            assert output.setdefault(offset, events) == events
-        if rng.random() < 0.2:
-            changelog.update(partition.checkpoint())
-        elif rng.random() < 0.3:
-            partition = restore(changelog, published)
-    changes = {key: value for key, value in changelog.items() if "/design/" in key}
-    again = restore(changes | {"0/horizon": changelog["0/horizon"]}, {})
-    assert advance(again, records, len(records)) == output
-    assert again.tracks == partition.tracks
-    kinds = {type(event) for events in output.values() for event in events}
-    assert kinds >= {AlarmEvent, DeadLetter}
+def test_the_first_mark_to_cover_an_order_holds_and_the_very_first_serves_the_backlog():
+    old, new = sprt("s"), sprt("s", 1)
+    ledger = ledger_of(publish(old), mark(1, 3), b"noise", publish(new), mark(4, 5), mark(4, 7))
+    events = advance(restore({}, ledger), [("s", b'{"value": 0}')] * 8, 8)
+    assert [event.design for event in events] == [old.id] * 5 + [new.id] * 3
 
 
-def test_an_idle_bucket_is_not_rewritten_and_does_not_hold_back_the_resume_offset(published):
-    records = measurements(["s0"], 5) + measurements(["s1"], 95)
-    partition = restore({}, published)
-    advance(partition, records, 10)
-    first = dict(partition.checkpoint())
-    advance(partition, records, 100)
-    second = dict(partition.checkpoint())
-    assert set(second) == {"0/horizon", f"0/bucket/{bucket_of('s1')}", "0/head"}
-    assert partition.checkpoint() == []
-    assert restore(first | second, published).offset == 100
+def test_a_withdrawn_design_judges_no_more():
+    withdrawal = record("design", relayed=0, design=None, stream="s", state=None)
+    ledger = ledger_of(publish(sprt("s")), mark(1, 0), withdrawal, mark(3, 1))
+    events = advance(restore({}, ledger), [("s", b'{"value": 0}')] * 2, 2)
+    assert [isinstance(event, DeadLetter) for event in events] == [False, True]
 
 
-def test_format_1_is_still_read():
-    changelog = {
-        record["key"]: orjson.dumps(record["value"])
-        for record in map(orjson.loads, SAMPLE.read_bytes().splitlines())
-    }
-    designs = {
-        change.stream: change.designs[0] for change in read_snapshot(0, changelog.items()).changes
-    }
-    records = [("a", b'{"value": 3}'), ("b", b'{"value": 1}')] * 3 + [("a", b'{"value": -1}')] * 40
-    partition = restore(changelog, designs)
-    assert partition.offset == 6
-    assert partition.tracks["a"].alarms
-    advance(partition, records, len(records))
-    assert partition.tracks == unbroken(designs.values(), records)[0].tracks
+def test_a_checkpoint_holds_what_changed_and_the_changelog_stays_short():
+    records = [(stream, b'{"value": 0}') for stream in STREAMS] + measurements(["s1"], 1000)
+    partition, changelog = restore({}, ledger_of(publish(sprt("s*")), mark(1, 0))), {}
+    sizes = []
+    for end in range(30, 1031, 10):
+        advance(partition, records, end)
+        written, obsolete = partition.checkpoint()
+        changelog = {key: value for key, value in changelog.items() if key not in obsolete} | dict(
+            written
+        )
+        sizes.append(sum(value.count(b'"observations"') for _, value in written))
+        assert len(changelog) <= 31
+    assert sum(sizes[1:]) <= 2 * 100
+    assert partition.checkpoint() == ([], [])
+    assert Table.read(changelog).tracks == partition.engine.tracks
 
 
 @pytest.mark.parametrize(
-    ("value", "reason"),
+    ("key", "value", "reason"),
     [
-        (b'{"format": 2}', "format 2 .* upgrade"),
-        (b'{"format": 1, "kind": "other", "offset": 1}', "no 'other' record"),
-        (b'{"format": 1, "kind": "bucket", "offset": 1}', "damaged"),
-        (b"[", "damaged"),
+        ("2/0.0/1.0/1/1", b"{}", "format '2'.*upgrade"),
+        ("1/0.0/1.0/1/1", b"[", "damaged"),
+        ("1/x", b"{}", "damaged"),
     ],
 )
-def test_unknown_state_is_refused(value, reason):
-    with pytest.raises(SnapshotError, match=reason):
-        read_snapshot(0, [("0/head", value)])
+def test_unknown_state_is_refused(key, value, reason):
+    with pytest.raises(FormatError, match=reason):
+        Table.read({key: value})
 
 
-def test_repeats_are_dropped_in_bounded_memory(published):
-    _, events = unbroken(published.values(), measurements(["s0"], 3000))
+def test_an_order_of_a_later_format_is_refused_not_skipped():
+    with pytest.raises(FormatError, match="upgrade"):
+        ledger_of(b'{"format": 2, "kind": "other"}')
+
+
+def test_repeats_are_dropped_in_bounded_memory():
+    _, events = unbroken([sprt("s0")], measurements(["s0"], 3000))
     raised, cleared, third = [event for event in events if isinstance(event, AlarmEvent)][:3]
     repeats = Repeats(capacity=2)
     seen = [repeats.is_new(event) for event in (raised, cleared, raised, third, cleared, raised)]

@@ -23,7 +23,7 @@ from spccharts.inspection.plans import Plans
 from spccharts.inspection.waiting import Model, Waiting, defects_in
 from spccharts.samples import Sample
 
-MAX_LOTS_AT_ONCE = 10_000
+MAX_LOTS_AT_ONCE = 100  # bounds the output that one observation can cause
 
 
 class Nbe(Chart):
@@ -122,6 +122,10 @@ class Nbe(Chart):
             else:
                 state[:] = (run, lot + 1, 0, 0) if lot < self.m else (run + 1, 1, 0, 0)
         return readings
+
+    def next_run(self, state: State) -> None:
+        if state[1:3] != [1, 0]:
+            state[:] = state[0] + 1, 1, 0, 0
 
     def gap(self, state: State) -> list[Reading]:
         return []

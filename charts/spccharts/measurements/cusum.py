@@ -65,5 +65,19 @@ class Cusum(NormalChart):
         signal = Signal("up" if rose else "down", plotted, self.h if rose else -self.h, reason)
         return [Reading(plotted, lcl, ucl, (signal,))]
 
+    def skim(self, state: State, values: list[float], start: int, stop: int) -> int:
+        (upper, lower, rising, falling), (lcl, ucl) = state, self._limits
+        mean, sd, k, h = self.mean, self.sd, self.k, self.h
+        for index in range(start, stop):
+            z = (values[index] - mean) / sd
+            above, below = upper + z - k, lower - z - k
+            if above > h or below > h:
+                stop = index
+                break
+            upper, rising = (above, rising + 1) if above > 0 and ucl else (0.0, 0)
+            lower, falling = (below, falling + 1) if below > 0 and lcl else (0.0, 0)
+        state[:] = upper, lower, rising, falling
+        return stop
+
     def run_length(self, shift: float) -> Figures:
         return {"arl": float(zero_state_arl(self.k, self.h, self.side, np.array([shift]))[0])}

@@ -84,6 +84,19 @@ class Ewma(NormalChart):
         signal = Signal("up" if distance > 0 else "down", average, limit, reason)
         return [Reading(average, lcl, ucl, (signal,))]
 
+    def skim(self, state: State, values: list[float], start: int, stop: int) -> int:
+        if self.side != "both":
+            return start
+        distance, mean, xi, reach = state[0], self.mean, self.xi, self._reach
+        for index in range(start, stop):
+            moved = xi * (values[index] - mean) + (1 - xi) * distance
+            if not -reach <= moved <= reach:
+                stop = index
+                break
+            distance = moved
+        state[0] = distance
+        return stop
+
     def run_length(self, shift: float) -> Figures:
         return {"arl": _arl(self.xi, self.k, self.side, shift)}
 

@@ -34,6 +34,14 @@ class Individuals(Shewhart):
     def step(self, state: State, sample: Sample) -> list[Reading]:
         return [self._judge(state, sample.data, self.sd, "the value")]
 
+    def skim(self, state: State, values: list[float], start: int, stop: int) -> int:
+        if self.rules:
+            return start
+        low, high = self.mean - self.k * self.sd, self.mean + self.k * self.sd
+        return next(
+            (index for index in range(start, stop) if not low <= values[index] <= high), stop
+        )
+
     def run_length(self, shift: float) -> Figures:
         return {"arl": shewhart_arl(self.k, self.side, shift, self._rules, 0, quick=False)}
 

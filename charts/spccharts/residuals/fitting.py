@@ -63,7 +63,7 @@ def fit_modelled(brief: Brief, study: Study, family: type[Chart]) -> tuple[Fit, 
     checks_level = bool(ar.partials) and options.level_check
     layout = _layout(study)
     # The cautious scores are themselves a Shewhart chart's guarantee; a sum needs its own.
-    own = (
+    own: dict[str, Any] = (
         {}
         if empirical and "rules" in family.model_fields
         else {"m": len(residuals) - len(ar.partials)}

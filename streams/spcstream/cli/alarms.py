@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from spcstream.cli.worker import ConfigOption
+from spcstream.cli.options import ConfigOption
 
 
 def alarms(

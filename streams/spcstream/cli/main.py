@@ -20,6 +20,7 @@ COMMANDS = (
     "worker",
     "publish",
     "send",
+    "command",
     "alarms",
 )
 

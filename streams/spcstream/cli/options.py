@@ -5,6 +5,7 @@ import inspect
 import re
 from collections.abc import Callable
 from dataclasses import fields
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -12,6 +13,10 @@ import typer
 from spccharts import InputError
 from spcstream.files.columns import Columns
 
+ConfigOption = Annotated[
+    Path | None,
+    typer.Option("--config", envvar="SPCSTREAM_CONFIG", metavar="FILE", help="Settings, in TOML."),
+]
 RoomOption = Annotated[
     str | None,
     typer.Option(help="Particles from the thesis's generator, such as mean=10,variance=20."),

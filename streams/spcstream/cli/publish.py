@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from spcstream.cli.worker import ConfigOption
+from spcstream.cli.options import ConfigOption
 
 
 def publish(
@@ -18,10 +18,15 @@ def publish(
     import asyncio
 
     from spcstream.files.designs import load_designs
-    from spcstream.kafka.designs import publish_designs
+    from spcstream.kafka.control import open_control
     from spcstream.settings import load_settings
 
     designs = load_designs(*paths)
-    asyncio.run(publish_designs(load_settings(config), designs))
+
+    async def deliver() -> None:
+        async with open_control(load_settings(config)) as control:
+            await control.publish(designs)
+
+    asyncio.run(deliver())
     for design in designs:
         print(f"Published {design.chart} design {design.id} for {design.label}")

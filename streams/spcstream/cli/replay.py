@@ -8,8 +8,8 @@ import orjson
 
 from spccharts import Design, SampleError
 from spcstream.engine.catalog import Catalog
-from spcstream.engine.core import Engine, dead_letter
-from spcstream.engine.events import AlarmEvent, DeadLetter, Event
+from spcstream.engine.core import Engine
+from spcstream.engine.events import AlarmEvent, DeadLetter, Event, dead_letter
 from spcstream.files.reader import Reader
 
 

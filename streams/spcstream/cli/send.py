@@ -7,9 +7,8 @@ from typing import Annotated
 
 import typer
 
-from spcstream.cli.options import with_columns
+from spcstream.cli.options import ConfigOption, with_columns
 from spcstream.cli.output import note, refusal_line
-from spcstream.cli.worker import ConfigOption
 from spcstream.engine.events import DeadLetter
 from spcstream.engine.observations import Observation
 from spcstream.files.columns import Columns

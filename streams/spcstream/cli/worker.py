@@ -1,14 +1,6 @@
-"""`spcstream worker`, and the settings option that the other Kafka commands share with it."""
+"""`spcstream worker`."""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
-ConfigOption = Annotated[
-    Path | None,
-    typer.Option("--config", envvar="SPCSTREAM_CONFIG", metavar="FILE", help="Settings, in TOML."),
-]
+from spcstream.cli.options import ConfigOption
 
 
 def worker(config: ConfigOption = None) -> None:

@@ -6,10 +6,12 @@ from typing import Any, Literal, Self
 
 import orjson
 
-from spccharts import Design
 from spccharts.contract import Reading, Signal
+from spcstream.engine.catalog import Entry
 from spcstream.engine.events import AlarmEvent
 from spcstream.engine.times import format_time
+
+NO_DATA = "no-data"
 
 
 @dataclass(slots=True)
@@ -26,6 +28,7 @@ class OpenAlarm:
     raised: AlarmEvent
     signals: int = 1
     calm: int = 0
+    acknowledged: bool = False
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
@@ -47,26 +50,31 @@ class OpenAlarm:
 OpenAlarms = dict[str, OpenAlarm]  # by cause
 
 
+def may_clear(alarms: OpenAlarms, quiet: int) -> bool:
+    return any(alarm.calm + 1 >= quiet for alarm in alarms.values())
+
+
+def count_calm(alarms: OpenAlarms, reading: Reading) -> None:
+    if reading.statistic is not None:
+        for cause, alarm in alarms.items():
+            alarm.calm += not (reading.building and cause == "control")
+
+
 def advance(
-    alarms: OpenAlarms, reading: Reading, now: Moment, design: Design, quiet: int
+    alarms: OpenAlarms, reading: Reading, now: Moment, entry: Entry, shelved: bool
 ) -> list[AlarmEvent]:
-    """Move a stream's alarms on by one point."""
+    """Move a stream's alarms on by one point. While it is shelved, none is raised."""
     events = []
-    signalled = {signal.cause for signal in reading.signals}
-    for cause, alarm in list(alarms.items()):
-        if cause in signalled:
-            alarm.signals += 1
-            alarm.calm = 0
-        elif reading.statistic is not None and not (reading.building and cause == "control"):
-            alarm.calm += 1
-            if alarm.calm >= quiet:
-                del alarms[cause]
-                message = f"back to normal after {_plural(alarm.signals, 'signal')}."
-                events.append(alarm.follow_up("cleared", now, message))
+    count_calm(alarms, reading)
     for signal in reading.signals:
-        if signal.cause not in alarms:
-            alarms[signal.cause] = OpenAlarm(_raised(signal, now, design))
-            events.append(alarms[signal.cause].raised)
+        if alarm := alarms.get(signal.cause):
+            alarm.signals, alarm.calm = alarm.signals + 1, 0
+        elif not shelved:
+            events.append(open_alarm(alarms, signal, now, entry))
+    for cause in [cause for cause, alarm in alarms.items() if alarm.calm >= entry.quiet]:
+        alarm = alarms.pop(cause)
+        message = f"back to normal after {_plural(alarm.signals, 'signal')}."
+        events.append(alarm.follow_up("cleared", now, message))
     return events
 
 
@@ -76,15 +84,29 @@ def clear_all(alarms: OpenAlarms, now: Moment, message: str) -> list[AlarmEvent]
     return events
 
 
-def _raised(signal: Signal, now: Moment, design: Design) -> AlarmEvent:
-    identity = orjson.dumps([now, design.id, signal.cause, signal.statistic])
-    return AlarmEvent(
-        id=hashlib.sha256(identity).hexdigest()[:20],
+def acknowledge(
+    alarms: OpenAlarms, only: str | None, now: Moment, message: str, said: dict[str, Any]
+) -> list[AlarmEvent]:
+    """Once per alarm, since an id and an event together name one message."""
+    events = []
+    for alarm in alarms.values():
+        if not alarm.acknowledged and only in (None, alarm.raised.id):
+            alarm.acknowledged = True
+            events.append(replace(alarm.follow_up("acknowledged", now, message), detail=said))
+    return events
+
+
+def open_alarm(alarms: OpenAlarms, signal: Signal, now: Moment, entry: Entry) -> AlarmEvent:
+    detail = signal.detail
+    if signal.began is not None:
+        detail = {**(detail or {}), "began": format_time(signal.began)}
+    raised = AlarmEvent(
+        id=_identity(now, entry.id, signal.cause, signal.statistic),
         event="raised",
         stream=now.stream,
         time=now.time,
-        design=design.id,
-        chart=design.chart,
+        design=entry.id,
+        chart=entry.kind,
         statistic=signal.statistic,
         limit=signal.limit,
         direction=signal.direction,
@@ -92,10 +114,30 @@ def _raised(signal: Signal, now: Moment, design: Design) -> AlarmEvent:
         message=f"{now.stream}: {signal.reason}",
         cause=signal.cause,
         observation=now.observation,
-        detail=signal.detail
-        if signal.began is None
-        else {**(signal.detail or {}), "began": format_time(signal.began)},
+        detail=detail,
     )
+    alarms[signal.cause] = OpenAlarm(raised)
+    return raised
+
+
+def system_alarm(subject: str, cause: str, reason: str) -> AlarmEvent:
+    """A fault of the pipeline. It is said once, and no later event follows it."""
+    unknown: dict[str, Any] = dict.fromkeys(("time", "statistic", "limit", "direction", "detail"))
+    said: dict[str, Any] = {"stream": subject, "cause": cause, "message": f"{subject}: {reason}"}
+    return AlarmEvent(
+        _identity(said),
+        "raised",
+        design="",
+        chart="",
+        severity="critical",
+        observation=0,
+        **said,
+        **unknown,
+    )
+
+
+def _identity(*facts: object) -> str:
+    return hashlib.sha256(orjson.dumps(facts)).hexdigest()[:20]
 
 
 def _plural(number: int, noun: str) -> str:

@@ -1,43 +1,79 @@
-"""The designs in force, each with its chart built once."""
+"""The designs in force. Streams whose charts are alike share one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Self
+from weakref import WeakValueDictionary
 
 from spccharts import Design, SampleError
 from spccharts.contract import Chart
 
+_SILENT_INTERVALS = 5
+_LEAST_SILENCE = 300.0  # seconds; anything shorter would cry wolf at every hiccup of a network
+
+_charts: WeakValueDictionary[bytes, Chart] = WeakValueDictionary()
+
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    design: Design
+    """What the engine needs of a design."""
+
+    id: str
+    kind: str
     chart: Chart
     quiet: int
+    silence: float | None  # seconds by the clock until a no-data alarm
+    longest_pause: float | None  # the same by the observations' own times, if the user set it
+    late_after: float | None
+
+    @classmethod
+    def of(cls, design: Design) -> Self:
+        likeness = design.chart_digest()
+        chart = _charts.get(likeness) or _charts.setdefault(likeness, design.build())
+        interval = design.phase1.get("interval")
+        usual = (
+            max(_SILENT_INTERVALS * interval, _LEAST_SILENCE)
+            if isinstance(interval, float)
+            else None
+        )
+        silence, quiet = design.no_data_after or usual, design.quiet or chart.quiet
+        return cls(
+            design.id, design.chart, chart, quiet, silence, design.no_data_after, design.late_after
+        )
+
+
+Entries = Mapping[str | None, Entry]  # by room state
 
 
 class Catalog:
-    """Which design judges which stream. A later one for a stream and state replaces an earlier."""
+    """Which design judges which stream. A name that ends in `*` serves all that start with it."""
 
     def __init__(self, designs: Iterable[Design] = ()) -> None:
-        self._entries: dict[str, dict[str | None, Entry]] = {}
+        self._entries: dict[str, Entries] = {}
+        self.prefix_lengths: list[int] = []  # longest first
         for design in designs:
             self.activate(design)
 
     def activate(self, design: Design) -> None:
-        chart = design.build()
-        entry = Entry(design, chart, design.quiet or chart.quiet)
-        self._entries.setdefault(design.stream, {})[design.state] = entry
+        self.put(design.stream, design.state, Entry.of(design))
 
-    def withdraw(self, stream: str) -> None:
-        self._entries.pop(stream, None)
+    def put(self, name: str, state: str | None, entry: Entry | None) -> Entries:
+        """Replace or withdraw one design. What was given out for this name before is unchanged."""
+        entries = {
+            each: kept for each, kept in self._entries.get(name, {}).items() if each != state
+        }
+        self._entries[name] = entries | {state: entry} if entry else entries
+        if name.endswith("*") and len(name) - 1 not in self.prefix_lengths:
+            self.prefix_lengths.append(len(name) - 1)
+            self.prefix_lengths.sort(reverse=True)
+        return self._entries[name]
 
-    def designs_of(self, stream: str) -> list[Design]:
-        return [entry.design for entry in self._entries.get(stream, {}).values()]
+    def entries_of(self, name: str) -> Entries | None:
+        return self._entries.get(name)
 
     def find(self, stream: str, state: str | None) -> Entry:
         """The design for this state, else the one for any state, else the stream's only one."""
-        entries = self._entries.get(stream)
-        if not entries:
-            raise SampleError(f"stream {stream!r} has no design", "stream")
+        entries = self.entries_of(stream) or self._by_prefix(stream)
         if entry := entries.get(state) or entries.get(None):
             return entry
         if state is None and len(entries) == 1:
@@ -47,3 +83,9 @@ class Catalog:
         raise SampleError(
             f"stream {stream!r} has designs for the states {states}, and {which}", "state"
         )
+
+    def _by_prefix(self, stream: str) -> Entries:
+        for length in self.prefix_lengths:
+            if entries := self.entries_of(f"{stream[:length]}*"):
+                return entries
+        raise SampleError(f"stream {stream!r} has no design", "stream")

@@ -1,23 +1,18 @@
 """The one engine. Its output follows from its input alone, so a replay repeats it exactly."""
 
-from collections.abc import Callable
-from typing import Any
-
-import orjson
-
 from spccharts import SampleError
 from spccharts.contract import Reading
+from spccharts.fields import format_duration
 from spcstream.engine import alarms
+from spcstream.engine.alarms import NO_DATA, Moment
 from spcstream.engine.catalog import Catalog, Entry
-from spcstream.engine.events import DeadLetter, Event, Point, Request
-from spcstream.engine.observations import Observation, decode_record, parse_observation
+from spcstream.engine.commands import raise_no_data
+from spcstream.engine.events import Event, Point, Request
+from spcstream.engine.observations import Observation
 from spcstream.engine.times import format_time
 from spcstream.engine.track import Track
 
-# A dead letter quotes this much of its record; its origin leads to the rest.
-QUOTED_BYTES = 4096
-
-Origin = Callable[[], dict[str, Any]]
+MAX_STREAMS = 250_000  # a design for `*` must not let a flood of names fill the memory
 
 
 class Engine:
@@ -26,101 +21,120 @@ class Engine:
     def __init__(self, catalog: Catalog, *, points: bool = False, requests: bool = True) -> None:
         self.catalog = catalog
         self.tracks: dict[str, Track] = {}
-        self._points = points
+        self.changed: set[str] = set()  # whoever saves the tracks empties it
+        self.now: float | None = None  # when the input in hand arrived; a file has no such time
+        self.judged = self.duplicates = 0
+        self.points = points
         self._requests = requests
-
-    def feed(self, record: bytes, origin: Origin, stream: str | None = None) -> list[Event]:
-        """Judge a JSON record. What is refused becomes a dead letter; this never raises."""
-        try:
-            messages = decode_record(record)
-        except SampleError as error:
-            return [dead_letter(error, origin(), stream, record)]
-        events: list[Event] = []
-        for index, message in enumerate(messages):
-            try:
-                events += self.observe(parse_observation(message, stream))
-            except SampleError as error:
-                name = message.get("stream", stream) if isinstance(message, dict) else stream
-                if len(messages) == 1:
-                    events.append(dead_letter(error, origin(), name, record))
-                else:
-                    place = {**origin(), "index": index}
-                    events.append(dead_letter(error, place, name, _encoded(message)))
-        return events
 
     def observe(self, observation: Observation) -> list[Event]:
         """Judge one observation, or raise SampleError and change nothing."""
-        track = self.tracks.get(observation.stream)
+        stream = observation.stream
+        track = self.tracks.get(stream)
+        if observation.seq is not None and track and track.has_seen(observation):
+            self.duplicates += 1
+            return []
         state = observation.state or (track.state if track else None)
-        entry = self._entry_for(observation, state)
-        events: list[Event] = []
+        entry = self.catalog.find(stream, state)
+        chart = entry.chart
+        if observation.data is not None:
+            if observation.measure != chart.measure:
+                reason = f"takes {chart.measure}, not {observation.measure}"
+                raise SampleError(
+                    f"the {entry.kind} chart of {stream!r} {reason}", observation.measure
+                )
+            chart.check(observation)
         if track is None:
-            track = self.tracks[observation.stream] = Track(entry.design.id, entry.chart.start())
-        track.observations += 1
-        track.state = state
-        if track.design != entry.design.id:
-            track.design, track.chart = entry.design.id, entry.chart.start()
-            message = f"closed because design {track.design} took over."
-            events += alarms.clear_all(track.alarms, _moment(observation, track), message)
-        if observation.data is None:
-            readings = entry.chart.gap(track.chart)
-        else:
-            readings = entry.chart.step(track.chart, observation)
-        for reading in readings:
-            asks = self._requests and reading.advice
-            if self._points or reading.signals or track.alarms or asks:
-                events += self._report(reading, _moment(observation, track), entry, track)
+            track = self._new_track(stream, entry)
+        events: list[Event] = []
+        if track.alarms or track.design != entry.id or entry.late_after or entry.longest_pause:
+            events += self._prepare(observation, track, entry)
+        track.count(observation, state, self.now)
+        self.changed.add(stream)
+        self.judged += 1
+        for reading in (
+            chart.gap(track.chart)
+            if observation.data is None
+            else chart.step(track.chart, observation)
+        ):
+            if (
+                self.points
+                or reading.signals
+                or track.alarms
+                or (reading.advice and self._requests)
+            ):
+                events += self._report(reading, observation, entry, track)
         return events
 
-    def switch(self, stream: str, state: str) -> None:
-        """Judge the stream by its design for this room state, from its next observation on."""
-        entry = self.catalog.find(stream, state)
-        self.tracks.setdefault(stream, Track(entry.design.id, entry.chart.start())).state = state
+    def skim(self, stream: str, values: list[float], start: int) -> int:
+        """Take in values, from `start`, for as long as they cause no event. Gives where it stopped.
 
-    def _entry_for(self, observation: Observation, state: str | None) -> Entry:
-        entry = self.catalog.find(observation.stream, state)
-        if observation.data is not None:
-            if observation.measure != entry.chart.measure:
+        It follows an `observe` for the same stream, and leaves the last value to another, so that
+        only the chart and the counters need to move here.
+        """
+        track = self.tracks[stream]
+        entry = self.catalog.find(stream, track.state)
+        if self.points or track.alarms or entry.late_after or entry.longest_pause:
+            return start
+        stop = entry.chart.skim(track.chart, values, start, len(values) - 1)
+        track.observations += stop - start
+        self.judged += stop - start
+        return stop
+
+    def _new_track(self, stream: str, entry: Entry) -> Track:
+        if len(self.tracks) >= MAX_STREAMS:
+            raise SampleError(f"this engine already holds {MAX_STREAMS:,} streams", "stream")
+        track = self.tracks[stream] = Track(entry.id, entry.chart.start())
+        return track
+
+    def _prepare(self, observation: Observation, track: Track, entry: Entry) -> list[Event]:
+        """What an observation's arrival means, before its data are judged."""
+        time, events = observation.time, list[Event]()
+        if time is not None and track.time is not None:
+            if entry.late_after and track.time - time > entry.late_after:
+                late = format_duration(track.time - time)
                 raise SampleError(
-                    f"the {entry.design.chart} chart of {observation.stream!r} takes "
-                    f"{entry.chart.measure}, not {observation.measure}",
-                    observation.measure,
+                    f"it is {late} older than the stream's latest observation", "time"
                 )
-            entry.chart.check(observation)
-        return entry
+            paused = entry.longest_pause and time - track.time > entry.longest_pause
+            if paused and NO_DATA not in track.alarms and not track.is_shelved(self.now or time):
+                events.append(
+                    raise_no_data(
+                        observation.stream, track, entry, track.time, entry.longest_pause or 0
+                    )
+                )
+        if NO_DATA in track.alarms or track.design != entry.id:
+            now = Moment(observation.stream, track.observations + 1, format_time(time))
+            if silence := track.alarms.pop(NO_DATA, None):
+                events.append(silence.follow_up("cleared", now, "data are coming again."))
+            if track.design != entry.id:
+                track.design, track.chart = entry.id, entry.chart.start()
+                events += alarms.clear_all(
+                    track.alarms, now, f"closed because design {entry.id} took over."
+                )
+        return events
 
     def _report(
-        self, reading: Reading, now: alarms.Moment, entry: Entry, track: Track
+        self, reading: Reading, observation: Observation, entry: Entry, track: Track
     ) -> list[Event]:
-        source = (now.stream, now.time, track.design)
         events: list[Event] = []
-        if self._points:
+        asks = reading.advice if self._requests else ()
+        if not (
+            self.points or reading.signals or asks or alarms.may_clear(track.alarms, entry.quiet)
+        ):
+            alarms.count_calm(track.alarms, reading)  # spares the cost of formatting the time
+            return events
+        now = Moment(observation.stream, track.observations, format_time(observation.time))
+        source = (now.stream, now.time, entry.id)
+        if self.points:
             signal = any(signal.cause == "control" for signal in reading.signals)
             plotted = (reading.statistic, reading.lcl, reading.ucl)
             events.append(Point(*source, *plotted, signal, now.observation, reading.detail))
         if reading.signals or track.alarms:
-            events += alarms.advance(track.alarms, reading, now, entry.design, entry.quiet)
-        if self._requests:
-            for advice in reading.advice:
-                asked = (advice.action, format_time(advice.at), advice.message)
-                events.append(Request(*source, *asked, now.observation, advice.detail))
+            events += alarms.advance(
+                track.alarms, reading, now, entry, track.is_shelved(self.now or observation.time)
+            )
+        for advice in asks:
+            asked = (advice.action, format_time(advice.at), advice.message)
+            events.append(Request(*source, *asked, now.observation, advice.detail))
         return events
-
-
-def dead_letter(
-    error: SampleError, origin: dict[str, Any], stream: object, record: bytes
-) -> DeadLetter:
-    name = stream[:QUOTED_BYTES] if isinstance(stream, str) else None
-    quoted = record[:QUOTED_BYTES].decode(errors="backslashreplace")
-    return DeadLetter(str(error), origin, name, error.field, quoted)
-
-
-def _moment(observation: Observation, track: Track) -> alarms.Moment:
-    return alarms.Moment(observation.stream, track.observations, format_time(observation.time))
-
-
-def _encoded(message: object) -> bytes:
-    try:
-        return orjson.dumps(message)
-    except orjson.JSONEncodeError:  # orjson reads deeper nesting than it writes
-        return b""

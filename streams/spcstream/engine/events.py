@@ -5,6 +5,11 @@ from typing import Any, Literal
 
 import orjson
 
+from spccharts import SampleError
+
+# A dead letter quotes this much of its record; its origin leads to the rest.
+QUOTED_BYTES = 4096
+
 
 @dataclass(slots=True)
 class Event:
@@ -80,3 +85,11 @@ class DeadLetter(Event):
         """The place and the cause, as in `feed.csv, line 7, column temp: value is NaN`."""
         place = ", ".join(f"{key} {part}" for key, part in self.origin.items() if part is not None)
         return f"{place.removeprefix('file ')}: {self.reason}"
+
+
+def dead_letter(
+    error: SampleError, origin: dict[str, Any], stream: object, record: bytes
+) -> DeadLetter:
+    name = stream[:QUOTED_BYTES] if isinstance(stream, str) else None
+    quoted = record[:QUOTED_BYTES].decode(errors="backslashreplace")
+    return DeadLetter(str(error), origin, name, error.field, quoted)

@@ -20,6 +20,7 @@ class Observation(Sample):
 
     stream: str = ""
     state: str | None = None  # of the room, from this observation on
+    seq: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The message that `parse_observation` turns back into this observation."""
@@ -28,9 +29,8 @@ class Observation(Sample):
             message["size"] = (
                 int(self.size) if self.size.is_integer() and self.size < 1e15 else self.size
             )
-        if self.state is not None:
-            message["state"] = self.state
-        return message
+        optional = (("state", self.state), ("seq", self.seq))
+        return message | {name: part for name, part in optional if part is not None}
 
 
 def decode_record(record: bytes | str) -> list[Any]:
@@ -59,6 +59,7 @@ def parse_observation(message: object, stream: str | None = None) -> Observation
         None if time is None else parse_time(time),
         name,
         None if (state := message.get("state")) is None else clean_name(state, "state"),
+        None if (seq := message.get("seq")) is None else _clean_seq(seq),
     )
 
 
@@ -68,7 +69,15 @@ def clean_name(name: object, field: str = "stream") -> str:
     return name
 
 
+def _clean_seq(seq: object) -> int:
+    if type(seq) is not int or not 0 <= seq < 2**63:
+        raise SampleError(f"seq must be a whole number from 0, not {shown(seq)}", "seq")
+    return seq
+
+
 def _measure_of(message: dict[str, Any]) -> Measure:
+    if "count" not in message and "bins" not in message and "value" in message:
+        return "value"
     present = [measure for measure in _MEASURES if measure in message]
     if len(present) > 1:
         present = [measure for measure in present if message[measure] is not None] or present[:1]

@@ -13,6 +13,8 @@ _EARLIEST = (datetime(1000, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds()
 
 def parse_time(time: object) -> float:
     """Seconds since 1970. A time without a zone is UTC."""
+    if type(time) is int and 0 <= time < 1e14:  # the usual case on a fast feed
+        return time / 1000 if time >= _MILLISECONDS_FROM else float(time)
     if isinstance(time, str):
         try:
             time = datetime.fromisoformat(time)

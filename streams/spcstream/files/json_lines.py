@@ -4,15 +4,16 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from spccharts import InputError, SampleError
-from spcstream.engine.core import dead_letter
+from spcstream.engine.events import dead_letter
 from spcstream.engine.observations import Observation, decode_record, parse_observation
+from spcstream.engine.packed import Packed, is_packed
 from spcstream.files.columns import Columns
 from spcstream.files.names import key
 from spcstream.files.rows import Read, Row
 from spcstream.files.source import Source
 
 MAX_DOCUMENT = 2**26
-_FIELDS = ("stream", "time", "value", "count", "bins", "size", "state")
+_FIELDS = ("stream", "time", "value", "count", "bins", "size", "state", "seq")
 _TABLE_ONLY = ("cumulative", "per", "size_unit", "fail", "date_order", "time_format", "timezone")
 
 
@@ -100,7 +101,7 @@ class JsonLines:
                 except SampleError as error:
                     messages = [error]
                 for message in messages:
-                    yield number, message
+                    yield from ((number, single) for single in _unpacked(message))
 
     def _observation(self, message: object, channel: tuple[str, str] | None) -> Observation:
         if isinstance(message, SampleError):
@@ -113,7 +114,7 @@ class JsonLines:
             if channel:
                 usual = {
                     name: usual[name]
-                    for name in ("stream", "time", "size", "state")
+                    for name in ("stream", "time", "size", "state", "seq")
                     if name in usual
                 }
             renamed = [*self._renamed.items(), *([channel] if channel else [])]
@@ -123,6 +124,16 @@ class JsonLines:
         if channel and "stream" in message and len(self._channels) > 1:
             observation.stream += f"/{channel[1]}"
         return observation
+
+
+def _unpacked(message: Any) -> Iterable[object]:
+    if not is_packed(message):
+        return [message]
+    try:
+        packed = Packed.of(message)
+    except SampleError as error:
+        return [error]
+    return map(packed.message, range(packed.length))
 
 
 def _field(message: Any, name: str) -> Any:

@@ -8,7 +8,7 @@ from typing import Any
 
 from spccharts import SampleError
 from spccharts.samples import clean_data, clean_size
-from spcstream.engine.core import dead_letter
+from spcstream.engine.events import dead_letter
 from spcstream.engine.observations import Observation, clean_name
 from spcstream.files.cells import bare, is_missing, is_number
 from spcstream.files.clock import Clock

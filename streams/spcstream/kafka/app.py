@@ -1,46 +1,69 @@
 """The Faust application around a worker: its agent, and its life as a process."""
 
 import asyncio
+import gc
 import logging
 import signal
+import time
 from collections.abc import AsyncIterable
 from contextlib import suppress
+from typing import Any
 
-from spcstream.kafka.clients import Writer, open_tail, open_writer
-from spcstream.kafka.designs import Published
+import faust
+
+from spcstream.kafka.clients import open_tail, tls_context
+from spcstream.kafka.control import Control, Follower, open_control
 from spcstream.kafka.faust_hooks import App, Batch, PassThrough
-from spcstream.kafka.topics import Names, prepare_topics
+from spcstream.kafka.health import Health
 from spcstream.kafka.worker import Worker
-from spcstream.settings import Settings
+from spcstream.settings import Kafka, Settings
 
 log = logging.getLogger(__name__)
 
 _STOP_SECONDS = 10
+_TICK_SECONDS = 0.5
 
 
 async def run_worker(settings: Settings) -> None:
     """Work until SIGTERM or SIGINT, or raise what made it impossible."""
-    names = await prepare_topics(settings)
+    # Judging makes no reference cycles, and the default threshold scans every batch many times.
+    gc.set_threshold(50_000, 20, 20)
+    health = Health(3 * settings.worker.checkpoint_interval + 4 * settings.kafka.timeout)
     async with (
-        open_writer(settings.kafka) as writer,
-        open_tail(settings.kafka, names.designs) as tail,
+        health.served(settings.worker.http_port),
+        open_control(settings) as control,
+        open_tail(settings.kafka, control.names.commands, partition=0) as commands,
+        open_tail(settings.kafka, control.names.designs, partition=0) as designs,
     ):
-        app, worker = _assemble(settings, names, writer, Published(tail))
+        follower = Follower(control, commands, designs)
+        await follower.settle([])  # before joining, so that no partition waits for this
+        app, worker = _assemble(settings, control, follower, health)
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, worker.stopping.set)
         running = asyncio.create_task(_run_faust(app, worker))
-        while not worker.stopping.is_set():
-            with suppress(TimeoutError):
-                await asyncio.wait_for(worker.stopping.wait(), settings.worker.checkpoint_interval)
-            await worker.checkpoint()
+        await _keep_time(worker, settings.worker.checkpoint_interval)
         await worker.release()
+        failure = worker.failure
         with suppress(TimeoutError):  # all is saved; this only leaves the group without delay
             await asyncio.wait_for(app.stop(), _STOP_SECONDS)
-        failure = worker.failure
         running.cancel()
     if failure:
         raise failure
     log.info("Stopped")
+
+
+async def _keep_time(worker: Worker, checkpoint_interval: float) -> None:
+    saved = watched = time.monotonic()
+    while not worker.stopping.is_set():
+        with suppress(TimeoutError):
+            await asyncio.wait_for(worker.stopping.wait(), min(_TICK_SECONDS, checkpoint_interval))
+        await worker.tick()
+        if time.monotonic() - saved >= checkpoint_interval:
+            await worker.checkpoint()
+            saved = time.monotonic()
+        if time.monotonic() - watched >= min(5, checkpoint_interval):
+            await worker.watch()
+            watched = time.monotonic()
 
 
 async def _run_faust(app: App, worker: Worker) -> None:
@@ -52,30 +75,42 @@ async def _run_faust(app: App, worker: Worker) -> None:
 
 
 def _assemble(
-    settings: Settings, names: Names, writer: Writer, designs: Published
+    settings: Settings, control: Control, follower: Follower, health: Health
 ) -> tuple[App, Worker]:
     session = settings.worker.session_timeout
     app = App(
         settings.topics.prefix + settings.worker.group,
         broker=[f"kafka://{server}" for server in settings.kafka.bootstrap_servers],
+        broker_credentials=_credentials(settings.kafka),
         broker_session_timeout=session,
         broker_heartbeat_interval=session / 10,
         broker_request_timeout=max(session, 90),
-        broker_max_poll_records=5000,
+        broker_max_poll_records=10_000,
         store="memory://",
-        stream_buffer_maxsize=8,  # in batches
+        stream_buffer_maxsize=2,  # in fetches; it bounds the memory that a backlog takes
+        stream_recovery_delay=0,
         stream_wait_empty=False,
         table_standby_replicas=0,
         topic_allow_declare=False,
         topic_disable_leader=True,
         web_enabled=False,
     )
-    inputs = app.topic(*names.changelogs, acks=False, value_serializer=PassThrough())
+    inputs = app.topic(*control.names.changelogs, acks=False, value_serializer=PassThrough())
 
     @app.agent(inputs)
-    async def judge(batches: AsyncIterable[Batch]) -> None:
-        async for batch in batches:
-            await worker.process(batch)
+    async def judge(fetches: AsyncIterable[list[Batch]]) -> None:
+        async for batches in fetches:
+            await worker.process(batches)
 
-    worker = app.owner = Worker(settings.kafka, names, app.batches, writer, designs)
+    worker = app.owner = Worker(settings, app.batches, control, follower, health)
     return app, worker
+
+
+def _credentials(kafka: Kafka) -> Any:
+    context = tls_context(kafka)
+    if not (kafka.sasl_mechanism and kafka.password):
+        return context
+    secret, mechanism = kafka.password.get_secret_value(), kafka.sasl_mechanism
+    return faust.SASLCredentials(
+        username=kafka.username, password=secret, mechanism=mechanism, ssl_context=context
+    )

@@ -1,6 +1,7 @@
 """Writing to topics and reading them, outside any consumer group."""
 
 import asyncio
+import ssl
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.errors import KafkaError
 
 from spccharts import InputError
+from spcstream.kafka.ledger import Place
 from spcstream.settings import Kafka
 
 
@@ -17,10 +19,38 @@ class Outgoing(NamedTuple):
     key: str | None
     value: bytes | None
     partition: int | None = None
+    headers: list[tuple[str, bytes]] | None = None
 
 
 class DeliveryError(InputError):
-    """Kafka refused a record, or did not confirm it in time."""
+    """Kafka refused a record, or did not answer in time."""
+
+
+def tls_context(kafka: Kafka) -> ssl.SSLContext | None:
+    if not kafka.tls:
+        return None
+    try:
+        context = ssl.create_default_context(cafile=kafka.ca_file)
+        if kafka.cert_file:
+            secret = kafka.key_password.get_secret_value() if kafka.key_password else ""
+            context.load_cert_chain(kafka.cert_file, kafka.key_file, secret)
+    except OSError as error:
+        raise InputError(f"cannot use kafka.ca_file, cert_file or key_file: {error}") from None
+    return context
+
+
+def connection(kafka: Kafka) -> dict[str, Any]:
+    """What every aiokafka client needs to reach the cluster."""
+    options: dict[str, Any] = {
+        "bootstrap_servers": list(kafka.bootstrap_servers),
+        "ssl_context": tls_context(kafka),
+    }
+    options["security_protocol"] = "SSL" if kafka.tls else "PLAINTEXT"
+    if kafka.sasl_mechanism and kafka.password:
+        options["security_protocol"] = f"SASL_{options['security_protocol']}"
+        options |= {"sasl_mechanism": kafka.sasl_mechanism, "sasl_plain_username": kafka.username}
+        options["sasl_plain_password"] = kafka.password.get_secret_value()
+    return options
 
 
 class Writer:
@@ -28,33 +58,37 @@ class Writer:
         self._producer = producer
         self._timeout = timeout
 
-    async def deliver(self, records: Iterable[Outgoing]) -> None:
-        """Return once Kafka holds all the records. Each partition gets its own in order."""
+    async def deliver(self, records: Iterable[Outgoing]) -> int:
+        """Once Kafka holds all the records, the last one's offset. A partition's keep their order."""
         receipts: dict[asyncio.Future[Any], str] = {}
-        topic = None
+        topic, offset, loop = None, -1, asyncio.get_running_loop()
         try:
             # An idempotent producer retries for ever, so the limit has to be set here.
-            async with asyncio.timeout(self._timeout):
-                for topic, key, value, partition in records:
+            async with asyncio.timeout(self._timeout) as limit:
+                for topic, key, value, partition, headers in records:
                     encoded = None if key is None else key.encode()
-                    receipts[await self._producer.send(topic, value, encoded, partition)] = topic
+                    receipts[
+                        await self._producer.send(topic, value, encoded, partition, headers=headers)
+                    ] = topic
+                    if len(receipts) % 1000 == 0:
+                        limit.reschedule(loop.time() + self._timeout)
                 for receipt in receipts:
                     topic = receipts[receipt]
-                    await receipt
+                    offset = (await receipt).offset
         except (KafkaError, TimeoutError) as error:
             for receipt in receipts:
                 if not receipt.cancel():
                     receipt.cancelled() or receipt.exception()  # or asyncio logs each one
             reason = str(error) or f"no answer in {self._timeout:g} s"
             raise DeliveryError(f"Kafka did not take a record for {topic}: {reason}") from None
+        if receipts and offset < 0:
+            raise DeliveryError(f"Kafka did not say where it put a record for {topic}")
+        return offset
 
 
 @asynccontextmanager
 async def open_writer(kafka: Kafka) -> AsyncIterator[Writer]:
-    servers = list(kafka.bootstrap_servers)
-    producer = AIOKafkaProducer(
-        bootstrap_servers=servers, enable_idempotence=True, max_batch_size=2**17
-    )
+    producer = AIOKafkaProducer(**connection(kafka), enable_idempotence=True, max_batch_size=2**17)
     try:
         await producer.start()
         yield Writer(producer, kafka.timeout)
@@ -63,21 +97,53 @@ async def open_writer(kafka: Kafka) -> AsyncIterator[Writer]:
             await asyncio.wait_for(producer.stop(), 2)
 
 
-class Tail:
-    """A position in every partition of one topic. It yields aiokafka's ConsumerRecord."""
+class Probe:
+    """Asks for offsets on its own connection, where the question cannot queue behind a fetch."""
 
-    def __init__(self, consumer: Any, probe: Any) -> None:
+    def __init__(self, consumer: Any) -> None:
         self._consumer = consumer
-        self._probe = probe
+
+    async def ends(self, places: Iterable[Place]) -> dict[Place, int]:
+        """These include open transactions, so no reader can be past them."""
+        return dict(await self._consumer.end_offsets([TopicPartition(*place) for place in places]))
+
+    async def beginning(self, place: Place) -> int:
+        return int((await self._consumer.beginning_offsets([TopicPartition(*place)]))[place])
+
+
+@asynccontextmanager
+async def open_probe(kafka: Kafka) -> AsyncIterator[Probe]:
+    async with _open_consumer(kafka) as consumer:
+        yield Probe(consumer)
+
+
+class Tail:
+    """A position in every partition of one topic, or in one. It yields aiokafka's ConsumerRecord."""
+
+    def __init__(self, consumer: Any, kafka: Kafka) -> None:
+        self._consumer, self._kafka = consumer, kafka
 
     async def to_end(self) -> AsyncIterator[Any]:
         """The unread records, up to at least where the topic ends now."""
-        ends = await self._probe.end_offsets(list(self._consumer.assignment()))
+        async with open_probe(self._kafka) as probe:
+            ends = await probe.ends(self._consumer.assignment())
         for place, end in ends.items():
-            while await self._consumer.position(place) < end:
-                fetched = await self._consumer.getmany(place, timeout_ms=200)
-                for record in fetched.get(place, ()):
-                    yield record
+            async for record in self.up_to(end, place):
+                yield record
+
+    async def up_to(self, end: int, place: Any = None) -> AsyncIterator[Any]:
+        """Raises DeliveryError if nothing comes for too long."""
+        place, waited = place or next(iter(self._consumer.assignment())), 0.0
+        while await self._consumer.position(place) < end:
+            fetched = (await self._consumer.getmany(place, timeout_ms=200, max_records=500)).get(
+                place, ()
+            )
+            if (waited := 0 if fetched else waited + 0.2) > self._kafka.timeout:
+                raise DeliveryError(
+                    f"Kafka sent nothing from {place.topic} in {self._kafka.timeout:g} s"
+                )
+            for record in fetched:
+                yield record
 
     def follow(self) -> AsyncIterator[Any]:
         """The unread records, and all that come."""
@@ -89,21 +155,20 @@ class Tail:
 async def open_tail(
     kafka: Kafka, topic: str, *, from_start: bool = True, partition: int | None = None
 ) -> AsyncIterator[Tail]:
-    whole = [topic] if partition is None else []
-    start = "earliest" if from_start else "latest"
-    # The probe has its own connection, or its question would queue behind a waiting fetch.
-    async with (
-        _open_consumer(kafka) as probe,
-        _open_consumer(kafka, *whole, auto_offset_reset=start, fetch_max_wait_ms=100) as consumer,
-    ):
+    whole, start = [topic] if partition is None else [], "earliest" if from_start else "latest"
+    async with _open_consumer(
+        kafka, *whole, auto_offset_reset=start, fetch_max_wait_ms=200
+    ) as consumer:
         if partition is not None:
             consumer.assign([TopicPartition(topic, partition)])
-        yield Tail(consumer, probe)
+        yield Tail(consumer, kafka)
 
 
 @asynccontextmanager
 async def _open_consumer(kafka: Kafka, *topics: str, **options: Any) -> AsyncIterator[Any]:
-    consumer = AIOKafkaConsumer(*topics, bootstrap_servers=list(kafka.bootstrap_servers), **options)
+    consumer = AIOKafkaConsumer(
+        *topics, **connection(kafka), request_timeout_ms=int(1000 * kafka.timeout), **options
+    )
     try:
         await consumer.start()
         yield consumer

@@ -1,31 +1,36 @@
-"""Every use of Faust's private methods. They hold for the versions pinned in pyproject.toml.
+"""Every use of Faust's and aiokafka's private parts, for the versions pinned in pyproject.toml.
 
 Stock Faust resumes at committed offsets and makes an event of each record. This consumer resumes
-where its owner says, and makes one event of each partition's fetch.
+where its owner says, and makes one event of each fetch.
 """
 
-from dataclasses import dataclass, replace
+import time
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import faust
+from aiokafka import ConsumerRecord
 from aiokafka.errors import IllegalStateError
 from faust.serializers.codecs import Codec
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
+_SKIP_CHECK_SECONDS = 0.5
+
 
 @dataclass(slots=True)
 class Batch:
-    """All the records of a partition from `start`, where the fetch began, to the last one."""
+    """All the committed records of a partition from offset `start` up to `end`."""
 
     place: TP
     start: int
+    end: int
     records: list[Any]
 
 
 class Owner(Protocol):
-    async def resume_offset(self, place: TP) -> int | None:
-        """Where to read this input partition from, or None for not at all."""
+    async def resume_offsets(self, places: set[TP]) -> dict[TP, int]:
+        """Where to read these input partitions from; those left out are not read."""
 
     async def release(self) -> None:
         """Give up every partition."""
@@ -36,12 +41,25 @@ class PassThrough(Codec):
         return s
 
 
+class _Thread(driver.AIOKafkaConsumerThread):
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        consumer = super()._create_worker_consumer(transport)
+        consumer._isolation_level = "read_committed"
+        # One fetch is in flight per broker, so one that waits on idle partitions holds up the busy.
+        consumer._fetch_max_wait_ms = 30
+        return consumer
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust would log an error for every idle partition."""
+
+
 class Consumer(driver.Consumer):
     app: "App"
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._positions: dict[TP, int] = {}
+        self._checked = 0.0
 
     def rewind(self) -> None:
         """Ask the owner again where to read from."""
@@ -66,6 +84,9 @@ class Consumer(driver.Consumer):
     def on_buffer_full(self, tp: TP) -> None:
         """A full queue already blocks the fetcher; pausing as well would idle it for a second."""
 
+    def _new_consumer_thread(self) -> _Thread:
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
     async def _release(self) -> None:
         self.app.rebalancing = True  # Faust clears this once the rebalance is over
         self.rewind()
@@ -75,25 +96,47 @@ class Consumer(driver.Consumer):
         positions = self._positions
         try:
             await self._seek_new(set(active_partitions or ()), positions)
+            # A rebalance waits for a fetch in progress, so keep those short.
+            fetched = await super()._getmany(active_partitions, min(timeout, 0.2))
+            ends = {
+                TP(*place): records[-1].offset + 1 for place, records in fetched.items() if records
+            }
+            ends |= await self._skipped(positions, ends)
         except IllegalStateError:  # a rebalance took the partition meanwhile
+            self.rewind()
             return {}
-        # A rebalance waits for a fetch in progress, so keep those short.
-        fetched = await super()._getmany(active_partitions, min(timeout, 0.2))
-        events = {}
-        for place, records in fetched.items():
-            if positions is self._positions and place in positions:
-                batch = Batch(TP(*place), positions[place], records)
-                positions[place] = records[-1].offset + 1
-                events[place] = [replace(records[0], offset=batch.start, key=None, value=batch)]
-        return events
+        if positions is not self._positions:
+            return {}
+        batches = [
+            Batch(p, positions[p], end, fetched.get(p, []))
+            for p, end in ends.items()
+            if p in positions
+        ]
+        positions |= {batch.place: batch.end for batch in batches}
+        if not batches:
+            return {}
+        first = batches[0]
+        return {
+            first.place: [
+                ConsumerRecord(*first.place, first.start, 0, 0, None, batches, None, 0, 0, ())
+            ]
+        }
+
+    async def _skipped(self, positions: dict[TP, int], fetched: dict[TP, int]) -> dict[TP, int]:
+        """Transaction markers and aborted records move a position on without any record."""
+        if time.monotonic() - self._checked < _SKIP_CHECK_SECONDS:
+            return {}
+        self._checked = time.monotonic()
+        idle = {place: await self.position(place) for place in positions.keys() - fetched.keys()}
+        return {
+            place: now for place, now in idle.items() if now is not None and now != positions[place]
+        }
 
     async def _seek_new(self, active: set[TP], positions: dict[TP, int]) -> None:
-        for place in active - positions.keys():
-            if not self.app.rebalancing:
-                offset = await self.app.owner.resume_offset(place)
-                if offset is not None:
-                    await self.seek_wait({place: offset})
-                    positions[place] = offset
+        if (new := active - positions.keys()) and not self.app.rebalancing:
+            offsets = await self.app.owner.resume_offsets(new)
+            await self.seek_wait(offsets)
+            positions |= offsets
 
 
 class Transport(driver.Transport):

@@ -1,97 +1,110 @@
-"""The engine of one input partition, which can replay input without counting it twice. No I/O."""
+"""The engine of one input partition, with orders applied at their marks. No I/O."""
 
-from collections import defaultdict, deque
-from collections.abc import Callable
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from itertools import islice
+from operator import itemgetter
 from typing import Any
 
-from spccharts import Design
-from spcstream.engine.catalog import Catalog
+from spcstream.engine.alarms import system_alarm
+from spcstream.engine.commands import Command, check_silence, obey
 from spcstream.engine.core import Engine
 from spcstream.engine.events import Event
-from spcstream.engine.observations import Observation
-from spcstream.kafka import snapshot
-from spcstream.kafka.snapshot import Change, Record, Snapshot
+from spcstream.engine.mapping import Mapping
+from spcstream.engine.records import feed
+from spcstream.kafka.ledger import CatalogAt, Ledger, Order, Place, Split
+from spcstream.kafka.table import Record, Table
 
-# Given a stream and the designs it has, those it should have now.
-Latest = Callable[[str, list[Design]], list[Design]]
+_EVENTS_HELD = 5000
 
 
-class Partition(Engine):
-    """Before the horizon it follows the recorded design changes; from there on it records them."""
+class Partition:
+    def __init__(
+        self,
+        place: Place,
+        table: Table,
+        ledger: Ledger,
+        mapping: Mapping | None = None,
+        *,
+        points: bool = False,
+    ) -> None:
+        self.place, self.offset = place, table.step[0]  # the offset is that of the next record
+        self._table, self._ledger, self._mapping = table, ledger, mapping
+        self._catalog = CatalogAt(ledger, table.step[1])
+        self.engine = Engine(self._catalog, points=points)
+        self.engine.tracks = table.tracks
+        self._announced = 0
 
-    def __init__(self, topic: str, number: int, saved: Snapshot, latest: Latest) -> None:
-        super().__init__(Catalog())
-        self.topic, self.number = topic, number
-        self.tracks = saved.tracks
-        self._latest = latest
-        self._counted = [saved.counted(bucket) for bucket in range(snapshot.BUCKETS)]
-        self.offset = min(self._counted)  # of the next record
-        self._checkpointed = self.offset
-        self._horizon = saved.horizon
-        self._recorded = deque(saved.changes)
-        self._unrecorded: list[Change] = []
-        self._written = saved.written
-        self._dirty: set[int] = set()
-        self._buckets: defaultdict[int, set[str]] = defaultdict(set)
-        for stream in self.tracks:
-            self._buckets[snapshot.bucket_of(stream)].add(stream)
+    def judge(self, records: list[Any], end: int) -> Iterator[list[Event]]:
+        """Events, in bounded lots, for these records and for the marks up to offset `end`.
 
-    def judge(self, offset: int, key: bytes | None, value: bytes | None) -> list[Event]:
-        """Judge an input record, unless it is one that was judged since the last restore."""
-        if offset < self.offset:
+        The ledger must have been settled since the records were fetched.
+        """
+        engine, origin, mapping, events = self.engine, self._origin, self._mapping, list[Event]()
+        due, first = self._pass_marks(events), self.offset
+        for record in records:
+            if record.offset < first:
+                continue
+            self.offset = record.offset
+            if self.offset >= due:
+                due = self._pass_marks(events)
+            engine.now = record.timestamp / 1000 if 0 < record.timestamp < 1e14 else None
+            key = record.key.decode(errors="backslashreplace") if record.key else None
+            if caused := feed(engine, record.value or b"", origin, key, mapping):
+                events += caused
+                if len(events) >= _EVENTS_HELD:
+                    yield events
+                    events = []
+        self.offset = max(self.offset, end)
+        self._pass_marks(events)
+        yield events
+
+    def checkpoint(self) -> tuple[list[Record], list[str]]:
+        step = (self.offset, self._catalog.position)
+        if step == self._table.step:
+            return [], []
+        changed, self.engine.changed = self.engine.changed, set()
+        return self._table.checkpoint(step, changed)
+
+    def newcomers(self) -> list[str]:
+        """Streams that have had input here and that the ledger does not know to live here."""
+        tracks, homes = self.engine.tracks, self._ledger.homes
+        fresh = {*islice(tracks, self._announced, None), *self.engine.changed}
+        self._announced = len(tracks)
+        return sorted(
+            s for s in fresh if tracks[s].observations and self.place not in homes.get(s, ())
+        )
+
+    @property
+    def has_marks_ahead(self) -> bool:
+        return self._ledger.marks[self.place][-1][0] > self._catalog.position
+
+    def _pass_marks(self, events: list[Event]) -> float:
+        """Carry out the orders that are due, and give the offset of the next mark."""
+        marks, catalog = self._ledger.marks[self.place], self._catalog
+        for index in range(bisect_right(marks, catalog.position, key=itemgetter(0)), len(marks)):
+            position, offset = marks[index]
+            if offset > self.offset:
+                return offset
+            for given, order in self._ledger.orders(catalog.position, position):
+                catalog.position = given
+                events += self._carry_out(order)
+            catalog.position = position
+        return math.inf
+
+    def _carry_out(self, order: Order) -> list[Any]:
+        if isinstance(order, Command):
+            return obey(self.engine, order)
+        if not isinstance(order, Split):
+            return check_silence(self.engine, order)
+        if order.second != self.place:
             return []
-        self.offset = offset
-        while self._recorded and self._recorded[0].offset <= offset:
-            self._apply(self._recorded.popleft())
-        stream = key.decode(errors="backslashreplace") if key else None
-        events = self.feed(value or b"", self._origin, stream)
-        self.offset = offset + 1
-        return events
-
-    def observe(self, observation: Observation) -> list[Event]:
-        stream = observation.stream
-        bucket = snapshot.bucket_of(stream)
-        if self.offset < self._counted[bucket]:
-            return []
-        if self.offset >= self._horizon:
-            self._take_up_design(stream)
-        events = super().observe(observation)
-        self._buckets[bucket].add(stream)
-        self._dirty.add(bucket)
-        return events
-
-    def journal(self) -> list[Record]:
-        """What Kafka must hold before any output so far goes out, for a replay to repeat it."""
-        if self.offset <= self._horizon:
-            return []
-        records = [snapshot.change_record(self.number, change) for change in self._unrecorded]
-        self._unrecorded, self._horizon = [], self.offset
-        return [*records, snapshot.horizon_record(self.number, self.offset)]
-
-    def checkpoint(self) -> list[Record]:
-        """The journal, the buckets that changed, and a head that speaks for the idle ones."""
-        if self.offset == self._checkpointed:
-            return []
-        records = self.journal()
-        for bucket in sorted(self._dirty):
-            tracks = {stream: self.tracks[stream] for stream in sorted(self._buckets[bucket])}
-            records.append(snapshot.bucket_record(self.number, self.offset, bucket, tracks))
-            self._written[bucket] = self.offset
-        self._dirty, self._checkpointed = set(), self.offset
-        return [*records, snapshot.head_record(self.number, self.offset, self._written)]
-
-    def _take_up_design(self, stream: str) -> None:
-        # On first use, so that a partition records the designs of its own streams only.
-        current = self.catalog.designs_of(stream)
-        latest = self._latest(stream, current)
-        if {design.id for design in latest} != {design.id for design in current}:
-            self._unrecorded.append(Change(self.offset, stream, latest))
-            self._apply(self._unrecorded[-1])
-
-    def _apply(self, change: Change) -> None:
-        self.catalog.withdraw(change.stream)
-        for design in change.designs:
-            self.catalog.activate(design)
+        reason = (
+            "it arrives on {} partition {} and on {} partition {}, so its chart is split in two; key "
+            "every record by its stream, with one partitioner."
+        ).format(*order.first, *order.second)
+        return [system_alarm(order.stream, "split-stream", reason)]
 
     def _origin(self) -> dict[str, Any]:
-        return {"topic": self.topic, "partition": self.number, "offset": self.offset}
+        return {"topic": self.place[0], "partition": self.place[1], "offset": self.offset}

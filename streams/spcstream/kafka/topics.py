@@ -9,35 +9,44 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
 from spccharts import InputError
-from spcstream.settings import Kafka, Settings, Topics
+from spcstream.kafka.clients import connection
+from spcstream.kafka.ledger import Place
+from spcstream.settings import Kafka, Settings
 
 _COMPACTED = {"cleanup.policy": "compact"}
 # The open segment is never compacted and recovery reads all of it, so keep it small.
-_CHANGELOG = {**_COMPACTED, "segment.bytes": str(4 * 2**20)}
+_CHANGELOG = {**_COMPACTED, "segment.bytes": str(4 * 2**20), "delete.retention.ms": "3600000"}
+_KEPT = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 
 
 class Names:
-    def __init__(self, topics: Topics) -> None:
-        prefix = topics.prefix
+    def __init__(self, settings: Settings) -> None:
+        topics, prefix = settings.topics, settings.topics.prefix
         self.measurements = prefix + topics.measurements
         self.counts = prefix + topics.counts
         self.designs = prefix + topics.designs
+        self.commands = prefix + topics.commands
         self.alarms = prefix + topics.alarms
         self.schedule = prefix + topics.schedule
         self.dead_letters = prefix + topics.dead_letters
         # By input topic. A changelog each lets the inputs differ in their number of partitions.
         self.changelogs = {
-            prefix + name: f"{prefix}state.{name}" for name in (topics.measurements, topics.counts)
+            **{each.topic: f"{prefix}state.input.{each.topic}" for each in settings.inputs},
+            **{
+                prefix + name: f"{prefix}state.{name}"
+                for name in (topics.measurements, topics.counts)
+            },
         }
+        self.places: list[Place] = []  # the input partitions, once `prepare_topics` has seen them
 
 
 async def prepare_topics(settings: Settings) -> Names:
     """Create the topics that are missing. Every command starts here, so any may come first."""
-    kafka, names = settings.kafka, Names(settings.topics)
+    kafka, names = settings.kafka, Names(settings)
     servers = list(kafka.bootstrap_servers)
     try:
         async with AsyncExitStack() as stack, asyncio.timeout(kafka.timeout):
-            admin = AIOKafkaAdminClient(bootstrap_servers=servers)
+            admin = AIOKafkaAdminClient(**connection(kafka))
             stack.push_async_callback(admin.close)
             chatter = logging.getLogger("aiokafka")  # it would say the same less clearly
             stack.callback(chatter.setLevel, chatter.level)
@@ -47,7 +56,7 @@ async def prepare_topics(settings: Settings) -> Names:
     except (KafkaError, OSError) as error:
         raise InputError(
             f"cannot reach Kafka at {', '.join(servers)} ({type(error).__name__}); start a broker, "
-            "or set kafka.bootstrap_servers or SPCSTREAM_KAFKA_BOOTSTRAP_SERVERS"
+            "or check kafka.bootstrap_servers (SPCSTREAM_KAFKA_BOOTSTRAP_SERVERS), TLS and SASL"
         ) from None
     return names
 
@@ -56,9 +65,14 @@ async def _create_all(admin: Any, names: Names, kafka: Kafka) -> None:
     def topic(name: str, partitions: int, config: dict[str, str] | None = None) -> Any:
         return NewTopic(name, partitions, kafka.replication_factor, topic_configs=config)
 
-    plain = [*names.changelogs, names.alarms, names.schedule, names.dead_letters]
+    plain = [names.measurements, names.counts, names.alarms, names.schedule, names.dead_letters]
     wanted = [topic(name, kafka.partitions) for name in plain]
-    sizes = await _create(admin, [*wanted, topic(names.designs, 1, _COMPACTED)])
+    sizes = await _create(
+        admin, [*wanted, topic(names.designs, 1, _COMPACTED), topic(names.commands, 1, _KEPT)]
+    )
+    if missing := [name for name in names.changelogs if not sizes.get(name)]:
+        raise InputError(f"the input topic {missing[0]} does not exist, or may not be read")
+    names.places = [(name, number) for name in names.changelogs for number in range(sizes[name])]
     changelogs = names.changelogs.items()
     sizes = await _create(admin, [topic(log, sizes[fed], _CHANGELOG) for fed, log in changelogs])
     for fed, log in changelogs:

@@ -2,21 +2,29 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
+from typing import Any
 
 from faust.types import TP
 
+from spcstream.engine.alarms import system_alarm
+from spcstream.engine.commands import silent_streams
 from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Request
-from spcstream.kafka.clients import Outgoing, Writer, open_tail
-from spcstream.kafka.designs import Published
+from spcstream.kafka.clients import Outgoing, open_tail
+from spcstream.kafka.control import Control, Follower
 from spcstream.kafka.faust_hooks import Batch, Consumer
+from spcstream.kafka.health import Health
+from spcstream.kafka.ledger import FormatError, record
 from spcstream.kafka.partition import Partition
-from spcstream.kafka.snapshot import Record, Snapshot, SnapshotError, read_snapshot
-from spcstream.kafka.topics import Names
-from spcstream.settings import Kafka
+from spcstream.kafka.table import Table, keep_latest
+from spcstream.settings import Settings
 
 log = logging.getLogger(__name__)
+
+_NAMES_A_RECORD = 500  # of up to 1.5 kB each
 
 
 class Worker:
@@ -24,82 +32,104 @@ class Worker:
 
     def __init__(
         self,
-        kafka: Kafka,
-        names: Names,
+        settings: Settings,
         consumer: Consumer,
-        writer: Writer,
-        designs: Published,
+        control: Control,
+        follower: Follower,
+        health: Health,
     ) -> None:
         self.failure: Exception | None = None
         self.stopping = asyncio.Event()
-        self._names = names
-        self._kafka = kafka
-        self._consumer = consumer
-        self._writer = writer
-        self._designs = designs
+        self._settings, self._consumer, self._health = settings, consumer, health
+        self._control, self._follower, self._names = control, follower, control.names
+        self._topics = {
+            AlarmEvent: self._names.alarms,
+            Request: self._names.schedule,
+            DeadLetter: self._names.dead_letters,
+        }
         self._partitions: dict[TP, Partition] = {}
         # Batches and checkpoints take turns, so a checkpoint never sees undelivered output.
         self._turn = asyncio.Lock()
 
-    async def process(self, batch: Batch) -> None:
+    async def process(self, batches: list[Batch]) -> None:
+        """Fetch, then read the orders, then judge, then deliver."""
         async with self._turn:
             if self.stopping.is_set():
                 return
-            partition = self._partitions.get(batch.place)
-            if partition is None or batch.start > partition.offset:
-                self._consumer.rewind()  # a rebalance came between the fetch and now
-                return
             with self.guard():
-                _refuse_shrunk_input(batch)
-                # After the fetch, so a design published before this input was sent is known.
-                await self._designs.catch_up()
-                events = []
-                for record in batch.records:
-                    events += partition.judge(record.offset, record.key, record.value)
-                if events:
-                    await self._save(partition, partition.journal())
-                    await self._writer.deliver(map(self._addressed, events))
+                await self._follower.settle(self._partitions)
+                events: list[Event] = []
+                for batch in batches:
+                    partition = self._partitions.get(batch.place)
+                    if partition is None or batch.start > partition.offset:
+                        self._consumer.rewind()  # a rebalance came between the fetch and now
+                        continue
+                    events += await self._losses(batch)
+                    await self._judge(partition, batch.records, batch.end, events)
+                await self._deliver(events)
+
+    async def tick(self) -> None:
+        """Carry out orders on partitions that have no input to bring them up."""
+        await self.process(
+            [Batch(place, p.offset, p.offset, []) for place, p in self._partitions.items()]
+        )
 
     async def checkpoint(self) -> None:
-        """Output is delivered (in `process`), then state is saved, then offsets are committed."""
+        """Output was delivered in `process`. Now state is saved, and then offsets are committed."""
         async with self._turn:
             if self.failure:
                 return
             with self.guard():
-                offsets = {}
-                for place, partition in list(self._partitions.items()):
-                    if records := partition.checkpoint():
-                        await self._save(partition, records)
-                        offsets[place] = partition.offset
+                offsets: dict[TP, int] = {}
+                for place, partition in self._partitions.items():
+                    await self._announce(partition)
+                    records, obsolete = partition.checkpoint()
+                    changelog = self._names.changelogs[place.topic]
+                    for lot in (records, [(key, None) for key in obsolete]):
+                        await self._control.writer.deliver(
+                            Outgoing(changelog, key, value, place.partition) for key, value in lot
+                        )
+                    offsets |= {place: partition.offset} if records else {}
+                self._health.saved()
                 await self._consumer.report(offsets)
+
+    async def watch(self) -> None:
+        """Measure the lag, and order a check for silence if a partition that is current needs one."""
+        async with self._turn:
+            if self.stopping.is_set():
+                return
+            with self.guard():
+                now, ends = time.time(), await self._control.probe.ends(self._partitions)
+                self._health.report(self._partitions.values(), ends)
+                # The order's mark lies after all input so far, so lag cannot make it fire. Looking
+                # only as far as a partition has come spares the log orders that would do nothing.
+                reached = (
+                    (p, now if p.offset >= ends[p.place] else min(now, p.engine.now or 0))
+                    for p in self._partitions.values()
+                )
+                if any(
+                    not p.has_marks_ahead and silent_streams(p.engine, until)
+                    for p, until in reached
+                ):
+                    await self._control.order([record("silence", time=now)])
 
     async def release(self) -> None:
         await self.checkpoint()
         async with self._turn:
             self._partitions.clear()
+            self._health.ready = False
 
-    async def resume_offset(self, place: TP) -> int | None:
+    async def resume_offsets(self, places: set[TP]) -> dict[TP, int]:
         async with self._turn:
             if self.stopping.is_set():
-                return None
+                return {}
             with self.guard():
-                if place not in self._partitions:
-                    saved = await self._restore(place)
-                    self._partitions[place] = Partition(*place, saved, self._designs.latest)
-                    log.info(
-                        "Reading %s partition %d from offset %d",
-                        *place,
-                        self._partitions[place].offset,
-                    )
-                return self._partitions[place].offset
-        return None
-
-    async def _restore(self, place: TP) -> Snapshot:
-        # Faust's own table recovery drops what it fetched during a rebalance, then waits for ever.
-        changelog = self._names.changelogs[place.topic]
-        async with open_tail(self._kafka, changelog, partition=place.partition) as tail:
-            table = {record.key.decode(): record.value async for record in tail.to_end()}
-        return read_snapshot(place.partition, table.items())
+                for place in sorted(places - self._partitions.keys()):
+                    self._partitions[place] = await self._restore(place)
+                await self._follower.settle(self._partitions)
+                self._health.ready = True
+                return {place: self._partitions[place].offset for place in places}
+        return {}
 
     @contextmanager
     def guard(self) -> Iterator[None]:
@@ -114,29 +144,70 @@ class Worker:
             self.stopping.set()
             raise
 
-    async def _save(self, partition: Partition, records: list[Record]) -> None:
-        changelog = self._names.changelogs[partition.topic]
-        await self._writer.deliver(
-            Outgoing(changelog, key, value, partition.number) for key, value in records
+    async def _judge(
+        self, partition: Partition, records: list[Any], end: int, events: list[Event]
+    ) -> None:
+        engine = partition.engine
+        for lot in partition.judge(records, end):
+            events += lot
+            if len(events) >= 1000:
+                await self._deliver(events)
+        self._health.count(engine.judged, engine.duplicates)
+        engine.judged = engine.duplicates = 0
+
+    async def _deliver(self, events: list[Any]) -> None:
+        if events:
+            await self._control.writer.deliver(
+                Outgoing(self._topics[type(e)], e.stream, e.to_json()) for e in events
+            )
+            self._health.sent(events)
+            events.clear()
+
+    async def _restore(self, place: TP) -> Partition:
+        # Faust's own table recovery drops what it fetched during a rebalance, then waits for ever.
+        records: dict[str, bytes] = {}
+        changelog = self._names.changelogs[place.topic]
+        if place not in self._names.places:
+            raise FormatError(f"{place.topic} has gained partitions, so its streams may have moved")
+        async with open_tail(self._settings.kafka, changelog, partition=place.partition) as tail:
+            async for each in tail.to_end():
+                keep_latest(records, each.key, each.value)
+        table = Table.read(records)
+        await self._follower.settle([place])
+        end = (await self._control.probe.ends([place]))[place]
+        if table.step[0] > end or table.step[1] > self._follower.ledger.position:
+            raise FormatError(
+                f"the saved state of {place.topic} partition {place.partition} lies past the end of "
+                "that topic or of the commands; if one was made anew, use a new topics.prefix"
+            )
+        log.info("Reading %s partition %d from offset %d", *place, table.step[0])
+        mapping = next(
+            (m for m in self._settings.inputs if m.topic == place.topic and m.sensors), None
         )
+        return Partition(place, table, self._follower.ledger, mapping)
 
-    def _addressed(self, event: Event) -> Outgoing:
-        match event:
-            case AlarmEvent():
-                topic = self._names.alarms
-            case Request():
-                topic = self._names.schedule
-            case DeadLetter():
-                topic = self._names.dead_letters
-            case _:
-                raise TypeError(f"no topic takes a {type(event).__name__}")
-        return Outgoing(topic, event.stream, event.to_json())
+    async def _losses(self, batch: Batch) -> list[Event]:
+        """Transactions and compaction leave gaps too, so a gap is checked against the log's start."""
+        first = batch.records[0].offset if batch.records else batch.end
+        name = "{} partition {}".format(*batch.place)
+        if first < batch.start:
+            raise FormatError(
+                f"{name} has shrunk below offset {batch.start}; use a new topics.prefix"
+            )
+        if (
+            0 < batch.start < first
+            and await self._control.probe.beginning(batch.place) > batch.start
+        ):
+            reason = (
+                f"input from offset {batch.start} was deleted unjudged, so alarms may be missing."
+            )
+            return [system_alarm(name, "input-lost", reason)]
+        return []
 
-
-def _refuse_shrunk_input(batch: Batch) -> None:
-    if batch.records[0].offset < batch.start:
-        raise SnapshotError(
-            f"{batch.place.topic} partition {batch.place.partition} ends before offset "
-            f"{batch.start}, which its saved state has reached; if the topic was made anew, "
-            "delete its state topic too"
+    async def _announce(self, partition: Partition) -> None:
+        """Tell the other workers which streams live here, so that a split one is noticed."""
+        names, (topic, number) = iter(partition.newcomers()), partition.place
+        lots = iter(lambda: list(islice(names, _NAMES_A_RECORD)), [])
+        await self._control.write(
+            record("seen", topic=topic, partition=number, streams=lot) for lot in lots
         )

@@ -1,0 +1,210 @@
+"""Workers under seeded faults, with commands in flight, against an offline replay.
+
+Its arguments are the numbers of observations and faults, and the seed.
+"""
+
+import random
+import signal
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import orjson
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+
+import spccharts
+from benchmarks.cluster import Cluster
+from benchmarks.offline import differences
+from spcstream.engine.commands import Command
+from spcstream.kafka.clients import Outgoing
+from tests.charts.examples import EXAMPLES, example
+from tools.broker import Broker, local_broker
+
+SESSION = 3  # seconds
+BROKER = {
+    "group.min.session.timeout.ms": "1000",
+    "log.cleaner.backoff.ms": "1000",
+    "log.cleaner.min.cleanable.ratio": "0.01",
+    "log.roll.ms": "5000",
+}
+FAULTS = ("kill", "freeze", "leave", "reject", "kill", "join", "broker", "kill", "freeze", "leave")
+
+
+class Chaos:
+    def __init__(self, broker: Broker, cluster: Cluster, seed: int) -> None:
+        self.broker, self.cluster, self.rng = broker, cluster, random.Random(seed)
+        self.wanted, self.faults, self.clock = 2, Counter[str](), 1_800_000_000
+        self.streams = [f"{name}/{number}" for name in EXAMPLES for number in range(3)]
+
+    def run(self, observations: int, faults: int) -> None:
+        self.cluster.publish(*(self.design(name, f"{name}/*") for name in EXAMPLES))
+        for number in range(faults):
+            self.supervise()
+            self.feed(observations // faults // 2 + 1)
+            self.command()
+            self.feed(observations // faults // 2 + 1)
+            time.sleep(self.rng.uniform(0, 1))
+            getattr(
+                self, fault := FAULTS[number % len(FAULTS)].replace("broker", "restart_broker")
+            )()
+            self.faults[fault] += 1
+            self.supervise()
+            self.command()
+            time.sleep(self.rng.uniform(1, SESSION + 2))
+        self.settle()
+
+    def design(self, name: str, stream: str) -> spccharts.Design:
+        """Some fall silent within the run, so that no-data alarms are in play."""
+        content = {key: part for key, part in example(name).to_dict().items() if key != "id"}
+        varied = {
+            "quiet": self.rng.randint(2, 30),
+            "no_data_after": self.rng.choice([None, None, 4.0]),
+        }
+        return spccharts.Design.create(**{**content, **varied, "stream": stream})
+
+    def feed(self, observations: int) -> None:
+        way = self.rng.choice(["plain", "transaction"])
+        if way == "plain":
+            self.cluster.write(self.records(observations))
+        else:
+            self.cluster.transact(self.records(200), commit=False)
+            self.cluster.transact(self.records(observations), commit=True)
+            self.faults["aborted transaction"] += 1
+
+    def records(self, observations: int) -> Iterator[Outgoing]:
+        names = self.cluster.names
+        while observations > 0:
+            stream = self.rng.choice(self.streams)
+            name = stream.partition("/")[0]
+            shift = EXAMPLES[name][2] * (self.rng.random() < 0.1)
+            for message in spccharts.simulate(
+                example(name), 50, shift=shift, seed=self.rng.getrandbits(32)
+            ):
+                observations, self.clock = observations - 1, self.clock + 0.001
+                record = orjson.dumps(message | {"stream": stream, "time": self.clock})
+                topic = names.measurements if "value" in message else names.counts
+                yield Outgoing(topic, stream, record)
+                if self.rng.random() < 0.001:
+                    yield Outgoing(topic, stream, record[:-3])
+
+    def command(self) -> None:
+        stream, now = self.rng.choice(self.streams), time.time()
+        self.cluster.publish(self.design(stream.partition("/")[0], stream))
+        for action in ("reset", "acknowledge", "shelve", "start-run", "switch"):
+            given = {
+                "stream": self.rng.choice(self.streams),
+                "time": now,
+                "until": now + 5,
+                "state": "on",
+            }
+            self.cluster.control(
+                partial(lambda order, c: c.command(order), Command(action=action, **given))
+            )
+
+    def supervise(self) -> None:
+        while len(self.alive()) < self.wanted:
+            self.cluster.start_worker()
+
+    def alive(self) -> list:
+        return [worker for worker in self.cluster.workers if worker.poll() is None]
+
+    def kill(self) -> None:
+        for victim in self.alive()[self.rng.randrange(2) :][:1]:
+            victim.kill()
+            victim.wait()
+
+    def freeze(self) -> None:
+        """For long enough to lose its partitions, while input and commands go on."""
+        for victim in self.alive()[:1]:
+            victim.send_signal(signal.SIGSTOP)
+            self.command()
+            self.feed(500)
+            time.sleep(SESSION + self.rng.uniform(1, 3))
+            victim.send_signal(signal.SIGCONT)
+
+    def leave(self) -> None:
+        self.wanted = 2
+        for victim in self.alive()[:1]:
+            victim.terminate()
+
+    def join(self) -> None:
+        self.wanted = 3
+
+    def reject(self) -> None:
+        """The broker refuses alarms, or checkpoints, for a while."""
+        names = self.cluster.names
+        topic = self.rng.choice([names.alarms, *names.changelogs.values()])
+        kept = {} if topic == names.alarms else {"cleanup.policy": "compact"}
+
+        def configure(config: dict[str, str]) -> None:
+            resource = ConfigResource(ConfigResourceType.TOPIC, topic, config)
+            self.cluster.admin(lambda admin: admin.alter_configs([resource]))
+
+        configure(kept | {"max.message.bytes": "100"})
+        self.feed(2000)
+        time.sleep(2)
+        configure(kept)
+
+    def restart_broker(self) -> None:
+        self.broker.kill()
+        self.broker.start()
+
+    def settle(self) -> None:
+        """Until the workers have saved all input and orders; then they stop, one by one."""
+
+        def saved() -> bool:
+            self.supervise()
+            ends, tables = self.cluster.ends(), self.cluster.tables()
+            log = [
+                orjson.loads(record.value)
+                for record in self.cluster.read(self.cluster.names.commands)
+            ]
+            last = max(entry.get("covers", 0) for entry in log)
+            return all(
+                place in tables and tables[place].step == (end, last) for place, end in ends.items()
+            )
+
+        time.sleep(6)  # the last no-data alarms fall due
+        self.cluster.until(saved, 300)
+        time.sleep(2)
+        self.cluster.until(saved, 300)
+
+
+def trial(
+    observations: int, faults: int, seed: int
+) -> tuple[dict[str, tuple[int, int]], Counter[str]]:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        local_broker(more=lambda usual: usual | BROKER) as broker,
+    ):
+        settings = {
+            "kafka_partitions": 3,
+            "worker_session_timeout": SESSION,
+            "worker_checkpoint_interval": 1,
+        }
+        with closing(Cluster(broker.address, Path(folder), **settings)) as cluster:
+            chaos = Chaos(broker, cluster, seed)
+            chaos.run(observations, faults)
+            changelog = cluster.read(cluster.names.changelogs[cluster.names.counts])
+            ends = {record.partition: record.offset + 1 for record in changelog}
+            chaos.faults["records compacted away"] = sum(ends.values()) - len(changelog)
+            chaos.faults["workers started"] = len(cluster.workers)
+            return differences(cluster), chaos.faults
+
+
+def main() -> int:
+    observations, faults, seed = [*map(int, sys.argv[1:]), *(1_000_000, 50, 1)[len(sys.argv) - 1 :]]
+    found, done = trial(observations, faults, seed)
+    print(", ".join(f"{name}: {count:,}" for name, count in done.items()))
+    for kind, (expected, wrong) in found.items():
+        print(f"{kind:<15}{expected:>12,} expected{wrong:>8,} lost, doubled or different")
+    return any(wrong for _, wrong in found.values())
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,158 @@
+"""One trial's own topics on a broker, and its worker processes."""
+
+import asyncio
+import os
+import subprocess
+import sys
+import time
+import uuid
+from collections.abc import Awaitable, Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+
+from spccharts import Design
+from spcstream.kafka.clients import Outgoing, connection
+from spcstream.kafka.control import Control, open_control
+from spcstream.kafka.table import Table, keep_latest
+from spcstream.kafka.topics import Names
+from spcstream.settings import load_settings
+
+PATIENCE = 120  # seconds; only a failing trial waits this long
+
+
+class Cluster:
+    def __init__(
+        self, address: str, folder: Path, config: Path | None = None, **settings: object
+    ) -> None:
+        """A keyword such as `kafka_partitions` overrides that setting."""
+        usual = {"kafka_bootstrap_servers": address, "kafka_partitions": 2, "worker_http_port": 0}
+        usual |= {
+            "topics_prefix": f"test-{uuid.uuid4().hex[:8]}.",
+            "worker_checkpoint_interval": 0.2,
+        }
+        usual |= {"worker_session_timeout": 6}  # the least that a stock broker allows
+        usual |= {"config": config} if config else {}
+        self.environ = {
+            name: value for name, value in os.environ.items() if "SPCSTREAM" not in name
+        }
+        self.environ |= {
+            f"SPCSTREAM_{name.upper()}": str(v) for name, v in (usual | settings).items()
+        }
+        self.settings = load_settings(config, self.environ)
+        self.names = Names(self.settings)
+        self.workers: list[subprocess.Popen[bytes]] = []
+        self._log = folder / "workers.log"
+
+    def start_worker(self, **settings: object) -> subprocess.Popen[bytes]:
+        environ = self.environ | {
+            f"SPCSTREAM_WORKER_{name.upper()}": str(v) for name, v in settings.items()
+        }
+        with self._log.open("ab") as log:
+            command = [sys.executable, "-m", "spcstream", "worker"]
+            self.workers.append(subprocess.Popen(command, env=environ, stderr=log))
+        return self.workers[-1]
+
+    def stop(self, worker: subprocess.Popen[bytes]) -> None:
+        worker.terminate()
+        assert worker.wait(PATIENCE) == 0, self.log()
+
+    def close(self) -> None:
+        for worker in self.workers:
+            worker.kill()
+            worker.wait()
+
+    def log(self) -> str:
+        return self._log.read_text() if self.workers else ""
+
+    def control(self, work: Callable[[Control], Awaitable[Any]]) -> Any:
+        async def run() -> Any:
+            async with open_control(self.settings) as control:
+                return await work(control)
+
+        return asyncio.run(run())
+
+    def admin(self, work: Callable[[Any], Awaitable[Any]]) -> Any:
+        async def run() -> Any:
+            admin = AIOKafkaAdminClient(**connection(self.settings.kafka))
+            await admin.start()
+            try:
+                return await work(admin)
+            finally:
+                await admin.close()
+
+        return asyncio.run(run())
+
+    def publish(self, *designs: Design) -> None:
+        self.control(lambda control: control.publish(list(designs)))
+
+    def write(self, records: Iterable[Outgoing]) -> None:
+        self.control(lambda control: control.writer.deliver(records))
+
+    def transact(self, records: Iterable[Outgoing], *, commit: bool) -> None:
+        async def run() -> None:
+            name = f"{self.settings.topics.prefix}producer"
+            async with AIOKafkaProducer(
+                **connection(self.settings.kafka), transactional_id=name
+            ) as producer:
+                await producer.begin_transaction()
+                for each in records:
+                    await producer.send(each.topic, each.value, each.key and each.key.encode())
+                await producer.flush()
+                await (producer.commit_transaction() if commit else producer.abort_transaction())
+
+        asyncio.run(run())
+
+    def read(self, topic: str) -> list[Any]:
+        """Every committed record."""
+
+        async def collect() -> list[Any]:
+            options = {
+                "auto_offset_reset": "earliest",
+                "isolation_level": "read_committed",
+                "fetch_max_wait_ms": 20,
+            }
+            records = []
+            async with AIOKafkaConsumer(
+                topic, **connection(self.settings.kafka), **options
+            ) as consumer:
+                for place, end in (await consumer.end_offsets(list(consumer.assignment()))).items():
+                    while await consumer.position(place) < end:
+                        records += (await consumer.getmany(place, timeout_ms=100)).get(place, [])
+            return records
+
+        return asyncio.run(collect())
+
+    def ends(self) -> dict[tuple[str, int], int]:
+        return self.control(lambda control: control.probe.ends(control.names.places))
+
+    def tables(self) -> dict[tuple[str, int], Table]:
+        found = {}
+        for topic, changelog in self.names.changelogs.items():
+            partitions: dict[int, dict[str, bytes]] = {}
+            for record in self.read(changelog):
+                keep_latest(partitions.setdefault(record.partition, {}), record.key, record.value)
+            found |= {
+                (topic, number): Table.read(records) for number, records in partitions.items()
+            }
+        return found
+
+    def await_saved(self) -> None:
+        """Until the saved state has reached the end of all input."""
+        ends = {place: end for place, end in self.ends().items() if end}
+        self.until(
+            lambda: ends.items() <= {p: table.step[0] for p, table in self.tables().items()}.items()
+        )
+
+    def until(self, condition: Callable[[], object], patience: float = PATIENCE) -> None:
+        deadline = time.monotonic() + patience
+        while not condition():
+            assert any(worker.poll() is None for worker in self.workers), (
+                f"no worker runs:\n{self.log()[-4000:]}"
+            )
+            assert time.monotonic() < deadline, (
+                f"the workers did not get there:\n{self.log()[-4000:]}"
+            )
+            time.sleep(0.2)

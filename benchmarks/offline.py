@@ -1,0 +1,83 @@
+"""What the workers should have done, from the input and commands topics, by plain engines.
+
+It shares the engine with the worker, and none of the worker's ledger, marks or checkpoints.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import orjson
+
+from benchmarks.cluster import Cluster
+from spccharts import Design
+from spcstream.engine.catalog import Catalog
+from spcstream.engine.commands import Command, check_silence, obey
+from spcstream.engine.core import Engine
+from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Request
+from spcstream.engine.records import feed
+
+
+def replay(
+    place: tuple[str, int], records: list[Any], log: list[Any]
+) -> tuple[Engine, list[Event]]:
+    entries = [(record.offset, orjson.loads(record.value)) for record in log]
+    marks = [
+        (e["covers"], end)
+        for _, e in entries
+        for *at, end in e.get("ends", ())
+        if tuple(at) == place
+    ]
+    steps, due = [((record.offset, 1), record) for record in records], 0
+    for position, entry in entries:
+        first = next((n for n, (covers, _) in enumerate(marks) if covers > position), None)
+        if entry["kind"] != "mark" and first is not None:
+            due = max(due, marks[first][1] if first else 0)
+            steps.append(((due, 0), entry))
+    engine, events = Engine(Catalog()), []
+    for (offset, is_input), step in sorted(steps, key=lambda pair: pair[0]):
+        if is_input:
+            engine.now, origin = (
+                step.timestamp / 1000,
+                {"topic": place[0], "partition": place[1], "offset": offset},
+            )
+            events += feed(engine, step.value or b"", origin.copy, step.key and step.key.decode())
+        elif step["kind"] == "design":
+            engine.catalog.activate(Design.from_dict(step["design"]))
+        elif step["kind"] == "command":
+            events += obey(engine, Command(**step["command"]))
+        elif step["kind"] == "silence":
+            events += check_silence(engine, step["time"])
+    return engine, events
+
+
+def differences(cluster: Cluster) -> dict[str, tuple[int, int]]:
+    """By kind: how many there should be, and how many are missing, extra or different."""
+    names, tables, log = cluster.names, cluster.tables(), cluster.read(cluster.names.commands)
+    expected: defaultdict[type, set[bytes]] = defaultdict(set)
+    observations = streams = wrong = 0
+    for topic in names.changelogs:
+        records = cluster.read(topic)
+        for place in (place for place in tables if place[0] == topic):
+            engine, events = replay(place, [r for r in records if r.partition == place[1]], log)
+            saved = tables[place].tracks
+            wrong += sum(
+                saved.get(name) != engine.tracks.get(name) for name in {*saved, *engine.tracks}
+            )
+            observations, streams = observations + engine.judged, streams + len(engine.tracks)
+            for event in events:
+                expected[type(event)].add(event.to_json())
+    counted = sum(
+        track.observations for table in tables.values() for track in table.tracks.values()
+    )
+    found = {
+        "observations": (observations, abs(observations - counted)),
+        "stream states": (streams, wrong),
+    }
+    for kind, topic in (
+        (AlarmEvent, names.alarms),
+        (Request, names.schedule),
+        (DeadLetter, names.dead_letters),
+    ):
+        sent = {record.value for record in cluster.read(topic)}
+        found[kind.__name__] = len(expected[kind]), len(sent ^ expected[kind])
+    return found

@@ -1,0 +1,23 @@
+"""A bare loop with no durable state: the ceiling."""
+
+import asyncio
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from job import BROKER, ENGINE, INPUT, OUTPUT
+
+from spcstream.engine.records import feed
+
+
+async def main() -> None:
+    async with (
+        AIOKafkaConsumer(INPUT, bootstrap_servers=BROKER, auto_offset_reset="earliest") as consumer,
+        AIOKafkaProducer(bootstrap_servers=BROKER) as producer,
+    ):
+        while True:
+            for records in (await consumer.getmany(timeout_ms=200, max_records=10_000)).values():
+                for record in records:
+                    for event in feed(ENGINE, record.value, dict, record.key.decode()):
+                        await producer.send(OUTPUT, event.to_json(), record.key)
+
+
+asyncio.run(main())

@@ -1,0 +1,30 @@
+"""A plain Faust agent with a table write per event. It miscounts after a crash."""
+
+from typing import Any
+
+import faust
+import orjson
+from job import BROKER, INPUT, NAME, OUTPUT, step
+
+from spcstream.engine.track import Track
+
+app = faust.App(
+    NAME, broker=f"kafka://{BROKER}", store="memory://", web_enabled=False, topic_partitions=4
+)
+records, alarms = (
+    app.topic(name, key_serializer="raw", value_serializer="raw") for name in (INPUT, OUTPUT)
+)
+tracks = app.Table("tracks", key_type=str, value_type=bytes)
+
+
+@app.agent(records)
+async def judge(stream: Any) -> None:
+    async for key, value in stream.items():
+        saved = tracks.get(name := key.decode())
+        track, events = step(saved and Track.from_dict(orjson.loads(saved)), name, value)
+        tracks[name] = orjson.dumps(track)
+        for event in events:
+            await alarms.send(key=key, value=event)
+
+
+faust.Worker(app, loglevel="ERROR").execute_from_commandline()

@@ -1,0 +1,111 @@
+"""What an operator, or the clock, can tell a running engine."""
+
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from spccharts import SampleError
+from spccharts.contract import Parameters, Signal
+from spccharts.design_file import MAX_NAME
+from spccharts.fields import format_duration
+from spcstream.engine import alarms
+from spcstream.engine.alarms import NO_DATA, Moment
+from spcstream.engine.catalog import Entry
+from spcstream.engine.events import AlarmEvent
+from spcstream.engine.times import format_time
+from spcstream.engine.track import Track
+
+if TYPE_CHECKING:
+    from spcstream.engine.core import Engine
+
+Action = Literal["reset", "acknowledge", "shelve", "start-run", "switch"]
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
+Time = Annotated[float, Field(ge=0, lt=1e11)]
+
+
+class Command(Parameters):
+    """It carries its own time, so that a replay of it agrees."""
+
+    action: Action
+    stream: Name
+    time: Time
+    by: Annotated[str, Field(max_length=MAX_NAME)] = ""
+    cause: Annotated[str, Field(max_length=MAX_NAME)] = ""
+    note: Annotated[str, Field(max_length=4000)] = ""
+    alarm: Name | None = None  # for acknowledge; without it, every open alarm of the stream
+    until: Time | None = None  # for shelve; a time gone by ends the shelving
+    state: Name | None = None  # for switch
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.action == "shelve" and self.until is None:
+            raise ValueError("shelving needs an expiry")
+        if self.action == "switch" and self.state is None:
+            raise ValueError("a switch needs the room state")
+        return self
+
+
+def obey(engine: "Engine", command: Command) -> list[AlarmEvent]:
+    """A command for a stream without a design, or an alarm that is not open, does nothing."""
+    stream, track = command.stream, engine.tracks.get(command.stream)
+    try:
+        entry = engine.catalog.find(stream, command.state or (track.state if track else None))
+    except SampleError:
+        return []
+    if track is None:
+        if command.action not in ("switch", "shelve"):
+            return []
+        track = engine.tracks[stream] = Track(entry.id, entry.chart.start())
+    engine.changed.add(stream)
+    now, by = (
+        Moment(stream, track.observations, format_time(command.time)),
+        command.by or "an operator",
+    )
+    match command.action:
+        case "switch":
+            track.state = command.state
+        case "shelve":
+            track.shelved_until = command.until
+        case "start-run" if track.design == entry.id:
+            entry.chart.next_run(track.chart)
+        case "reset":
+            track.design, track.chart = entry.id, entry.chart.start()
+            track.seq = track.time = track.arrived = None
+            return alarms.clear_all(track.alarms, now, f"closed because {by} reset the chart.")
+        case "acknowledge":
+            said = command.model_dump(include={"by", "cause", "note"})
+            return alarms.acknowledge(
+                track.alarms, command.alarm, now, f"acknowledged by {by}.", said
+            )
+    return []
+
+
+def silent_streams(engine: "Engine", now: float) -> list[tuple[str, Entry]]:
+    """Those that are overdue at this time and have no alarm for it yet."""
+    found = []
+    for stream, track in engine.tracks.items():
+        if track.arrived is not None and NO_DATA not in track.alarms and not track.is_shelved(now):
+            with suppress(SampleError):
+                entry = engine.catalog.find(stream, track.state)
+                if entry.silence and now - track.arrived > entry.silence:
+                    found.append((stream, entry))
+    return found
+
+
+def check_silence(engine: "Engine", now: float) -> list[AlarmEvent]:
+    """Call it only once all input that arrived before `now` has been judged."""
+    events = []
+    for stream, entry in sorted(silent_streams(engine, now), key=lambda pair: pair[0]):
+        track = engine.tracks[stream]
+        events.append(raise_no_data(stream, track, entry, track.arrived or 0, entry.silence or 0))
+        engine.changed.add(stream)
+    return events
+
+
+def raise_no_data(
+    stream: str, track: Track, entry: Entry, since: float, limit: float
+) -> AlarmEvent:
+    signal = Signal("up", limit, limit, f"no data for over {format_duration(limit)}.", NO_DATA)
+    now = Moment(stream, track.observations, format_time(since + limit))
+    return alarms.open_alarm(track.alarms, signal, now, entry)

@@ -1,0 +1,55 @@
+"""The packed message: one stream, and arrays in place of a list of observations."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+from spccharts import SampleError
+from spccharts.fields import LARGEST
+
+_SINGULAR = {"values": "value", "counts": "count", "times": "time", "sizes": "size"}
+
+
+def is_packed(message: object) -> bool:
+    return isinstance(message, dict) and ("values" in message or "counts" in message)
+
+
+@dataclass(slots=True)
+class Packed:
+    shared: dict[str, Any]  # the fields that are no arrays
+    arrays: dict[str, list[Any]]
+    length: int
+
+    @classmethod
+    def of(cls, message: dict[str, Any]) -> Self:
+        arrays = {name: message[plural] for plural, name in _SINGULAR.items() if plural in message}
+        lengths = {len(array) if isinstance(array, list) else -1 for array in arrays.values()}
+        if len(lengths) > 1 or -1 in lengths:
+            raise SampleError("values, counts, times and sizes must be lists of one length")
+        shared = {name: part for name, part in message.items() if name not in _SINGULAR}
+        return cls(shared, arrays, lengths.pop())
+
+    def message(self, index: int) -> dict[str, Any]:
+        """One observation as it would have come alone. `seq` is that of the first."""
+        message = {**self.shared, **{name: array[index] for name, array in self.arrays.items()}}
+        if type(message.get("seq")) is int:
+            message["seq"] += index
+        return message
+
+    def plain_values(self) -> list[float] | None:
+        """The values, if none of them, and none of their times, could be refused."""
+        values, times = self.arrays.get("value"), self.arrays.get("time")
+        if not values or not self.arrays.keys() <= {"value", "time"}:
+            return None
+        if type(seq := self.shared.get("seq")) is int and seq + self.length >= 2**63:
+            return None
+        if times and not (
+            set(map(type, times)) <= {int, float} and min(times) >= 0 and max(times) < 1e14
+        ):
+            return None
+        if (
+            not set(map(type, values)) <= {int, float}
+            or min(values) < -LARGEST
+            or max(values) > LARGEST
+        ):
+            return None
+        return values

@@ -1,0 +1,145 @@
+"""Writing orders and their marks to the commands topic, and keeping a worker's ledger current."""
+
+import logging
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager
+from typing import Any
+
+import orjson
+
+from spccharts import Design, DesignError, InputError
+from spcstream.engine.commands import Command
+from spcstream.kafka.clients import (
+    Outgoing,
+    Probe,
+    Tail,
+    Writer,
+    open_probe,
+    open_tail,
+    open_writer,
+)
+from spcstream.kafka.ledger import Ledger, Place, record
+from spcstream.kafka.topics import Names, prepare_topics
+from spcstream.settings import Settings
+
+log = logging.getLogger(__name__)
+
+_ORDERED = [("spcstream-ordered", b"1")]  # on a design that is in the commands topic already
+
+
+class Control:
+    def __init__(self, names: Names, writer: Writer, probe: Probe) -> None:
+        self.names, self.writer, self.probe = names, writer, probe
+
+    async def write(self, records: Iterable[bytes]) -> int:
+        """The position after them."""
+        return 1 + await self.writer.deliver(
+            Outgoing(self.names.commands, None, each, 0) for each in records
+        )
+
+    async def order(self, records: Iterable[bytes]) -> None:
+        """Once this returns, they govern all input that is sent."""
+        await self.mark(await self.write(records))
+
+    async def mark(self, covers: int) -> None:
+        ends = await self.probe.ends(self.names.places)
+        await self.write(
+            [record("mark", covers=covers, ends=[(*place, end) for place, end in ends.items()])]
+        )
+
+    async def command(self, command: Command) -> None:
+        await self.order([record("command", command=command.model_dump(exclude_defaults=True))])
+
+    async def publish(self, designs: list[Design]) -> None:
+        await self.order(record("design", design=design.to_dict()) for design in designs)
+        topic = self.names.designs
+        await self.writer.deliver(
+            Outgoing(topic, _key(d), d.to_json(), 0, _ORDERED) for d in designs
+        )
+
+
+@asynccontextmanager
+async def open_control(settings: Settings) -> AsyncIterator[Control]:
+    names = await prepare_topics(settings)
+    async with open_writer(settings.kafka) as writer, open_probe(settings.kafka) as probe:
+        yield Control(names, writer, probe)
+
+
+async def roll_back(settings: Settings, stream: str, state: str | None) -> Design:
+    """Publish the design that was in force before the present one. Repeat it to go further back."""
+    async with (
+        open_control(settings) as control,
+        open_tail(settings.kafka, control.names.commands) as tail,
+    ):
+        stack: list[Design] = []
+        async for each in tail.to_end():
+            design = _design_in(each.value)
+            if (
+                design
+                and (design.stream, design.state) == (stream, state)
+                and design not in stack[-1:]
+            ):
+                stack = stack[:-1] if design in stack[-2:-1] else [*stack, design]
+        if len(stack) < 2:
+            raise InputError(f"no earlier design was published for {stream!r}")
+        await control.publish([stack[-2]])
+        return stack[-2]
+
+
+class Follower:
+    """Reads the commands topic into a ledger, and copies in designs that others publish directly."""
+
+    def __init__(self, control: Control, commands: Tail, designs: Tail) -> None:
+        self.ledger = Ledger()
+        self._control, self._commands, self._designs = control, commands, designs
+
+    async def settle(self, places: Iterable[Place]) -> None:
+        """Afterwards every order that was written before this call has a mark in these places."""
+        names = self._control.names
+        ends = await self._control.probe.ends([(names.commands, 0), (names.designs, 0)])
+        await self._read(ends[names.commands, 0])
+        relays = [
+            relay
+            async for each in self._designs.up_to(ends[names.designs, 0])
+            if each.offset > self.ledger.relayed and (relay := _relay(each))
+        ]
+        if relays:
+            await self._read(await self._control.write(relays))
+        if not all(map(self.ledger.is_settled, places)):
+            await self._control.mark(self.ledger.position)
+            await self._read(
+                (await self._control.probe.ends([(names.commands, 0)]))[names.commands, 0]
+            )
+
+    async def _read(self, end: int) -> None:
+        async for each in self._commands.up_to(end):
+            self.ledger.take(each.offset, each.value)
+
+
+def _key(design: Design) -> str:
+    """No name holds a tab, so it can part the stream from the room state."""
+    return design.stream if design.state is None else f"{design.stream}\t{design.state}"
+
+
+def _relay(published: Any) -> bytes | None:
+    if _ORDERED[0] in published.headers:
+        return None
+    key = (published.key or b"").decode(errors="backslashreplace")
+    if published.value is None:
+        stream, _, state = key.partition("\t")
+        return record(
+            "design", relayed=published.offset, design=None, stream=stream, state=state or None
+        )
+    try:
+        design = Design.from_json(published.value)
+    except DesignError as error:
+        log.warning("Ignoring offset %d of %s: %s", published.offset, published.topic, error)
+        return None
+    return record("design", relayed=published.offset, design=design.to_dict())
+
+
+def _design_in(value: bytes | None) -> Design | None:
+    try:
+        return Design.from_dict(orjson.loads(value or b"")["design"], check_chart=False)
+    except (ValueError, LookupError, TypeError):
+        return None

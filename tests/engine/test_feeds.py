@@ -1,0 +1,214 @@
+"""Commands, silence, duplicates, late data, packed records and foreign JSON."""
+
+import numpy as np
+import orjson
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import spccharts
+from spcstream.engine import core
+from spcstream.engine.catalog import Catalog
+from spcstream.engine.commands import Command, check_silence, obey
+from spcstream.engine.core import Engine
+from spcstream.engine.events import AlarmEvent, DeadLetter, Point
+from spcstream.engine.mapping import Mapping
+from spcstream.engine.records import feed
+from tests.charts.examples import example
+from tests.engine.test_engine import anything, sprt, timeline
+
+
+def engine_for(*designs, **options):
+    return Engine(Catalog(designs), requests=False, **options)
+
+
+def send(engine, *messages, mapping=None, key="a"):
+    return [
+        e for message in messages for e in feed(engine, orjson.dumps(message), dict, key, mapping)
+    ]
+
+
+def order(engine, action, stream="a", **more):
+    return obey(engine, Command(action=action, stream=stream, time=5, **more))
+
+
+def test_an_alarm_is_acknowledged_once_and_a_reset_closes_it():
+    engine = engine_for(sprt())
+    (raised,) = send(engine, {"value": 9}, {"value": 3})
+    assert order(engine, "acknowledge", alarm="another") == []
+    (seen,) = order(engine, "acknowledge", by="day shift", cause="filter")
+    assert (seen.id, seen.event, seen.detail["cause"]) == (raised.id, "acknowledged", "filter")
+    assert order(engine, "acknowledge") == order(engine, "reset", "nobody") == []
+    assert timeline(order(engine, "reset")) == [("cleared", 2)]
+    assert send(engine, {"value": 3}) == []
+
+
+def test_shelving_expires_by_itself():
+    engine = engine_for(sprt())
+    order(engine, "shelve", until=100)
+    assert timeline(send(engine, {"time": 99, "value": 9}, {"time": 100, "value": 9})) == [
+        ("raised", 2)
+    ]
+
+
+def test_a_new_run_starts_on_command():
+    engine = engine_for(example("nbe-nh"), points=True)
+    send(engine, {"count": 0, "size": 250}, key="nbe-nh")
+    for _ in range(2):
+        order(engine, "start-run", "nbe-nh")
+    (point,) = send(engine, {"count": 0, "size": 200}, key="nbe-nh")
+    assert point.detail == {"run": 2, "lot": 1, "defects": 0}
+
+
+def test_a_feed_that_stops_gives_one_alarm_that_clears_when_data_return():
+    history = np.random.default_rng(0).normal(size=100)
+    engine = engine_for(spccharts.design(history, times=60 * np.arange(100), stream="a"))
+    engine.now = 1000
+    send(engine, {"value": 0})
+    events = [event for now in range(1000, 1601, 10) for event in check_silence(engine, now)]
+    engine.now = 1600
+    events += send(engine, {"value": 0})
+    assert [(event.event, event.cause) for event in events] == [
+        ("raised", "no-data"),
+        ("cleared", "no-data"),
+    ]
+
+
+def test_a_pause_in_a_file_is_an_alarm_if_the_design_asks():
+    events = send(
+        engine_for(sprt(no_data_after="3min")),
+        *({"time": t, "value": 0} for t in (0, 60, 660, 720)),
+    )
+    assert [(event.event, event.time[11:16]) for event in events] == [
+        ("raised", "00:04"),
+        ("cleared", "00:11"),
+    ]
+
+
+def test_duplicates_are_dropped_and_a_restarted_producer_is_not():
+    engine = engine_for(sprt(), points=True)
+    sent = [(7, 1), (8, 2), (7, 1), (8, 2), (9, 2), (0, 3), (1, 4)]
+    points = send(engine, *({"seq": seq, "time": time, "value": 0} for seq, time in sent))
+    assert (len(points), engine.duplicates) == (5, 2)
+
+
+@pytest.mark.parametrize(("late_after", "refused"), [(None, []), ("1min", [DeadLetter])])
+def test_late_observations_count_unless_the_design_sets_a_limit(late_after, refused):
+    engine = engine_for(sprt(late_after=late_after))
+    assert (
+        list(map(type, send(engine, *({"time": t, "value": 0} for t in (100, 50, 30))))) == refused
+    )
+    assert engine.tracks["a"].observations == 3 - len(refused)
+
+
+def test_the_longest_pattern_serves_and_like_charts_are_held_once():
+    designs = [sprt("*"), sprt("a/*", 1), sprt("a/b*", 2), sprt("a/bc", 1)]
+    catalog = Catalog(designs)
+    found = [catalog.find(stream, None) for stream in ("x", "a/", "a/b", "a/bc")]
+    assert [entry.id for entry in found] == [design.id for design in designs]
+    assert found[1].chart is found[3].chart
+
+
+def test_a_flood_of_names_is_bounded(monkeypatch):
+    monkeypatch.setattr(core, "MAX_STREAMS", 5)
+    engine = engine_for(sprt("known*"))
+    letters = send(
+        engine,
+        *({"stream": f"{kind}{n}", "value": 0} for kind in ("other", "known") for n in range(9)),
+    )
+    assert (len(engine.tracks), len(engine.changed), len(letters)) == (5, 5, 13)
+
+
+@pytest.mark.parametrize("side", ["both", "upper"])
+@pytest.mark.parametrize("chart", ["cusum", "ewma", "individuals", "sprt"])
+def test_packed_records_equal_one_by_one(chart, side):
+    design = spccharts.design(chart=chart, stream="a", settings={"side": side}, arl0=150)
+    packed, single, rng = engine_for(design), engine_for(design), np.random.default_rng(0)
+    for number in range(40):
+        values, times = (
+            rng.normal(size=100).round(2).tolist(),
+            (100 * number + rng.permutation(100)).tolist(),
+        )
+        values[7], seq = [None, "x", 0, 0, 0][number % 5], 100 * number - 30 * (number % 7 == 3)
+        rows = (
+            {"value": v, "time": t, "seq": seq + n}
+            for n, (v, t) in enumerate(zip(values, times, strict=True))
+        )
+        found = send(packed, {"values": values, "times": times, "seq": seq}), send(single, *rows)
+        first, second = (
+            [e if isinstance(e, AlarmEvent) else e.reason for e in events] for events in found
+        )
+        assert first == second
+        assert packed.tracks == single.tracks
+
+
+PLANT = Mapping(
+    topic="plant",
+    sensors=[
+        {"stream": "{key}/temp", "value": "data.temps.1", "time": "meta.ts"},
+        {"stream": "{meta.line}/rejects", "count": "data.bad", "size": 50},
+    ],
+)
+
+
+def test_foreign_json_gives_an_observation_for_each_sensor_in_it():
+    designs = (
+        sprt("oven/temp"),
+        spccharts.design(chart="p", stream="2/rejects", settings={"centre": 0.1}),
+    )
+    engine, meta = engine_for(*designs, points=True), {"ts": 60, "line": 2}
+    records = [
+        {"meta": meta, "data": data} for data in ({"temps": [0, 1.5], "bad": 4}, {"bad": 5}, {})
+    ]
+    *points, letter = send(engine, *records, mapping=PLANT, key="oven")
+    assert [(p.stream, p.statistic) for p in points] == [
+        ("oven/temp", 1),
+        ("2/rejects", 0.08),
+        ("2/rejects", 0.1),
+    ]
+    assert "none of the fields" in letter.reason
+
+
+@pytest.mark.parametrize(
+    ("record", "reason"),
+    [
+        (b" " * 2**20 + b"1", "1,048,576 bytes"),
+        (b"[" * 5000 + b"]" * 5000, "not JSON"),
+        (orjson.dumps([0] * 10_001), "10,000 observations"),
+        (orjson.dumps({"values": [1, 2], "times": [1]}), "one length"),
+        (orjson.dumps({"stream": "a" * 257, "value": 1}), "256 characters"),
+    ],
+    ids=lambda part: str(part)[:12],
+)
+def test_limits_give_one_dead_letter(record, reason):
+    (letter,) = feed(engine_for(sprt()), record, dict, "a")
+    assert reason in letter.reason
+
+
+arrays = (
+    st.lists(st.floats() | st.integers(0, 10**14) | st.integers(0, 9), min_size=4, max_size=4)
+    | anything
+)
+fields = {
+    **dict.fromkeys(("values", "counts", "times", "sizes"), arrays),
+    "seq": anything,
+    "state": anything,
+}
+nested = st.recursive(
+    anything,
+    lambda inner: st.dictionaries(
+        st.sampled_from(["meta", "data", "temps", "bad", "line", "ts"]), inner
+    ),
+    max_leaves=6,
+)
+
+
+@settings(max_examples=300, deadline=None, derandomize=True, database=None)
+@given(st.fixed_dictionaries({}, optional=fields) | nested, st.sampled_from([None, PLANT]))
+def test_no_packed_or_foreign_record_raises(message, mapping):
+    engine = engine_for(spccharts.design(chart="cusum", stream="*"))
+    events = send(engine, message, message, mapping=mapping)
+    assert all(
+        isinstance(event, AlarmEvent | DeadLetter | Point) and event.to_json() for event in events
+    )
+    assert orjson.dumps(engine.tracks)
