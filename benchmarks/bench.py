@@ -187,7 +187,7 @@ def scale(address: str, streams: int) -> None:
         cluster.start_worker()
         cluster.until(lambda: len(cluster.read(cluster.names.alarms)) > before)
         print(
-            f"{streams:>7,} streams: peak {memory:.0f} MB; first alarm after {time.monotonic() - began:.1f} s",
+            f"{streams:>7,} streams: peak {memory:.0f} MB, first alarm in {time.monotonic() - began:.1f} s",
             flush=True,
         )
 

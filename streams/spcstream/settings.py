@@ -68,6 +68,7 @@ class Topics(Section):
     designs: Name = "designs"
     commands: Name = "commands"
     alarms: Name = "alarms"
+    points: Name = "points"
     schedule: Name = "schedule"
     dead_letters: Name = "dead-letters"
 
@@ -83,6 +84,7 @@ class Worker(Section):
     group: Name = "workers"  # takes the topics' prefix too
     checkpoint_interval: Seconds = 5
     session_timeout: Seconds = 10
+    points_per_second: int = Field(2000, ge=0)
     http_port: int = Field(9464, ge=0, le=65535)
 
 

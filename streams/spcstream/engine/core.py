@@ -25,6 +25,7 @@ class Engine:
         self.now: float | None = None  # when the input in hand arrived; a file has no such time
         self.judged = self.duplicates = 0
         self.points = points
+        self.signal_points = False  # give the points that signal, even without `points`
         self._requests = requests
 
     def observe(self, observation: Observation) -> list[Event]:
@@ -126,7 +127,9 @@ class Engine:
             return events
         now = Moment(observation.stream, track.observations, format_time(observation.time))
         source = (now.stream, now.time, entry.id)
-        if self.points:
+        if self.points or (reading.signals and self.signal_points):
+            if observation.measure == "bins":
+                reading.detail = {**(reading.detail or {}), "bins": observation.data}
             signal = any(signal.cause == "control" for signal in reading.signals)
             plotted = (reading.statistic, reading.lcl, reading.ucl)
             events.append(Point(*source, *plotted, signal, now.observation, reading.detail))

@@ -21,18 +21,12 @@ _EVENTS_HELD = 5000
 
 class Partition:
     def __init__(
-        self,
-        place: Place,
-        table: Table,
-        ledger: Ledger,
-        mapping: Mapping | None = None,
-        *,
-        points: bool = False,
+        self, place: Place, table: Table, ledger: Ledger, mapping: Mapping | None = None
     ) -> None:
         self.place, self.offset = place, table.step[0]  # the offset is that of the next record
         self._table, self._ledger, self._mapping = table, ledger, mapping
         self._catalog = CatalogAt(ledger, table.step[1])
-        self.engine = Engine(self._catalog, points=points)
+        self.engine = Engine(self._catalog)
         self.engine.tracks = table.tracks
         self._announced = 0
 

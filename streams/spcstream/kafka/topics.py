@@ -16,6 +16,7 @@ from spcstream.settings import Kafka, Settings
 _COMPACTED = {"cleanup.policy": "compact"}
 # The open segment is never compacted and recovery reads all of it, so keep it small.
 _CHANGELOG = {**_COMPACTED, "segment.bytes": str(4 * 2**20), "delete.retention.ms": "3600000"}
+_RECENT = {"retention.ms": "86400000", "retention.bytes": str(2**29), "segment.bytes": str(2**26)}
 _KEPT = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
 
 
@@ -27,6 +28,7 @@ class Names:
         self.designs = prefix + topics.designs
         self.commands = prefix + topics.commands
         self.alarms = prefix + topics.alarms
+        self.points = prefix + topics.points
         self.schedule = prefix + topics.schedule
         self.dead_letters = prefix + topics.dead_letters
         # By input topic. A changelog each lets the inputs differ in their number of partitions.
@@ -68,7 +70,13 @@ async def _create_all(admin: Any, names: Names, kafka: Kafka) -> None:
     plain = [names.measurements, names.counts, names.alarms, names.schedule, names.dead_letters]
     wanted = [topic(name, kafka.partitions) for name in plain]
     sizes = await _create(
-        admin, [*wanted, topic(names.designs, 1, _COMPACTED), topic(names.commands, 1, _KEPT)]
+        admin,
+        [
+            *wanted,
+            topic(names.designs, 1, _COMPACTED),
+            topic(names.commands, 1, _KEPT),
+            topic(names.points, 1, _RECENT),
+        ],
     )
     if missing := [name for name in names.changelogs if not sizes.get(name)]:
         raise InputError(f"the input topic {missing[0]} does not exist, or may not be read")

@@ -12,13 +12,14 @@ from faust.types import TP
 
 from spcstream.engine.alarms import system_alarm
 from spcstream.engine.commands import silent_streams
-from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Request
+from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.kafka.clients import Outgoing, open_tail
 from spcstream.kafka.control import Control, Follower
 from spcstream.kafka.faust_hooks import Batch, Consumer
 from spcstream.kafka.health import Health
 from spcstream.kafka.ledger import FormatError, record
 from spcstream.kafka.partition import Partition
+from spcstream.kafka.points import PointBudget
 from spcstream.kafka.table import Table, keep_latest
 from spcstream.settings import Settings
 
@@ -47,6 +48,7 @@ class Worker:
             Request: self._names.schedule,
             DeadLetter: self._names.dead_letters,
         }
+        self._points = PointBudget(settings.worker.points_per_second)
         self._partitions: dict[TP, Partition] = {}
         # Batches and checkpoints take turns, so a checkpoint never sees undelivered output.
         self._turn = asyncio.Lock()
@@ -148,6 +150,7 @@ class Worker:
         self, partition: Partition, records: list[Any], end: int, events: list[Event]
     ) -> None:
         engine = partition.engine
+        engine.points, engine.signal_points = self._points.allows(len(records)), self._points.wanted
         for lot in partition.judge(records, end):
             events += lot
             if len(events) >= 1000:
@@ -157,9 +160,13 @@ class Worker:
 
     async def _deliver(self, events: list[Any]) -> None:
         if events:
-            await self._control.writer.deliver(
-                Outgoing(self._topics[type(e)], e.stream, e.to_json()) for e in events
-            )
+            points = [event for event in events if isinstance(event, Point)]
+            others = (event for event in events if not isinstance(event, Point))
+            outgoing = [Outgoing(self._topics[type(e)], e.stream, e.to_json()) for e in others]
+            outgoing += [
+                Outgoing(self._names.points, None, lot) for lot in self._points.spend(points)
+            ]
+            await self._control.writer.deliver(outgoing)
             self._health.sent(events)
             events.clear()
 

@@ -1,0 +1,37 @@
+"""Points for dashboards: all of them while they are few, and otherwise only those that signal."""
+
+import time
+from collections.abc import Iterator
+
+import orjson
+
+from spcstream.engine.events import Point
+
+_BURST_SECONDS = 5
+_RECORD_BYTES = 500_000
+
+
+class PointBudget:
+    def __init__(self, per_second: int) -> None:
+        self.wanted = per_second > 0
+        self._per_second = per_second
+        self._credit, self._at = float(_BURST_SECONDS * per_second), time.monotonic()
+
+    def allows(self, points: int) -> bool:
+        now = time.monotonic()
+        earned = (now - self._at) * self._per_second
+        self._credit, self._at = min(self._credit + earned, _BURST_SECONDS * self._per_second), now
+        return self.wanted and self._credit >= points
+
+    def spend(self, points: list[Point]) -> Iterator[bytes]:
+        """The points as JSON lists that each fit in a record."""
+        self._credit = max(self._credit - len(points), -_BURST_SECONDS * self._per_second)
+        return _lots(points)
+
+
+def _lots(points: list[Point]) -> Iterator[bytes]:
+    if len(encoded := orjson.dumps(points)) > _RECORD_BYTES and len(points) > 1:
+        yield from _lots(points[: len(points) // 2])
+        yield from _lots(points[len(points) // 2 :])
+    elif points:
+        yield encoded
