@@ -78,7 +78,7 @@ def design_on(samples: list[Sample], **request: Any) -> spccharts.Design:
 
 
 def main() -> None:
-    histories = int(sys.argv[1]) if sys.argv[1:] else 100
+    histories = int(sys.argv[1]) if sys.argv[1:] else 60
     print(f"{'chart':<17}{'data':<24}{'Phase I':>8}  Pr(ARL0 >= 370)")
     for chart, data, size, draw, settings in cases():
         designs = (design_on(draw(size), chart=chart, settings=settings) for _ in range(histories))
