@@ -1,4 +1,4 @@
-# One Kafka node, a worker, and the sample plant's feed. See docs/operations.md.
+# One Kafka node, a worker, the dashboard and the sample plant's feed. See docs/operations.md.
 
 x-spcstream: &spcstream
   build: .
@@ -44,3 +44,17 @@ services:
     entrypoint: [sh, -c]
     command:
       - spcstream publish /src/config/designs && spcstream send /src/config/feed.jsonl
+
+  # It starts once SPCSTREAM_SERVER_TOKEN is set. Open http://127.0.0.1:8080, and give
+  # the token as the password.
+  dashboard:
+    <<: *spcstream
+    command: [serve, --kafka, --host, 0.0.0.0, --data, /tmp/spcstream]
+    tmpfs: [/tmp]
+    restart: unless-stopped
+    ports:
+      - 127.0.0.1:8080:8080
+    environment:
+      SPCSTREAM_KAFKA_BOOTSTRAP_SERVERS: kafka:19092
+      SPCSTREAM_SERVER_TOKEN: ${SPCSTREAM_SERVER_TOKEN:-}
+      MPLCONFIGDIR: /tmp/matplotlib

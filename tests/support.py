@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -18,6 +19,13 @@ def shared(name):
     if not (SHARED / name).exists():
         pytest.skip(f"{name} is not in {SHARED}; see docs/architecture.md")
     return SHARED / name
+
+
+def needs(program, name):
+    """The path of a program. Without it the test skips, and in CI it fails."""
+    if not program:
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
+    return program
 
 
 def table(name):

@@ -14,6 +14,9 @@ from spccharts.particles.room import ThesisRoom
 from spccharts.registry import chart_class
 
 RUNS, CUT = 1000, 4000
+# The reference has 732 ±23 and 715 ±31 for this cell of Tables 30 and 31, and the thesis 680. A
+# separate direct simulation, of 300 histories against 3,000,000 samples, gives 638.7 ±5.
+CORRECTED = {("30", "mnp"): "638.7", ("31", "mnp_grouped"): "638.7"}
 
 
 def copula(row: Row) -> Iterator[Comparison]:
@@ -51,4 +54,9 @@ def run_lengths(row: Row) -> Iterator[Comparison]:
             following = np.append(signals, math.inf)[np.searchsorted(signals, starts)]
             means.append(np.minimum(following - starts + 1, CUT).mean())
     allowed = 0.15 if kind == "likelihood-ratio" else 0.1
-    yield Comparison("arl", float(np.mean(means)), row["recomputed"], allowed)
+    yield Comparison(
+        "arl",
+        float(np.mean(means)),
+        CORRECTED.get((row["table"], row["chart"]), row["recomputed"]),
+        allowed,
+    )

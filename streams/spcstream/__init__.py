@@ -4,6 +4,7 @@ from spcstream.engine.events import AlarmEvent, DeadLetter, Point, Request
 from spcstream.files.designs import load_designs, save_design
 from spcstream.monitor import Monitor
 from spcstream.reading import read
+from spcstream.subscribing import alarms
 
 __all__ = [
     "AlarmEvent",
@@ -11,6 +12,7 @@ __all__ = [
     "Monitor",
     "Point",
     "Request",
+    "alarms",
     "load_designs",
     "read",
     "save_design",

@@ -18,7 +18,9 @@ from pydantic import (
 )
 
 from spccharts.errors import InputError, explain
+from spccharts.fields import Duration
 from spcstream.engine import mapping as engine_mapping
+from spcstream.engine.filters import AlarmFilter
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=100)]
 Seconds = Annotated[float, Field(gt=0, le=3600)]
@@ -88,10 +90,41 @@ class Worker(Section):
     http_port: int = Field(9464, ge=0, le=65535)
 
 
+class Server(Section):
+    host: str = "127.0.0.1"
+    port: int = Field(8080, ge=0, le=65535)
+    token: SecretStr | None = None
+    retention: Duration = 30 * 86400
+    max_body: int = Field(2**22, ge=1024)
+    max_connections: int = Field(256, ge=1)
+
+
+class Mqtt(Section):
+    host: str = "127.0.0.1"
+    port: int = Field(1883, ge=1, le=65535)
+    client_id: Name = "spcstream"
+    tls: bool = False
+    ca_file: Path | None = None
+    username: str | None = None
+    password: SecretStr | None = None
+    inputs: tuple[engine_mapping.Mapping, ...] = ()
+
+
+class Webhook(AlarmFilter):
+    name: Name
+    url: str = Field(pattern=r"^https?://[^/\s]+\S*$")
+    secret_env: Name  # the environment variable that holds its secret
+    timeout: Seconds = 10
+    group_seconds: Seconds = 1
+
+
 class Settings(Section):
     kafka: Kafka = Kafka()
     topics: Topics = Topics()
     worker: Worker = Worker()
+    server: Server = Server()
+    mqtt: Mqtt = Mqtt()
+    webhooks: tuple[Webhook, ...] = ()
     inputs: tuple[engine_mapping.Mapping, ...] = ()
 
 
@@ -110,6 +143,8 @@ def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.envi
                 values[name] = environ[variable]
                 overridden.append(variable)
     settings = _checked(content, f"the environment ({', '.join(overridden)})")
+    if len({hook.name for hook in settings.webhooks}) < len(settings.webhooks):
+        raise InputError("each webhook needs a name of its own")
     kafka = settings.kafka
     if kafka.sasl_mechanism and not (kafka.username and kafka.password):
         raise InputError("SASL needs kafka.username and SPCSTREAM_KAFKA_PASSWORD")

@@ -1,12 +1,12 @@
 """Run lengths beside those of Knoth's spc package for R."""
 
-import os
 import shutil
 import subprocess
 
 import pytest
 
 import spccharts
+from tests.support import needs
 
 SHIFTS = (0, 0.5, 1, 2.5)
 CASES = [
@@ -24,8 +24,7 @@ CASES = [
 
 @pytest.mark.parametrize(("chart", "settings", "call"), CASES)
 def test_run_lengths_agree_with_spc(chart, settings, call):
-    if not shutil.which("Rscript") and not os.environ.get("CI"):
-        pytest.skip("R is not installed (Debian: r-cran-spc)")
+    needs(shutil.which("Rscript"), "R with spc (Debian: r-cran-spc)")
     script = f"library(spc); for (mu in c{SHIFTS}) cat({call}, '')"
     expected = map(float, subprocess.check_output(["Rscript", "-e", script]).split())
     rows = spccharts.evaluate(spccharts.design(chart=chart, settings=settings), SHIFTS)

@@ -12,6 +12,7 @@ from aiokafka.admin import NewTopic, RecordsToDelete
 
 from benchmarks.cluster import PATIENCE, Cluster
 from benchmarks.offline import differences
+from benchmarks.server import Server, eventually
 from spcstream.engine.events import AlarmEvent, Request
 from spcstream.kafka.clients import Outgoing
 from tests.kafka.plant import measurements, sprt, unbroken
@@ -276,3 +277,26 @@ def test_send_reports_a_bad_row_and_sends_the_rest(cluster, tmp_path):
     assert "line 3" in cli(cluster, "send", path, status=2).stderr
     records = cluster.read(cluster.names.counts)
     assert [(r.key, orjson.loads(r.value)["count"]) for r in records] == [(b"s", 1), (b"s", 3)]
+
+
+def test_the_dashboard_in_front_of_the_workers(cluster, tmp_path):
+    cluster.publish(sprt("s"))
+    cluster.start_worker()
+    feed(cluster, [("s", b'{"value": 0}'), ("s", SPIKE)])
+    with closing(Server("serve", "--kafka", "--data", tmp_path, environ=cluster.environ)) as server:
+        (raised,) = eventually(lambda: server.api("alarms"))
+        server.api(
+            "commands",
+            {"action": "acknowledge", "stream": "s", "alarm": raised["id"], "by": "day shift"},
+        )
+        assert alarms(cluster, 2)[1]["detail"]["by"] == "day shift"
+        server.close()
+        feed(cluster, [("s", b'{"value": 0}')] * 30_000 + [("s", SPIKE)])
+        server.start()
+        eventually(lambda: server.api("points?stream=s&limit=1")[0]["observation"] == 30_003)
+        page = server.ask("/stream?name=s")[1].decode()
+        assert "2 of 30,003 points signalled" in page
+        assert "Sequential tests" in page
+        assert "day shift" in page
+        assert server.ask("/trail")[1].count(b"day shift") == 1
+        assert server.ask("/api/v1/observations", SPIKE)[0] == 409

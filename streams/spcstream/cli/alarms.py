@@ -4,29 +4,44 @@ from typing import Annotated
 
 import typer
 
+import spcstream
 from spcstream.cli.options import ConfigOption
+from spcstream.cli.output import alarm_line
+
+Many = list[str] | None
 
 
 def alarms(
+    url: Annotated[
+        str | None, typer.Option(help="A server to read from, in place of Kafka.")
+    ] = None,
+    stream: Annotated[Many, typer.Option(help="A name or a pattern such as 'line2/*'.")] = None,
+    severity: Annotated[Many, typer.Option(help="warning or critical.")] = None,
+    event: Annotated[Many, typer.Option(help="raised, cleared or acknowledged.")] = None,
+    cause: Annotated[Many, typer.Option(help="Such as control or no-data.")] = None,
     from_beginning: Annotated[
-        bool, typer.Option("--from-beginning", help="Start with the oldest alarm that Kafka holds.")
+        bool, typer.Option("--from-beginning", help="Start with the oldest.")
     ] = False,
     no_follow: Annotated[
-        bool, typer.Option("--no-follow", help="Print the alarms that Kafka holds now, and exit.")
+        bool, typer.Option("--no-follow", help="Print what is there now, and exit.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
     config: ConfigOption = None,
 ) -> None:
-    """Print alarm events from Kafka as they come, each once."""
+    """Print alarm events as they come, each once. The filters may be repeated."""
     import asyncio
 
-    from spcstream.cli.output import alarm_line
-    from spcstream.kafka.feeds import read_alarms
-    from spcstream.settings import load_settings
-
     async def show() -> None:
-        settings, from_start = load_settings(config), from_beginning or no_follow
-        async for event in read_alarms(settings, from_start=from_start, follow=not no_follow):
-            print(event.to_json().decode() if as_json else alarm_line(event), flush=True)
+        async for alarm in spcstream.alarms(
+            url=url,
+            config=config,
+            stream=stream or (),
+            severity=severity or (),
+            event=event or (),
+            cause=cause or (),
+            from_start=from_beginning,
+            follow=not no_follow,
+        ):
+            print(alarm.to_json().decode() if as_json else alarm_line(alarm), flush=True)
 
     asyncio.run(show())

@@ -1,12 +1,24 @@
 """`spcstream demo`: the sample plant from history to alarms."""
 
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Annotated
+
+import typer
+
+from spccharts import Design
+from spcstream.cli.options import PortOption
 from spcstream.cli.output import alarm_line, note
 from spcstream.cli.summary import summary
 from spcstream.engine.events import AlarmEvent
 from spcstream.files.columns import Columns
 
 
-def demo() -> None:
+def demo(
+    serve: Annotated[bool, typer.Option("--serve", help="Show it live on the dashboard.")] = False,
+    port: PortOption = None,
+) -> None:
     """Design a sample plant, replay its feed and print the alarms. Needs no broker."""
     from spcstream.cli.plant import FEED, plant_designs
     from spcstream.cli.replay import Tally, replay
@@ -17,6 +29,9 @@ def demo() -> None:
     for design in plant_designs():
         print(summary(design, figures=False), end="\n\n", flush=True)
         designs.append(design)
+    if serve:
+        _serve(designs, port)
+        return
     print("Alarms\n")
     tally, reader = Tally(), Reader(str(FEED), Columns(), note=note)
     for _, event in replay(reader, designs, tally, points=False, requests=False):
@@ -25,3 +40,13 @@ def demo() -> None:
     print(f"\n{tally}.\n\nNext, your own data:")
     print("  spcstream design history.csv --value COLUMN -o design.json")
     print("  spcstream monitor feed.csv --value COLUMN --design design.json")
+
+
+def _serve(designs: list[Design], port: int | None) -> None:
+    from spcstream.cli.live_plant import feed_plant
+    from spcstream.cli.serve import run
+    from spcstream.settings import Settings
+
+    print("A fault arrives every 25 seconds or so. Ctrl-C stops it and drops the data.")
+    with TemporaryDirectory() as folder:
+        run(Settings(), designs, Path(folder), partial(feed_plant, designs), port=port)

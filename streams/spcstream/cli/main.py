@@ -17,6 +17,7 @@ COMMANDS = (
     "evaluate",
     "simulate",
     "monitor",
+    "serve",
     "worker",
     "publish",
     "send",

@@ -27,6 +27,9 @@ def monitor(
         bool, typer.Option("--requests", help="Print what to inspect next, not alarms.")
     ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(help="Also write the charts to this HTML file.")
+    ] = None,
 ) -> None:
     """Apply designs to a file and print the alarms."""
     from spcstream.cli.replay import Tally, replay
@@ -36,7 +39,16 @@ def monitor(
     wanted = (Point,) * points + (Request,) * requests or (AlarmEvent,)
     reasons: Counter[str] = Counter()
     reader = Reader(file, columns, note=note)
-    for row, event in replay(reader, designs, tally, points=points, requests=requests):
+    page = None
+    if report:
+        from spcstream.reports.replay_report import ReplayReport
+
+        page = ReplayReport(designs)
+    for row, event in replay(
+        reader, designs, tally, points=points or bool(page), requests=requests
+    ):
+        if page:
+            page.add(event)
         if isinstance(event, wanted):
             print(
                 event.to_json().decode() if as_json else event_line(event, row), flush=file == "-"
@@ -50,5 +62,7 @@ def monitor(
     for reason, count in reasons.items():
         if count > _REPEATS_SHOWN:
             note(f"{count - _REPEATS_SHOWN:,} more rows were refused because {reason}")
+    if page and report:
+        page.write(report, Path(file).name)
     print(tally, file=sys.stderr)
     raise typer.Exit(2 if tally.refused else 0)

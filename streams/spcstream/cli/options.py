@@ -17,6 +17,9 @@ ConfigOption = Annotated[
     Path | None,
     typer.Option("--config", envvar="SPCSTREAM_CONFIG", metavar="FILE", help="Settings, in TOML."),
 ]
+PortOption = Annotated[
+    int | None, typer.Option(min=0, max=65535, help="By default 8080; 0 takes a free one.")
+]
 RoomOption = Annotated[
     str | None,
     typer.Option(help="Particles from the thesis's generator, such as mean=10,variance=20."),

@@ -1,5 +1,6 @@
 """Events as lines that a person can read."""
 
+import logging
 import sys
 
 from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Point, Request
@@ -29,6 +30,11 @@ def refusal_line(letter: DeadLetter) -> str:
 
 def note(text: str) -> None:
     print(printable(f"note: {text}"), file=sys.stderr)
+
+
+def start_log() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    logging.getLogger("spcstream").setLevel(logging.INFO)
 
 
 def printable(text: str) -> str:

@@ -1,6 +1,7 @@
 """`spcstream worker`."""
 
 from spcstream.cli.options import ConfigOption
+from spcstream.cli.output import start_log
 
 
 def worker(config: ConfigOption = None) -> None:
@@ -14,8 +15,7 @@ def worker(config: ConfigOption = None) -> None:
     from spcstream.kafka.clients import DeliveryError
     from spcstream.settings import load_settings
 
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    logging.getLogger("spcstream").setLevel(logging.INFO)
+    start_log()
     logging.getLogger("spcstream.kafka.faust_hooks").setLevel(logging.WARNING)  # Faust's own log
     try:
         asyncio.run(run_worker(load_settings(config)))

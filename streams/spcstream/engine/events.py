@@ -1,7 +1,7 @@
 """What the engine emits. The fields are those of the JSON messages in docs/messages.md."""
 
-from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Literal, Self
 
 import orjson
 
@@ -14,6 +14,11 @@ QUOTED_BYTES = 4096
 @dataclass(slots=True)
 class Event:
     """Any of the messages below."""
+
+    @classmethod
+    def from_dict(cls, message: dict[str, Any]) -> Self:
+        """Fields that a later release has added are left out."""
+        return cls(**{field.name: message[field.name] for field in fields(cls)})
 
     def to_json(self) -> bytes:
         return orjson.dumps(self)

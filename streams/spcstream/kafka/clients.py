@@ -113,7 +113,7 @@ class Probe:
 
 @asynccontextmanager
 async def open_probe(kafka: Kafka) -> AsyncIterator[Probe]:
-    async with _open_consumer(kafka) as consumer:
+    async with open_consumer(kafka) as consumer:
         yield Probe(consumer)
 
 
@@ -156,7 +156,7 @@ async def open_tail(
     kafka: Kafka, topic: str, *, from_start: bool = True, partition: int | None = None
 ) -> AsyncIterator[Tail]:
     whole, start = [topic] if partition is None else [], "earliest" if from_start else "latest"
-    async with _open_consumer(
+    async with open_consumer(
         kafka, *whole, auto_offset_reset=start, fetch_max_wait_ms=200
     ) as consumer:
         if partition is not None:
@@ -165,7 +165,7 @@ async def open_tail(
 
 
 @asynccontextmanager
-async def _open_consumer(kafka: Kafka, *topics: str, **options: Any) -> AsyncIterator[Any]:
+async def open_consumer(kafka: Kafka, *topics: str, **options: Any) -> AsyncIterator[Any]:
     consumer = AIOKafkaConsumer(
         *topics, **connection(kafka), request_timeout_ms=int(1000 * kafka.timeout), **options
     )

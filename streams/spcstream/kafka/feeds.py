@@ -3,7 +3,6 @@
 import logging
 from collections import OrderedDict
 from collections.abc import AsyncIterator, Iterable
-from dataclasses import fields
 from itertools import islice
 
 import orjson
@@ -57,12 +56,10 @@ async def read_alarms(
 ) -> AsyncIterator[AlarmEvent]:
     """Each alarm event once, in order within its stream."""
     topic, repeats = (await prepare_topics(settings)).alarms, Repeats()
-    names = [field.name for field in fields(AlarmEvent)]
     async with open_tail(settings.kafka, topic, from_start=from_start) as tail:
         async for record in tail.follow() if follow else tail.to_end():
             try:
-                content = orjson.loads(record.value)
-                event = AlarmEvent(*(content[name] for name in names))
+                event = AlarmEvent.from_dict(orjson.loads(record.value))
             except (ValueError, LookupError, TypeError):
                 place = (topic, record.partition, record.offset)
                 log.warning("Skipping %s partition %d offset %d: not an alarm event", *place)

@@ -1,0 +1,63 @@
+"""`spcstream serve` as a process on a free loopback port."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from http.client import HTTPConnection
+from typing import Any
+
+
+class Server:
+    def __init__(
+        self, *args: object, environ: dict[str, str] | None = None, **options: Any
+    ) -> None:
+        self._command = [sys.executable, "-m", "spcstream", *map(str, args)]
+        self._options = {"env": os.environ | (environ or {}), **options}
+        self.port = 0
+        self.start()
+
+    @property
+    def url(self) -> str:
+        return f"http://127.0.0.1:{self.port}"
+
+    def start(self) -> None:
+        """On the port that it had before, if any."""
+        command = [*self._command, "--port", str(self.port)]
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **self._options)
+        line = next(
+            (line for line in self.process.stdout or () if line.startswith("Serving on")), None
+        )
+        assert line, "the server did not start"
+        self.port = int(line.rpartition(":")[2])
+
+    def close(self) -> None:
+        """With SIGKILL."""
+        self.process.kill()
+        self.process.communicate()
+
+    def ask(self, path: str, body: bytes | None = None, **headers: str) -> tuple[int, bytes]:
+        connection = HTTPConnection("127.0.0.1", self.port, timeout=60)
+        try:
+            named = {name.replace("_", "-"): text for name, text in headers.items()}
+            connection.request("GET" if body is None else "POST", path, body, named)
+            response = connection.getresponse()
+            return response.status, response.read()
+        finally:
+            connection.close()
+
+    def api(self, path: str, *messages: object, **headers: str) -> Any:
+        body = "\n".join(map(json.dumps, messages)).encode() if messages else None
+        status, answer = self.ask(f"/api/v1/{path}", body, **headers)
+        assert status == 200, answer
+        return json.loads(answer)
+
+
+def eventually(condition: Callable[[], Any], patience: float = 90) -> Any:
+    deadline = time.monotonic() + patience
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen"
+        time.sleep(0.1)
+    return result

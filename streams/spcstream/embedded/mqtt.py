@@ -1,0 +1,81 @@
+"""Observations from MQTT. A message is acknowledged only once SQLite holds it."""
+
+import asyncio
+import logging
+import queue
+from typing import Any
+
+from paho.mqtt.client import Client, topic_matches_sub
+from paho.mqtt.enums import CallbackAPIVersion
+
+from spccharts import InputError
+from spcstream.embedded.service import Incoming, Service
+from spcstream.embedded.store import StorageError
+from spcstream.settings import Mqtt
+
+log = logging.getLogger(__name__)
+
+_HELD = 10_000
+
+
+async def follow_mqtt(settings: Mqtt, service: Service) -> None:
+    """The session is persistent, so the broker keeps QoS 1 messages while this is down."""
+    arrived: queue.Queue[tuple[int, Any]] = queue.Queue(_HELD)
+    client = Client(
+        CallbackAPIVersion.VERSION2, settings.client_id, clean_session=False, manual_ack=True
+    )
+    connections = [0]
+
+    def on_connect(_client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        connections[0] += 1
+        log.info("MQTT broker %s: %s", settings.host, reason)
+        client.subscribe([(each.topic, 1) for each in settings.inputs])
+
+    client.on_connect = on_connect
+    client.on_connect_fail = lambda *_: log.warning(
+        "Cannot reach the MQTT broker at %s:%d", settings.host, settings.port
+    )
+    client.on_message = lambda _client, _data, message: arrived.put((connections[0], message))
+    client.username_pw_set(
+        settings.username, (settings.password and settings.password.get_secret_value()) or None
+    )
+    try:
+        if settings.tls:
+            client.tls_set(str(settings.ca_file) if settings.ca_file else None)
+    except OSError as error:
+        raise InputError(f"cannot use mqtt.ca_file: {error}") from None
+    client.reconnect_delay_set(1, 10)
+    client.connect_async(settings.host, settings.port)
+    client.loop_start()
+    try:
+        while True:
+            held = [arrived.get() for _ in range(arrived.qsize())]
+            # A retained message is an old reading that comes again with each subscription.
+            await _save(
+                service, [_incoming(settings, message) for _, message in held if not message.retain]
+            )
+            for connection, message in held:
+                if (
+                    connection == connections[0]
+                ):  # a new connection may have given its number to another
+                    client.ack(message.mid, message.qos)
+            await asyncio.sleep(0.002 if held else 0.02)
+    finally:
+        client.disconnect()
+
+
+def _incoming(settings: Mqtt, message: Any) -> Incoming:
+    mapping = next(
+        (each for each in settings.inputs if topic_matches_sub(each.topic, message.topic)), None
+    )
+    return Incoming(message.payload, {"mqtt": message.topic}, message.topic, mapping)
+
+
+async def _save(service: Service, records: list[Incoming]) -> None:
+    while records:
+        try:
+            return await service.ingest(records)
+        except StorageError as error:
+            log.error("%s; MQTT messages wait", error)
+            await asyncio.sleep(5)
+    return None

@@ -1,0 +1,103 @@
+"""Everything that is read from the SQLite file. Readers do not wait for the writer."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from spccharts import Design
+
+PAGE = 100
+_JSON = {"content", "raised", "cleared", "acknowledged", "request"}
+
+# A fault of the pipeline has no design and is never cleared, so acknowledging it closes it.
+_OPEN = """cleared IS NULL
+    AND (acknowledged IS NULL OR json_extract(CAST(raised AS TEXT), '$.design') != '')"""
+_STREAMS = f"""
+    SELECT name, design, streams.arrived, points, signals, request, shelved_until, open.raised,
+        COALESCE(open.badness, 0) AS badness
+    FROM streams LEFT JOIN (
+        SELECT stream, raised, MAX(1 + 2 * critical + (acknowledged IS NULL)) AS badness
+        FROM alarms WHERE {_OPEN} GROUP BY stream
+    ) AS open ON open.stream = name
+"""
+
+Row = dict[str, Any]
+
+
+class Queries:
+    def __init__(self, path: Path) -> None:
+        self._uri = f"{path.absolute().as_uri()}?mode=ro"
+
+    def streams(self, search: str, page: int) -> list[Row]:
+        """Worst first, and one more than a page if there is a next."""
+        order = "ORDER BY badness DESC, 1.0 * signals / (points + 100) DESC, name LIMIT ? OFFSET ?"
+        query = f"{_STREAMS} WHERE instr(lower(name), lower(?)) {order}"
+        return self._rows(query, search, PAGE + 1, page * PAGE)
+
+    def stream(self, name: str) -> Row | None:
+        return next(iter(self._rows(f"{_STREAMS} WHERE name = ?", name)), None)
+
+    def totals(self) -> Row:
+        query = f"""SELECT (SELECT COUNT(*) FROM streams) AS streams,
+            (SELECT COUNT(*) FROM alarms WHERE {_OPEN}) AS open,
+            (SELECT COALESCE(MAX(rowid) - MIN(rowid) + 1, 0) FROM dead_letters) AS refused"""
+        return self._rows(query)[0]
+
+    def design(self, identity: str | None) -> Design | None:
+        rows = self._rows("SELECT content FROM designs WHERE id = ?", identity)
+        return Design.from_dict(rows[0]["content"]) if rows else None
+
+    def points(self, stream: str, most: int) -> list[Row]:
+        rows = self._rows(
+            "SELECT content FROM points WHERE stream = ? ORDER BY rowid DESC LIMIT ?", stream, most
+        )
+        return [row["content"] for row in reversed(rows)]
+
+    def alarms(self, stream: str | None, most: int, skip: int = 0) -> list[Row]:
+        """The open ones first, then the newest."""
+        where = "?1 IS NULL" if stream is None else "stream = ?1"
+        query = f"""SELECT raised, cleared, acknowledged, {_OPEN} AS open FROM alarms WHERE {where}
+            ORDER BY open DESC, rowid DESC LIMIT ?2 OFFSET ?3"""
+        return self._rows(query, stream, most, skip)
+
+    def events(self, after: int, most: int) -> list[Row]:
+        return self._rows(
+            "SELECT seq, content FROM events WHERE seq > ? ORDER BY seq LIMIT ?", after, most
+        )
+
+    def last_event(self) -> int:
+        return int(self._rows("SELECT COALESCE(MAX(seq), 0) AS seq FROM events")[0]["seq"])
+
+    def trail(self, most: int, skip: int = 0) -> list[Row]:
+        return [
+            r["content"]
+            for r in self._rows(
+                "SELECT content FROM trail ORDER BY seq DESC LIMIT ? OFFSET ?", most, skip
+            )
+        ]
+
+    def dead_letters(self, most: int) -> list[Row]:
+        return [
+            r["content"]
+            for r in self._rows(
+                "SELECT content FROM dead_letters ORDER BY rowid DESC LIMIT ?", most
+            )
+        ]
+
+    def cursors(self) -> dict[str, int]:
+        return {row["name"]: row["position"] for row in self._rows("SELECT * FROM cursors")}
+
+    def _rows(self, query: str, *parameters: object) -> list[Row]:
+        with closing(sqlite3.connect(self._uri, uri=True)) as database:
+            cursor = database.execute(query, parameters)
+            names = [column[0] for column in cursor.description]
+            return [
+                {
+                    n: orjson.loads(cell) if cell and n in _JSON else cell
+                    for n, cell in zip(names, row, strict=True)
+                }
+                for row in cursor
+            ]

@@ -1,0 +1,57 @@
+"""The SQLite file. Its version is the number of migrations applied; released ones never change."""
+
+import sqlite3
+from pathlib import Path
+
+from spccharts import InputError
+
+MIGRATIONS = (
+    """
+    CREATE TABLE designs (id TEXT PRIMARY KEY, content BLOB NOT NULL);
+    CREATE TABLE streams (
+        name TEXT PRIMARY KEY, track BLOB, design TEXT, arrived REAL,
+        observation INTEGER NOT NULL DEFAULT 0, points INTEGER NOT NULL DEFAULT 0,
+        signals INTEGER NOT NULL DEFAULT 0, request BLOB, shelved_until REAL
+    );
+    CREATE TABLE points (stream TEXT NOT NULL, arrived REAL NOT NULL, content BLOB NOT NULL);
+    CREATE INDEX points_by_stream ON points (stream);
+    CREATE TABLE events (
+        seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL, event TEXT NOT NULL,
+        arrived REAL NOT NULL, content BLOB NOT NULL, UNIQUE (id, event)
+    );
+    CREATE TABLE alarms (
+        id TEXT PRIMARY KEY, stream TEXT NOT NULL, critical INTEGER NOT NULL, arrived REAL NOT NULL,
+        raised BLOB NOT NULL, cleared BLOB, acknowledged BLOB
+    );
+    CREATE INDEX alarms_by_stream ON alarms (stream);
+    CREATE INDEX alarms_open ON alarms (stream) WHERE cleared IS NULL;
+    CREATE TABLE dead_letters (arrived REAL NOT NULL, content BLOB NOT NULL);
+    CREATE TABLE batches (
+        key TEXT PRIMARY KEY, digest BLOB NOT NULL, arrived REAL NOT NULL, receipt BLOB NOT NULL
+    );
+    CREATE TABLE cursors (name TEXT PRIMARY KEY, position INTEGER NOT NULL);
+    CREATE TABLE trail (seq INTEGER PRIMARY KEY, stream TEXT NOT NULL, content BLOB NOT NULL);
+    CREATE TRIGGER trail_is_not_changed BEFORE UPDATE ON trail
+        BEGIN SELECT RAISE(ABORT, 'the trail is append-only'); END;
+    CREATE TRIGGER trail_is_not_cut BEFORE DELETE ON trail
+        BEGIN SELECT RAISE(ABORT, 'the trail is append-only'); END;
+    """,
+)
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """Open the file at the latest version. Transactions are the caller's to begin."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        if version > len(MIGRATIONS):
+            raise InputError(f"{path} has version {version}, which needs a later spcstream")
+        database.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -65536"
+        )
+        for number, script in enumerate(MIGRATIONS[version:], version + 1):
+            database.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT")
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"cannot open {path}: {error}") from None
+    return database

@@ -1,0 +1,107 @@
+"""The engine with SQLite beneath it. State and events are saved together, or not at all."""
+
+import hashlib
+import time
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
+
+import orjson
+
+from spccharts import Design, InputError
+from spcstream.embedded.store import Store
+from spcstream.engine.catalog import Catalog
+from spcstream.engine.commands import Command, check_silence, obey
+from spcstream.engine.core import Engine
+from spcstream.engine.events import DeadLetter, Event
+from spcstream.engine.mapping import Mapping
+from spcstream.engine.records import feed
+
+_REFUSALS_SHOWN = 100
+
+
+class Incoming(NamedTuple):
+    record: bytes
+    origin: dict[str, Any]
+    key: str | None = None
+    mapping: Mapping | None = None
+
+
+class KeyReusedError(InputError):
+    """An idempotency key came again with other content."""
+
+
+class Service:
+    def __init__(self, store: Store, designs: list[Design]) -> None:
+        self._store, self._designs = store, designs
+        self._engine = Engine(Catalog(designs), points=True)
+        self._engine.tracks = store.tracks()
+        self._started = time.time()
+
+    async def start(self) -> None:
+        await self._store.write(lambda: self._store.add_designs(self._designs))
+
+    async def ingest_lines(self, body: bytes, key: str | None) -> bytes:
+        """The receipt, as JSON. A batch that comes again under its key gets the same one."""
+        database, digest = self._store.database, hashlib.sha256(body).digest()
+
+        def work() -> bytes:
+            if earlier := database.execute(
+                "SELECT digest, receipt FROM batches WHERE key = ?", (key,)
+            ).fetchone():
+                if earlier[0] != digest:
+                    raise KeyReusedError("this Idempotency-Key was used for another batch")
+                return bytes(earlier[1])
+            lines = enumerate(body.removeprefix(b"\xef\xbb\xbf").splitlines(), 1)
+            receipt = self._judge(Incoming(line, {"line": n}) for n, line in lines if line.strip())
+            if key:
+                database.execute(
+                    "INSERT INTO batches VALUES (?, ?, ?, ?)", (key, digest, time.time(), receipt)
+                )
+            return receipt
+
+        return await self._store.write(work, self._reload)
+
+    async def ingest(self, records: list[Incoming]) -> None:
+        await self._store.write(lambda: self._judge(records), self._reload)
+
+    async def command(self, command: Command) -> None:
+        def work() -> None:
+            self._save(lambda: obey(self._engine, command))
+            self._store.add_to_trail(command)
+
+        await self._store.write(work, self._reload)
+
+    async def check_silence(self) -> None:
+        """Senders get a minute after a restart to deliver what they held back."""
+        if time.time() - self._started > 60:
+            await self._store.write(
+                lambda: self._save(lambda: check_silence(self._engine, time.time())), self._reload
+            )
+
+    def _judge(self, records: Iterable[Incoming]) -> bytes:
+        engine = self._engine
+        engine.judged = engine.duplicates = 0
+        events = self._save(
+            lambda: [
+                e
+                for each in records
+                for e in feed(engine, each.record, each.origin.copy, each.key, each.mapping)
+            ]
+        )
+        refused = [event for event in events if type(event) is DeadLetter]
+        counts = {
+            "accepted": engine.judged,
+            "duplicates": engine.duplicates,
+            "refused": len(refused),
+        }
+        return orjson.dumps({**counts, "dead_letters": refused[:_REFUSALS_SHOWN]})
+
+    def _save(self, act: Callable[[], Iterable[Event]]) -> list[Event]:
+        engine, now = self._engine, time.time()
+        engine.now, engine.changed = now, set()
+        events = list(act())
+        self._store.record(events, now, {name: engine.tracks[name] for name in engine.changed})
+        return events
+
+    def _reload(self) -> None:
+        self._engine.tracks = self._store.tracks()

@@ -1,0 +1,188 @@
+"""Everything that is written to the SQLite file. One thread does it, one transaction at a time."""
+
+import asyncio
+import sqlite3
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+import orjson
+
+from spccharts import Design, InputError
+from spcstream.embedded.schema import connect
+from spcstream.engine.commands import Command
+from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Point, Request
+from spcstream.engine.track import Track
+
+Result = TypeVar("Result")
+
+FILE_NAME = "spcstream.sqlite"
+WEBHOOK = "webhook "  # the start of its cursor's name
+
+_PRUNED_AT_ONCE = 50_000
+# Thinned points stand for the observations between them; a lot's point stands for itself.
+_COUNT_POINTS = """
+    INSERT INTO streams (name, design, arrived, observation, points, signals, track)
+    VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?8)
+    ON CONFLICT (name) DO UPDATE SET
+        points = IIF(design IS ?2, points + IIF(?7, ?5, ?4 - observation), ?5),
+        signals = IIF(design IS ?2, signals, 0) + ?6,
+        design = ?2, arrived = ?3, observation = ?4, track = ?8
+"""
+
+
+class StorageError(Exception):
+    """The disk did not take a transaction, so nothing of it counts."""
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / FILE_NAME
+        self.database = connect(self.path)
+        self._lock = sqlite3.connect(folder / "lock", timeout=0, check_same_thread=False)
+        try:
+            self._lock.execute("BEGIN EXCLUSIVE")  # the system releases it however the process ends
+        except sqlite3.OperationalError:
+            raise InputError(f"another server is using {folder}") from None
+        self._thread = ThreadPoolExecutor(1)
+
+    async def write(
+        self, work: Callable[[], Result], undo: Callable[[], None] = lambda: None
+    ) -> Result:
+        """Do the work in a transaction. `undo` puts memory right if that fails."""
+
+        def transact() -> Result:
+            try:
+                self.database.execute("BEGIN IMMEDIATE")
+                result = work()
+                self.database.execute("COMMIT")
+            except BaseException as error:
+                self.database.rollback()
+                undo()
+                if isinstance(error, sqlite3.Error):
+                    raise StorageError(f"cannot write {self.path}: {error}") from None
+                raise
+            return result
+
+        return await asyncio.get_running_loop().run_in_executor(self._thread, transact)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self.database.close()
+        self._lock.close()
+
+    def add_designs(self, designs: Iterable[Design]) -> None:
+        designs = list(designs)
+        self.database.executemany(
+            "INSERT OR IGNORE INTO designs VALUES (?, ?)", [(d.id, d.to_json()) for d in designs]
+        )
+        named = [
+            (design.stream, design.id) for design in designs if not design.stream.endswith("*")
+        ]
+        self.database.executemany(
+            "INSERT OR IGNORE INTO streams (name, design) VALUES (?, ?)", named
+        )
+
+    def tracks(self) -> dict[str, Track]:
+        rows = self.database.execute("SELECT name, track FROM streams WHERE track IS NOT NULL")
+        return {name: Track.from_dict(orjson.loads(track)) for name, track in rows}
+
+    def record(self, events: list[Event], now: float, tracks: dict[str, Track]) -> None:
+        """Save events, and the tracks that changed with them."""
+        points = [event for event in events if type(event) is Point]
+        self.database.executemany(
+            "INSERT INTO points VALUES (?, ?, ?)",
+            [(p.stream, now, orjson.dumps(p)) for p in points],
+        )
+        saved = {name: orjson.dumps(track) for name, track in tracks.items()}
+        tallies: dict[tuple[str, str], list[Any]] = {}
+        for point in points:
+            tally = tallies.get(key := (point.stream, point.design))
+            if tally is None:
+                by_lot = "lot" in (point.detail or ())
+                tally = tallies[key] = [*key, now, 0, 0, 0, by_lot, saved.get(point.stream)]
+            tally[3], tally[4], tally[5] = point.observation, tally[4] + 1, tally[5] + point.signal
+        self.database.executemany(_COUNT_POINTS, tallies.values())
+        self.database.executemany(
+            "INSERT INTO streams (name, track) VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET track = ?2",
+            [(name, saved[name]) for name in saved.keys() - {stream for stream, _ in tallies}],
+        )
+        requests = {event.stream: event for event in events if type(event) is Request}
+        self.database.executemany(
+            "UPDATE streams SET request = ? WHERE name = ?",
+            [(r.to_json(), s) for s, r in requests.items()],
+        )
+        for event in events:
+            if isinstance(event, AlarmEvent):
+                self._record_alarm(event, now)
+            elif isinstance(event, DeadLetter):
+                self.database.execute(
+                    "INSERT INTO dead_letters VALUES (?, ?)", (now, event.to_json())
+                )
+
+    def add_to_trail(self, command: Command) -> None:
+        """An acknowledgement also reaches the alarms that the engine no longer holds."""
+        entry = command.model_dump_json(exclude_none=True)
+        self.database.execute(
+            "INSERT INTO trail (stream, content) VALUES (?, ?)", (command.stream, entry)
+        )
+        if command.action == "shelve":
+            self.database.execute(
+                "UPDATE streams SET shelved_until = ? WHERE name = ?",
+                (command.until, command.stream),
+            )
+        if command.action == "acknowledge" and command.alarm:
+            self.database.execute(
+                "UPDATE alarms SET acknowledged = ? WHERE id = ? AND stream = ? AND acknowledged IS NULL",
+                (
+                    command.model_dump_json(include={"by", "cause", "note"}),
+                    command.alarm,
+                    command.stream,
+                ),
+            )
+
+    def last_observation(self, stream: str) -> int:
+        row = self.database.execute(
+            "SELECT observation FROM streams WHERE name = ?", (stream,)
+        ).fetchone()
+        return int(row[0]) if row else 0
+
+    def move_cursor(self, name: str, position: int) -> None:
+        self.database.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (name, position))
+
+    def prune(self, before: float, webhooks: list[str]) -> bool:
+        """Drop old history, a part at a time; true if more is left. The trail and open alarms stay."""
+        deleted = 0
+        for table in ("points", "dead_letters", "batches"):
+            oldest = f"SELECT rowid, arrived FROM {table} ORDER BY rowid LIMIT {_PRUNED_AT_ONCE}"
+            query = f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM ({oldest}) WHERE arrived < ?)"
+            deleted = max(deleted, self.database.execute(query, (before,)).rowcount)
+        cursors = dict(self.database.execute("SELECT name, position FROM cursors"))
+        delivered = min((cursors.get(WEBHOOK + name, 0) for name in webhooks), default=2**62)
+        self.database.execute(
+            "DELETE FROM events WHERE arrived < ? AND seq <= ?", (before, delivered)
+        )
+        self.database.execute(
+            "DELETE FROM alarms WHERE arrived < ? AND cleared IS NOT NULL", (before,)
+        )
+        return deleted == _PRUNED_AT_ONCE
+
+    def _record_alarm(self, event: AlarmEvent, now: float) -> None:
+        content, execute = event.to_json(), self.database.execute
+        if not execute(
+            "INSERT OR IGNORE INTO events VALUES (NULL, ?, ?, ?, ?)",
+            (event.id, event.event, now, content),
+        ).rowcount:
+            return
+        if event.event == "raised":
+            execute("INSERT OR IGNORE INTO streams (name) VALUES (?)", (event.stream,))
+            row = (event.id, event.stream, event.severity == "critical", now, content)
+            execute("INSERT OR IGNORE INTO alarms VALUES (?, ?, ?, ?, ?, NULL, NULL)", row)
+        elif event.event == "cleared":
+            execute("UPDATE alarms SET cleared = ? WHERE id = ?", (content, event.id))
+        else:
+            execute(
+                "UPDATE alarms SET acknowledged = ? WHERE id = ?",
+                (orjson.dumps(event.detail), event.id),
+            )

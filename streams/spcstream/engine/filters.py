@@ -1,0 +1,27 @@
+"""Which alarm events a subscriber wants."""
+
+from fnmatch import fnmatchcase
+from typing import Literal
+
+from spccharts.contract import Parameters, Severity
+from spcstream.engine.events import AlarmEvent
+
+
+class AlarmFilter(Parameters):
+    """An empty list admits all. Streams are patterns such as `line2/*`."""
+
+    stream: tuple[str, ...] = ()
+    severity: tuple[Severity, ...] = ()
+    event: tuple[Literal["raised", "cleared", "acknowledged"], ...] = ()
+    cause: tuple[str, ...] = ()
+
+    def admits(self, alarm: AlarmEvent) -> bool:
+        named = not self.stream or any(
+            alarm.stream == p or fnmatchcase(alarm.stream, p) for p in self.stream
+        )
+        pairs = (
+            (alarm.severity, self.severity),
+            (alarm.event, self.event),
+            (alarm.cause, self.cause),
+        )
+        return named and all(not wanted or found in wanted for found, wanted in pairs)

@@ -1,0 +1,85 @@
+"""The server in front of Kafka: the workers' output copied into SQLite, and commands sent to them."""
+
+import logging
+import time
+from functools import partial
+from typing import Any
+
+import orjson
+from aiokafka import TopicPartition
+
+from spccharts import Design
+from spcstream.embedded.queries import Queries
+from spcstream.embedded.store import Store
+from spcstream.engine.commands import Command
+from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Point, Request
+from spcstream.kafka.clients import open_consumer
+from spcstream.kafka.control import open_control
+from spcstream.kafka.topics import Names
+from spcstream.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+class Mirror:
+    def __init__(self, settings: Settings, store: Store) -> None:
+        self._settings, self._store, names = settings, store, Names(settings)
+        self._names = names
+        self._kinds: dict[str, type[Event]] = {
+            names.points: Point,
+            names.alarms: AlarmEvent,
+            names.schedule: Request,
+            names.dead_letters: DeadLetter,
+        }
+
+    async def command(self, command: Command) -> None:
+        """It reaches the trail by way of the commands topic, as do those from other senders."""
+        async with open_control(self._settings) as control:
+            await control.command(command)
+
+    async def follow(self) -> None:
+        """Offsets are saved with what they brought, so a restart neither skips nor repeats."""
+        cursors, topics = Queries(self._store.path).cursors(), (self._names.commands, *self._kinds)
+        async with open_consumer(
+            self._settings.kafka, *topics, auto_offset_reset="earliest"
+        ) as consumer:
+            for place in consumer.assignment():
+                if _cursor(place) in cursors:
+                    consumer.seek(place, cursors[_cursor(place)])
+            while True:
+                if fetched := await consumer.getmany(timeout_ms=500, max_records=2000):
+                    await self._store.write(partial(self._copy, fetched))
+
+    def _copy(self, fetched: dict[TopicPartition, list[Any]]) -> None:
+        for place, records in fetched.items():
+            for record in records:
+                try:
+                    self._take(place.topic, orjson.loads(record.value or b""))
+                except (ValueError, LookupError, TypeError, AttributeError):
+                    log.warning(
+                        "Skipping offset %d of %s, which is not ours", record.offset, place.topic
+                    )
+            self._store.move_cursor(_cursor(place), records[-1].offset + 1)
+
+    def _take(self, topic: str, content: Any) -> None:
+        if topic == self._names.commands:
+            if content.get("design"):
+                self._store.add_designs([Design.from_dict(content["design"], check_chart=False)])
+            elif content["kind"] == "command":
+                self._store.add_to_trail(Command.model_validate(content["command"]))
+            return
+        events = [
+            self._kinds[topic].from_dict(each)
+            for each in (content if isinstance(content, list) else [content])
+        ]
+        # A worker's replay sends points again.
+        fresh = [
+            e
+            for e in events
+            if not isinstance(e, Point) or e.observation > self._store.last_observation(e.stream)
+        ]
+        self._store.record(fresh, time.time(), {})
+
+
+def _cursor(place: TopicPartition) -> str:
+    return f"kafka {place.topic} {place.partition}"

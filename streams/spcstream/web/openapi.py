@@ -1,0 +1,128 @@
+"""JSON Schemas of the messages, and the OpenAPI description. docs/schemas/ holds copies."""
+
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from spccharts import Design
+from spccharts.design_file import MAX_NAME
+from spccharts.fields import LARGEST
+from spcstream.engine.commands import Command
+from spcstream.engine.events import AlarmEvent, DeadLetter, Point, Request
+
+Schema = dict[str, Any]
+
+_NAME = {"type": "string", "minLength": 1, "maxLength": MAX_NAME}
+_NUMBER = {"type": "number", "minimum": -LARGEST, "maximum": LARGEST}
+_COUNT = {"type": "integer", "minimum": 0}
+
+
+def _list(items: Schema, **more: int) -> Schema:
+    return {"type": "array", "items": items, **more}
+
+
+def _or_null(*schemas: Schema) -> Schema:
+    return {"anyOf": [*schemas, {"type": "null"}]}
+
+
+def schemas() -> dict[str, Schema]:
+    kinds = {
+        "point": Point,
+        "alarm-event": AlarmEvent,
+        "request": Request,
+        "dead-letter": DeadLetter,
+    }
+    found = {name: TypeAdapter(kind).json_schema() for name, kind in kinds.items()}
+    command = Command.model_json_schema()
+    command["required"].remove("time")  # the server sets it
+    size, time = {"type": "number", "exclusiveMinimum": 0}, {"type": ["string", "number", "null"]}
+    observation = {
+        "description": "One observation, or several packed in arrays.",
+        "type": "object",
+        "properties": {
+            "stream": _NAME,
+            "state": _or_null(_NAME),
+            "seq": _or_null(_COUNT),
+            "time": time,
+            "value": _or_null(_NUMBER, _list(_NUMBER, minItems=1)),
+            "count": _or_null(_COUNT),
+            "bins": _or_null(_list(_COUNT, minItems=1)),
+            "size": _or_null(size),
+            "times": _list(time),
+            "values": _list(_or_null(_NUMBER, _list(_NUMBER, minItems=1))),
+            "counts": _list(_or_null(_COUNT)),
+            "sizes": _list(_or_null(size)),
+        },
+        "oneOf": [{"required": [name]} for name in ("value", "count", "bins", "values", "counts")],
+    }
+    return {
+        "observation": observation,
+        **found,
+        "command": command,
+        "design": Design.model_json_schema(),
+    }
+
+
+def description() -> Schema:
+    def ref(name: str) -> Schema:
+        return {"$ref": f"#/components/schemas/{name}"}
+
+    def body(schema: Schema, kind: str = "application/json") -> Schema:
+        return {"content": {kind: {"schema": schema}}}
+
+    def operation(summary: str, answer: Schema, *query: str, **more: Any) -> Schema:
+        refusal = body(
+            {"type": "object", "required": ["error"], "properties": {"error": {"type": "string"}}}
+        )
+        responses = {
+            "200": {"description": "Done.", **answer},
+            "default": {"description": "Refused.", **refusal},
+        }
+        parameters = [{"name": name, "in": "query", "schema": {"type": "string"}} for name in query]
+        return {"summary": summary, "parameters": parameters, "responses": responses, **more}
+
+    counts = dict.fromkeys(("accepted", "duplicates", "refused"), _COUNT)
+    receipt = {
+        "type": "object",
+        "required": [*counts],
+        "properties": {**counts, "dead_letters": _list(ref("dead-letter"))},
+    }
+    table = body({"type": "string"}, "text/csv")
+    ingest = operation(
+        "Judge and save JSON Lines. Refused lines do not stop the others.",
+        body(receipt),
+        requestBody=body(ref("observation"), "application/jsonl"),
+        parameters=[{"name": "Idempotency-Key", "in": "header", "schema": _NAME}],
+    )
+    events = operation(
+        "Alarm events, oldest first. The header Spcstream-After gives the next `after`; `end` skips to now.",
+        body(_list(ref("alarm-event"))),
+        *("after", "limit", "stream", "severity", "event", "cause"),
+    )
+    paths = {
+        "observations": {"post": ingest},
+        "commands": {
+            "post": operation(
+                "Act on a stream.", body(ref("command")), requestBody=body(ref("command"))
+            )
+        },
+        "alarms": {"get": events},
+        "points": {
+            "get": operation(
+                "A stream's latest points.", body(_list(ref("point"))), "stream", "limit"
+            )
+        },
+        "alarms.csv": {"get": operation("Open and past alarms.", table, "stream")},
+        "trail.csv": {"get": operation("The operators' actions.", table)},
+        "openapi.json": {"get": operation("This description.", body({"type": "object"}))},
+    }
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "spcstream", "version": "1"},
+        "paths": {f"/api/v1/{path}": methods for path, methods in paths.items()},
+        "components": {
+            "schemas": schemas(),
+            "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
+        },
+        "security": [{}, {"token": []}],
+    }

@@ -1,0 +1,144 @@
+"""Putting the server together, and its life as a process."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+
+from spccharts import Design, InputError
+from spcstream.embedded import webhooks
+from spcstream.embedded.mqtt import follow_mqtt
+from spcstream.embedded.queries import Queries
+from spcstream.embedded.service import Service
+from spcstream.embedded.store import WEBHOOK, StorageError, Store
+from spcstream.kafka.topics import prepare_topics
+from spcstream.settings import Settings
+from spcstream.web.api import Api
+from spcstream.web.dashboard import Dashboard
+from spcstream.web.guard import guard, is_loopback
+from spcstream.web.mirror import Mirror
+
+log = logging.getLogger(__name__)
+
+Job = Coroutine[Any, Any, Any]
+_IDLE_SECONDS = 30
+
+
+async def run_server(
+    settings: Settings,
+    designs: list[Design] | None,
+    data: Path,
+    feeder: Callable[[Service], Job] | None = None,
+) -> None:
+    """Until SIGTERM or SIGINT. Without designs it shows the workers on Kafka."""
+    server = settings.server
+    token = server.token.get_secret_value() if server.token else None
+    if token is None and not is_loopback(server.host):
+        raise InputError(f"serving on {server.host} needs a token: set SPCSTREAM_SERVER_TOKEN")
+    if missing := [
+        hook.secret_env for hook in settings.webhooks if not os.environ.get(hook.secret_env)
+    ]:
+        raise InputError(f"a webhook's secret is missing: set {missing[0]}")
+    gc.set_threshold(50_000, 20, 20)  # as in the worker: judging makes no reference cycles
+    with closing(Store(data)) as store:
+        queries, stopping = Queries(store.path), asyncio.Event()
+        if designs is None:
+            await prepare_topics(settings)
+            mirror = Mirror(settings, store)
+            service, api, sources = None, Api(queries, None, mirror.command), [mirror.follow]
+        else:
+            service = Service(store, designs)
+            await service.start()
+            api, sources = (
+                Api(queries, service, service.command),
+                [partial(feeder, service)] if feeder else [],
+            )
+            sources += (
+                [partial(follow_mqtt, settings.mqtt, service)] if settings.mqtt.inputs else []
+            )
+        for hook in settings.webhooks:
+            if (
+                WEBHOOK + hook.name not in queries.cursors()
+            ):  # a new receiver starts with the next event
+                await store.write(
+                    partial(store.move_cursor, WEBHOOK + hook.name, queries.last_event())
+                )
+            sources.append(
+                partial(
+                    webhooks.deliver, hook, os.environ[hook.secret_env].encode(), store, queries
+                )
+            )
+        app = web.Application(middlewares=[guard(token)], client_max_size=server.max_body)
+        app.add_routes([*api.routes(), *Dashboard(queries).routes()])
+        runner = web.AppRunner(
+            app, access_log=None, keepalive_timeout=_IDLE_SECONDS, shutdown_timeout=5
+        )
+        await runner.setup()
+        with closing(await _listen(runner, settings)):
+            for number in (signal.SIGTERM, signal.SIGINT):
+                asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+            jobs: list[Job] = [
+                stopping.wait(),
+                _keep_house(settings, store, service),
+                *(start() for start in sources),
+            ]
+            done, running = await asyncio.wait(
+                map(asyncio.create_task, jobs), return_when="FIRST_COMPLETED"
+            )
+        await runner.cleanup()
+        for task in running:
+            task.cancel()
+        await asyncio.gather(*running, return_exceptions=True)
+        for task in done:
+            task.result()
+
+
+class _Refuse(asyncio.Protocol):
+    def connection_made(self, transport: Any) -> None:
+        transport.write(
+            b"HTTP/1.1 503 Service Unavailable\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
+        )
+        transport.close()
+
+
+async def _listen(runner: web.AppRunner, settings: Settings) -> asyncio.Server:
+    """aiohttp has no limit on connections, so one past ours is refused as it is accepted."""
+    handlers, server = runner.server, settings.server
+    assert handlers is not None
+
+    def accept() -> asyncio.Protocol:
+        return handlers() if len(handlers.connections) < server.max_connections else _Refuse()
+
+    try:
+        listener = await asyncio.get_running_loop().create_server(accept, server.host, server.port)
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on {server.host}:{server.port}: {error.strerror}; see --port"
+        ) from None
+    host = f"[{server.host}]" if ":" in server.host else server.host
+    print(f"Serving on http://{host}:{listener.sockets[0].getsockname()[1]}", flush=True)
+    return listener
+
+
+async def _keep_house(settings: Settings, store: Store, service: Service | None) -> None:
+    names = [hook.name for hook in settings.webhooks]
+    while True:
+        more = False
+        try:
+            more = await store.write(
+                partial(store.prune, time.time() - settings.server.retention, names)
+            )
+            if service and not more:
+                await service.check_silence()
+        except StorageError as error:
+            log.error("%s", error)
+        await asyncio.sleep(0.1 if more else 5)

@@ -1,0 +1,66 @@
+// The server draws the pages. This asks for them again, and sends an operator's commands.
+const dialog = document.querySelector("dialog");
+const form = dialog.querySelector("form");
+const failure = form.querySelector(".error");
+let chosen = {};
+let pressing = false;
+
+async function refresh() {
+  try {
+    const response = await fetch(location.href, { signal: AbortSignal.timeout(10000) });
+    if (!response.ok) throw new Error(response.statusText);
+    const page = new DOMParser().parseFromString(await response.text(), "text/html");
+    document.title = page.title;
+    document.getElementById("stale").hidden = true;
+    // Replacing the page now would lose a click or a selection.
+    if (pressing || !getSelection().isCollapsed) return;
+    for (const part of page.querySelectorAll("[data-live]")) {
+      const shown = document.querySelector(`[data-live=${part.dataset.live}]`);
+      if (!shown.isEqualNode(part)) shown.replaceWith(part);
+    }
+  } catch {
+    document.getElementById("stale").hidden = false;
+  }
+}
+
+async function keepFresh() {
+  await refresh();
+  setTimeout(keepFresh, document.hidden ? 15000 : 2000);
+}
+
+addEventListener("pointerdown", () => (pressing = true));
+for (const end of ["pointerup", "pointercancel", "contextmenu", "blur"]) {
+  addEventListener(end, () => (pressing = false));
+}
+
+addEventListener("click", ({ target }) => {
+  if (target.value === "cancel") dialog.close();
+  if (!target.dataset.action) return;
+  chosen = { ...target.dataset };
+  form.reset();
+  form.elements.by.value = localStorage.by ?? "";
+  form.querySelector("h3").textContent = `${target.textContent}: ${chosen.stream}`;
+  for (const part of form.querySelectorAll("[data-for]")) part.hidden = part.dataset.for !== chosen.action;
+  failure.hidden = true;
+  dialog.showModal();
+});
+
+form.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const { by, cause, note, hours, state } = Object.fromEntries(new FormData(form));
+  const command = { ...chosen, by, cause, note };
+  if (chosen.action === "shelve") command.until = Date.now() / 1000 + 3600 * hours;
+  if (chosen.action === "switch") command.state = state;
+  localStorage.by = by;
+  try {
+    const response = await fetch("/api/v1/commands", { method: "POST", body: JSON.stringify(command) });
+    if (!response.ok) throw new Error((await response.json()).error);
+    dialog.close();
+    await refresh();
+  } catch (error) {
+    failure.textContent = `Not done: ${error.message}`;
+    failure.hidden = false;
+  }
+});
+
+setTimeout(keepFresh, 2000);

@@ -1,0 +1,189 @@
+import hashlib
+import hmac
+import json
+import os
+import resource
+import shutil
+import socket
+import sqlite3
+import subprocess
+import threading
+from contextlib import closing, contextmanager, suppress
+from http.client import HTTPException
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from paho.mqtt import publish
+
+from benchmarks.server import eventually
+from spcstream.engine.events import AlarmEvent
+from tests.kafka.plant import measurements, sprt, unbroken
+from tests.support import json_lines, needs, run
+from tools.broker import free_addresses
+
+RECORDS = measurements([f"s{number}" for number in range(10)], 6000)
+BATCHES = [
+    [{"stream": key, **json.loads(value)} for key, value in RECORDS[n : n + 200]]
+    for n in range(0, 6000, 200)
+]
+SPIKE = {"stream": "a", "value": 9}
+
+
+def assert_as_unbroken(server, folder):
+    engine, events = unbroken([sprt("*")], RECORDS)
+    assert server.api("alarms") == [
+        event.to_dict() for event in events if isinstance(event, AlarmEvent)
+    ]
+    with closing(sqlite3.connect(folder / "data" / "spcstream.sqlite")) as database:
+        saved = {
+            name: json.loads(track)
+            for name, track in database.execute("SELECT name, track FROM streams")
+        }
+    assert {name: (t["chart"], t["observations"]) for name, t in saved.items()} == {
+        name: (track.chart, track.observations) for name, track in engine.tracks.items()
+    }
+
+
+def test_sigkill_in_mid_request_and_resent_batches_count_once(serve, tmp_path):
+    server = serve()
+    for number, batch in enumerate(BATCHES):
+        if number % 8 == 4:
+            killer = threading.Timer(number / 4000, server.process.kill)
+            killer.start()
+            with suppress(OSError, HTTPException):
+                server.api("observations", *batch, Idempotency_Key=str(number))
+            killer.join()
+            server.close()
+            server.start()
+            server.api("observations", *BATCHES[number - 1], Idempotency_Key=str(number - 1))
+        assert server.api("observations", *batch, Idempotency_Key=str(number))["accepted"] == 200
+    assert_as_unbroken(server, tmp_path)
+    assert server.ask("/api/v1/observations", b"{}", Idempotency_Key="0")[0] == 409
+
+
+def test_a_full_disk_is_an_error_and_no_loss(serve, tmp_path):
+    server, refusals, unlimited = serve(), 0, resource.RLIM_INFINITY
+    for number, batch in enumerate(BATCHES):
+        if number == 5:
+            resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (4096, unlimited))
+            for _ in range(2):
+                status, answer = server.ask(
+                    "/api/v1/observations", "\n".join(map(json.dumps, batch)).encode()
+                )
+                refusals += status == 507 and b"nothing of this request was counted" in answer
+            resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+        server.api("observations", *batch)
+    assert refusals == 2
+    assert_as_unbroken(server, tmp_path)
+
+
+def test_old_history_goes_and_open_alarms_and_the_trail_stay(serve, tmp_path):
+    server = serve('[server]\nretention = "0.1s"')
+    server.api("observations", SPIKE)
+    server.api("commands", {"action": "acknowledge", "stream": "a", "by": "day shift"})
+    eventually(lambda: server.api("points?stream=a") == [])
+    assert b"day shift" in server.ask("/alarms")[1]
+    database = sqlite3.connect(tmp_path / "data" / "spcstream.sqlite")
+    with closing(database), pytest.raises(sqlite3.IntegrityError, match="append-only"):
+        database.execute("DELETE FROM trail")
+
+
+def test_a_folder_in_use_or_of_a_later_release_is_refused(serve, tmp_path):
+    server, command = (
+        serve(),
+        ("serve", "--designs", tmp_path / "designs", "--data", tmp_path / "data", "--port", 0),
+    )
+    assert "another server" in run(*command, status=2).stderr
+    server.close()
+    with closing(sqlite3.connect(tmp_path / "data" / "spcstream.sqlite")) as database:
+        database.execute("PRAGMA user_version = 99")
+    assert "version 99" in run(*command, status=2).stderr
+
+
+@contextmanager
+def receiver():
+    """Refuses every post until it is `willing`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body, willing = (
+                self.rfile.read(int(self.headers["Content-Length"])),
+                self.server.willing,
+            )
+            (self.server.taken if willing else self.server.refused).append((self.headers, body))
+            self.send_response(204 if willing else 500)
+            self.end_headers()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as listener:
+        listener.willing, listener.taken, listener.refused = False, [], []
+        threading.Thread(target=listener.serve_forever, daemon=True).start()
+        yield listener
+        listener.shutdown()
+
+
+def test_webhooks_are_signed_grouped_retried_and_resumed_past_a_receiver_that_hangs(serve):
+    with receiver() as pager, socket.create_server(("127.0.0.1", 0)) as mute:
+        hook = '[[webhooks]]\nname = "{}"\nurl = "http://127.0.0.1:{}/"\nsecret_env = "HOOK"\n{}\n'
+        settings = hook.format("mute", mute.getsockname()[1], "timeout = 3600")
+        server = serve(
+            settings + hook.format("pager", pager.server_port, 'stream = ["a*"]'),
+            environ={"HOOK": "key"},
+        )
+        server.api(
+            "observations",
+            *({"stream": f"{kind}{n}", "value": 9} for n in range(40) for kind in "ab"),
+        )
+        eventually(lambda: len(pager.refused) >= 2)
+        server.close()
+        pager.willing = True
+        server.start()
+        ((headers, body),) = eventually(lambda: pager.taken)
+        assert json.loads(body)["events"] == server.api("alarms?stream=a*")
+        signed = hmac.new(
+            b"key", f"{headers['Spcstream-Timestamp']}.".encode() + body, hashlib.sha256
+        )
+        assert headers["Spcstream-Signature"] == f"sha256={signed.hexdigest()}"
+        server.api("observations", SPIKE)
+        eventually(lambda: len(pager.taken) == 2)
+        assert [event["stream"] for event in json.loads(pager.taken[1][1])["events"]] == ["a"]
+
+
+def test_mqtt_messages_sent_while_the_server_is_dead_still_count(serve, tmp_path):
+    program = needs(shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin"), "Mosquitto")
+    port = int(free_addresses()[0].partition(":")[2])
+    (tmp_path / "mosquitto.conf").write_text(
+        f"listener {port} 127.0.0.1\nallow_anonymous true\nlog_type all\n"
+    )
+
+    def send(*values):
+        messages = [
+            ("plant/oven", json.dumps({"n": n, "t": value}), 1, False) for n, value in values
+        ]
+        publish.multiple(messages, "127.0.0.1", port)
+
+    with subprocess.Popen(
+        [program, "-c", tmp_path / "mosquitto.conf"], stderr=subprocess.PIPE, text=True
+    ) as broker:
+        try:
+            sensors = '[{stream = "{key}/temp", value = "t", seq = "n"}]'
+            server = serve(
+                f'[mqtt]\nport = {port}\n[[mqtt.inputs]]\ntopic = "plant/+"\nsensors = {sensors}'
+            )
+            assert any("SUBACK" in line for line in broker.stderr)
+            send((1, 2), (2, 2))
+            eventually(lambda: len(server.api("points?stream=plant/oven/temp")) == 2)
+            server.close()
+            send((3, 2))
+            server.start()
+            (alarm,) = eventually(
+                lambda: json_lines(
+                    run("alarms", "--url", server.url, "--no-follow", "--json").stdout
+                )
+            )
+            assert (alarm["stream"], alarm["observation"], alarm["statistic"]) == (
+                "plant/oven/temp",
+                3,
+                4.5,
+            )
+        finally:
+            broker.kill()

@@ -1,0 +1,164 @@
+import asyncio
+import base64
+import csv
+import json
+import socket
+from contextlib import ExitStack
+
+import jsonschema
+import openapi_spec_validator
+import pytest
+
+import spccharts
+import spcstream
+from benchmarks.server import eventually
+from spcstream.cli.plant import FEED, FOLDER
+from spcstream.web.api import Api
+from spcstream.web.openapi import description, schemas
+from tests.charts.examples import EXAMPLES, example
+from tests.support import ROOT, json_lines, run
+
+SPIKE = {"stream": "a", "value": 9}
+
+
+def test_other_sites_and_oversized_requests_are_refused(serve):
+    server, line = (
+        serve("[server]\nmax_body = 2000\nmax_connections = 4"),
+        json.dumps(SPIKE).encode(),
+    )
+    for headers in (
+        {"Origin": "http://other.test"},
+        {"Origin": "null"},
+        {"Host": "other.test"},
+        {"Sec_Fetch_Site": "cross-site"},
+    ):
+        assert server.ask("/api/v1/observations", line, **headers)[0] == 403
+        assert server.ask("/api/v1/alarms", **headers)[0] == 403
+    assert server.ask("/api/v1/observations", line + b" " * 2000)[0] == 413
+    assert server.api("alarms", Origin=server.url) == []
+    with ExitStack() as stack:
+        held = [
+            stack.enter_context(socket.create_connection(("127.0.0.1", server.port), 30))
+            for _ in range(5)
+        ]
+        assert b"503" in held[-1].recv(100)
+
+
+def test_a_token_guards_reading_too_and_other_addresses_need_one(serve, tmp_path):
+    server = serve(environ={"SPCSTREAM_SERVER_TOKEN": "sesame"})
+    for path in ("/", "/api/v1/alarms", "/static/dashboard.js"):
+        assert server.ask(path)[0] == server.ask(path, Authorization="Bearer wrong")[0] == 401
+        for given in ("Bearer sesame", f"Basic {base64.b64encode(b'me:sesame').decode()}"):
+            assert server.ask(path, Authorization=given)[0] == 200
+    # Not an address at all, so nothing would be bound even if the check were missing.
+    elsewhere = (
+        "serve",
+        "--designs",
+        tmp_path / "designs",
+        "--data",
+        tmp_path / "other",
+        "--host",
+        "no such host",
+    )
+    assert "needs a token" in run(*elsewhere, status=2).stderr
+
+
+def test_bad_lines_and_commands_are_named_and_exports_hold_no_formulas(serve):
+    server, name = serve(), "=1+1'; --"
+    receipt = server.api("observations", {"stream": name, "value": 9}, {"stream": "a", "count": 1})
+    assert (receipt["accepted"], receipt["refused"], receipt["dead_letters"][0]["origin"]) == (
+        1,
+        1,
+        {"line": 2},
+    )
+    for body, status in (
+        (b"[", 400),
+        (b"[1]", 400),
+        (b'{"action": "reset", "stream": "b"}', 404),
+        (b"{}", 400),
+    ):
+        assert server.ask("/api/v1/commands", body)[0] == status
+    server.api(
+        "commands", {"action": "acknowledge", "stream": name, "by": "+x", "note": "\t@SUM(1)"}
+    )
+    for export in ("alarms", "trail"):
+        (row,) = csv.DictReader(server.ask(f"/api/v1/{export}.csv")[1].decode().splitlines())
+        assert row["stream"] == f"'{name}"
+        assert not any(cell.strip().startswith(("=", "+", "@")) for cell in row.values())
+    assert all(
+        server.ask(path)[0] == 200
+        for path in ("/", "/alarms", "/trail", "/refused", "/?search=%25")
+    )
+
+
+def test_the_async_iterator_follows_and_filters(serve):
+    server = serve()
+
+    async def second_event():
+        events = spcstream.alarms(url=server.url, stream="a*", event="raised", from_start=True)
+        first = await anext(events)
+        server.api("observations", {"stream": "b", "value": 9}, {"stream": "a2", "value": 9})
+        return first.stream, (await anext(events)).stream
+
+    server.api("observations", SPIKE)
+    assert asyncio.run(asyncio.wait_for(second_event(), 60)) == ("a", "a2")
+
+
+def test_the_description_is_valid_current_and_true_to_the_routes(serve):
+    openapi_spec_validator.validate(description())
+    for name, content in {**schemas(), "openapi": description()}.items():
+        stored = json.loads((ROOT / "docs" / "schemas" / f"{name}.json").read_text())
+        assert stored == content, "run tools/write_schemas.py"
+    paths = description()["paths"]
+    routes = {(route.path, route.method.lower()) for route in Api(None, None, None).routes()}
+    assert routes == {(path, method) for path in paths for method in paths[path]}
+    server = serve()
+    calls = {
+        "observations": [SPIKE, {}],
+        "commands": [{"action": "reset", "stream": "a"}],
+        "alarms": [],
+        "points?stream=a": [],
+    }
+    for path, messages in calls.items():
+        (operation,) = paths[f"/api/v1/{path.partition('?')[0]}"].values()
+        schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
+        jsonschema.validate(
+            eventually(lambda p=path, m=messages: server.api(p, *m)),
+            schema | {"components": description()["components"]},
+        )
+
+
+def test_real_messages_and_designs_fit_their_schemas():
+    validators = {
+        name: jsonschema.Draft202012Validator(schema) for name, schema in schemas().items()
+    }
+    designs = spcstream.load_designs(FOLDER / "designs")
+    monitor, kinds = spcstream.Monitor(designs, points=True), set()
+    for design in designs:
+        validators["design"].validate(design.to_dict())
+    for message in json_lines(FEED.read_text()):
+        validators["observation"].validate(message)
+        for event in monitor.observe(message):
+            kinds.add(
+                kind := {"AlarmEvent": "alarm-event"}.get(
+                    type(event).__name__, type(event).__name__.lower()
+                )
+            )
+            validators[kind].validate(event.to_dict())
+    assert kinds == {"point", "alarm-event", "request"}
+    for wrong in ({"stream": "a"}, {"stream": "a", "count": -1}, {"stream": "a", "value": "1"}):
+        assert not validators["observation"].is_valid(wrong)
+        with pytest.raises(spccharts.SampleError):
+            monitor.observe(wrong)
+
+
+def test_a_replay_report_draws_every_chart_family(tmp_path):
+    lines = []
+    for name, (_, _, shift) in EXAMPLES.items():
+        spcstream.save_design(example(name), tmp_path / "designs")
+        lines += map(json.dumps, spccharts.simulate(example(name), 60, shift=shift, at=40))
+    options = ("--design", tmp_path / "designs", "--report", tmp_path / "replay.html")
+    run("monitor", "-", *options, input="\n".join(lines))
+    page = (tmp_path / "replay.html").read_text()
+    assert page.count("<svg") == page.count("Observed.") == len(EXAMPLES)
+    assert "http" not in page
