@@ -36,7 +36,7 @@ class Server:
     def close(self) -> None:
         """With SIGKILL."""
         self.process.kill()
-        self.process.communicate()
+        self.process.wait()
 
     def ask(self, path: str, body: bytes | None = None, **headers: str) -> tuple[int, bytes]:
         connection = HTTPConnection("127.0.0.1", self.port, timeout=60)

@@ -19,6 +19,8 @@ def promise_in_words(design: Design) -> str:
     else:
         name, every = "arl0", partial(_every, noun="points", seconds=design.phase1.get("interval"))
     expected = every(float(figures[name]))
+    if name == "ats0":
+        expected += f", or {_every(float(figures['arl0']), 'points', None)},"
     if figures.get("arl0_is_least") and name == "arl0":
         if not figures.get("guarantee"):
             return f"False alarms: at most {expected}, if the model is right."

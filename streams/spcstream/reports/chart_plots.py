@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from markupsafe import Markup
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from spccharts import Design
@@ -22,6 +23,10 @@ _TITLES = {
     "sprt": "Each test's path: it ends quietly below the lower line and signals above the upper",
     "nbe": "Units inspected in each lot: below the limit, defects came too soon",
     "particle-cusum": "Evidence of a change, as a share of the limit",
+    "mnp": "Weighted count",
+    "class-limits": "All particles per m³",
+    **dict.fromkeys(("generalized-p", "likelihood-ratio"), "Distance from the usual size mix"),
+    **dict.fromkeys(("multivariate-poisson", "bivariate-zip", "bivariate-zinb"), "Total count"),
     "hotelling": "T² distance from the usual",
     **dict.fromkeys(("c", "np", "zigp-c"), "Count"),
     **dict.fromkeys(("p", "laney-p", "two-component-p"), "Proportion"),
@@ -101,6 +106,9 @@ def chart_svg(points: list[dict[str, Any]], design: Design | None) -> Markup:
         1 + len(panels), sharex=True, squeeze=False, height_ratios=[3, *[2] * len(panels)]
     )[:, 0]
     _statistic(axes[0], data)
+    if design and kind not in ("cusum", "sprt", "np", "hotelling"):
+        if (centre := design.parameters.get("centre", design.parameters.get("mean"))) is not None:
+            axes[0].axhline(centre, color=FAINT, lw=0.8, zorder=1)
     title = _TITLES.get(kind, "Statistic")
     axes[0].set_title(
         "Difference from what was expected, as a normal score"
@@ -119,6 +127,13 @@ def chart_svg(points: list[dict[str, Any]], design: Design | None) -> Markup:
         )
     elif data.label:
         axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        # The default shows bare seconds and bare days, which read like counts.
+        formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+        ticks = AutoDateLocator(maxticks=9)  # type: ignore[no-untyped-call]
+        axes[-1].xaxis.set_major_locator(ticks)
+        labels = ConciseDateFormatter(ticks, formats=formats)  # type: ignore[no-untyped-call]
+        axes[-1].xaxis.set_major_formatter(labels)
     axes[-1].set_xlabel(data.label)
     return as_svg(drawing)
 
@@ -161,15 +176,25 @@ def _statistic(axis: Any, data: _Points) -> None:
         axis.axvline(data.x[place], color="#6d28d9", ls=":", label=None if number else "new design")
 
 
-def _values(axis: Any, data: _Points, _: Design | None) -> None:
+def _values(axis: Any, data: _Points, design: Design | None) -> None:
     data.line(axis, data["value"], color=DATA, label="reading")
     data.line(axis, data["expected"], color=FAINT, marker="", label="expected")
-    axis.set_title("Readings")
+    if data.has("level") and design and design.model:
+        data.line(axis, data["level"], color=LIMIT, marker="", label="level")
+        bounds = [design.model.get("level", {}).get(name) for name in ("lcl", "ucl")]
+        for number, bound in enumerate(bound for bound in bounds if bound is not None):
+            natural = bound if design.model["takes"] == "value" else np.expm1(max(bound, 0))
+            axis.axhline(natural, color=LIMIT, ls="--", lw=1, label=None if number else "its limit")
+    axis.set_title(
+        "Readings, and their level, which signals too" if data.has("level") else "Readings"
+    )
 
 
 def _spread(axis: Any, data: _Points, design: Design | None) -> None:
     data.line(axis, data["spread"], color=DATA)
     data.limits(axis, "spread_ucl", "spread_lcl")
+    outside = (data["spread"] > data["spread_ucl"]) | (data["spread"] < data["spread_lcl"])
+    axis.plot(data.x[outside], data["spread"][outside], "D", ms=6, color=SIGNAL)
     axis.set_title(
         "Subgroup range" if design and design.parameters.get("spread") == "R" else "Subgroup sd"
     )

@@ -102,24 +102,27 @@ async def run_server(
             task.result()
 
 
-class _Refuse(asyncio.Protocol):
+class _Gate(asyncio.Protocol):
+    """aiohttp has no limit on connections, so each passes here first."""
+
+    def __init__(self, handlers: web.Server, most: int) -> None:
+        self._handlers, self._most = handlers, most
+
     def connection_made(self, transport: Any) -> None:
-        transport.write(
-            b"HTTP/1.1 503 Service Unavailable\r\nContent-Length: 0\r\nConnection: close\r\n\r\n"
-        )
-        transport.close()
+        if len(self._handlers.connections) < self._most:
+            transport.set_protocol(handler := self._handlers())
+            handler.connection_made(transport)
+        else:
+            transport.write(b"HTTP/1.1 503 Service Unavailable\r\nContent-Length: 0\r\n\r\n")
+            transport.close()
 
 
 async def _listen(runner: web.AppRunner, settings: Settings) -> asyncio.Server:
-    """aiohttp has no limit on connections, so one past ours is refused as it is accepted."""
-    handlers, server = runner.server, settings.server
-    assert handlers is not None
-
-    def accept() -> asyncio.Protocol:
-        return handlers() if len(handlers.connections) < server.max_connections else _Refuse()
-
+    server = settings.server
+    assert runner.server is not None
+    gate = partial(_Gate, runner.server, server.max_connections)
     try:
-        listener = await asyncio.get_running_loop().create_server(accept, server.host, server.port)
+        listener = await asyncio.get_running_loop().create_server(gate, server.host, server.port)
     except OSError as error:
         raise InputError(
             f"cannot listen on {server.host}:{server.port}: {error.strerror}; see --port"
