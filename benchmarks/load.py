@@ -11,7 +11,7 @@ import orjson
 import spccharts
 
 PARTITIONS = 4
-DESIGN = spccharts.design(chart="cusum", stream="s*", settings={"mean": 0, "sd": 1}, arl0=10_000)
+DESIGN = spccharts.design(chart="cusum", stream="s*", settings={"mean": 0, "sd": 1}, arl0=2000)
 
 Record = tuple[int, bytes, bytes]  # partition, key, value
 

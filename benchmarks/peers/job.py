@@ -1,5 +1,6 @@
 """The job that every peer runs: spcstream's own engine step, with the state that the peer keeps."""
 
+import gc
 import os
 
 from spcstream import load_designs
@@ -11,6 +12,7 @@ from spcstream.engine.track import Track
 BROKER, INPUT, OUTPUT, NAME = (
     os.environ[f"BENCH_{n}"] for n in ("BROKER", "INPUT", "OUTPUT", "NAME")
 )
+gc.set_threshold(50_000, 20, 20)  # as the worker does
 ENGINE = Engine(Catalog(load_designs("design.json")))
 
 

@@ -1,5 +1,6 @@
 """Quix Streams, with its RocksDB state and changelog."""
 
+import orjson
 from job import BROKER, INPUT, NAME, OUTPUT, step
 from quixstreams import Application, State
 
@@ -9,9 +10,9 @@ app = Application(BROKER, consumer_group=NAME, auto_offset_reset="earliest", log
 
 
 def judge(value: bytes, key: bytes, _time: int, _headers: object, state: State) -> list[bytes]:
-    saved = state.get("track")
-    track, alarms = step(saved and Track.from_dict(saved), key.decode(), value)
-    state.set("track", track)
+    saved = state.get_bytes("track")
+    track, alarms = step(saved and Track.from_dict(orjson.loads(saved)), key.decode(), value)
+    state.set_bytes("track", orjson.dumps(track))
     return alarms
 
 

@@ -27,7 +27,7 @@ def clean_data(measure: Measure, data: object) -> Any:
     if data is None:
         return None
     if type(data) is float and measure == "value" and -LARGEST <= data <= LARGEST:
-        return data  # the usual case, spared the checks below
+        return data  # the usual case in a file
     clean = _number if measure == "value" else _count
     if not isinstance(data, list | tuple):
         if measure == "bins":

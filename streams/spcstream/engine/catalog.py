@@ -51,6 +51,9 @@ class Catalog:
     def __init__(self, designs: Iterable[Design] = ()) -> None:
         self._entries: dict[str, Entries] = {}
         self.prefix_lengths: list[int] = []  # longest first
+        self.found: dict[
+            str, Entry
+        ] = {}  # for streams without a room state, until a design changes
         for design in designs:
             self.activate(design)
 
@@ -59,6 +62,7 @@ class Catalog:
 
     def put(self, name: str, state: str | None, entry: Entry | None) -> Entries:
         """Replace or withdraw one design. What was given out for this name before is unchanged."""
+        self.found.clear()
         entries = {
             each: kept for each, kept in self._entries.get(name, {}).items() if each != state
         }

@@ -36,7 +36,11 @@ class Engine:
             self.duplicates += 1
             return []
         state = observation.state or (track.state if track else None)
-        entry = self.catalog.find(stream, state)
+        entry = self.catalog.found.get(stream) if state is None else None
+        if entry is None:
+            entry = self.catalog.find(stream, state)
+            if track and state is None:  # only streams that are held, so that memory stays bounded
+                self.catalog.found[stream] = entry
         chart = entry.chart
         if observation.data is not None:
             if observation.measure != chart.measure:

@@ -8,9 +8,11 @@ import orjson
 
 from spccharts import SampleError
 from spccharts.design_file import MAX_NAME
+from spccharts.fields import LARGEST
 from spccharts.samples import Measure, Sample, clean_data, clean_size, shown
 from spcstream.engine.times import format_time, parse_time
 
+_PLAIN = {"stream", "time", "value"}
 _MEASURES: tuple[Measure, ...] = ("value", "count", "bins")
 
 
@@ -48,9 +50,15 @@ def parse_observation(message: object, stream: str | None = None) -> Observation
     """A checked observation, or a SampleError. `stream` serves a message that names none."""
     if not isinstance(message, dict):
         raise SampleError(f"an observation is a JSON object, not {shown(message)}")
-    name = clean_name(message.get("stream", stream))
+    name, value, time = message.get("stream", stream), message.get("value"), message.get("time")
+    # Most of any fast feed is plain measurements, which need few of the checks below.
+    if type(value) is float and -LARGEST <= value <= LARGEST and message.keys() <= _PLAIN:
+        return Observation(
+            "value", value, 1.0, None if time is None else parse_time(time), clean_name(name)
+        )
+    name = clean_name(name)
     measure = _measure_of(message)
-    size, time = message.get("size"), message.get("time")
+    size = message.get("size")
     data = clean_data(measure, message[measure])
     return Observation(
         measure,
@@ -76,8 +84,6 @@ def _clean_seq(seq: object) -> int:
 
 
 def _measure_of(message: dict[str, Any]) -> Measure:
-    if "count" not in message and "bins" not in message and "value" in message:
-        return "value"
     present = [measure for measure in _MEASURES if measure in message]
     if len(present) > 1:
         present = [measure for measure in present if message[measure] is not None] or present[:1]

@@ -85,6 +85,7 @@ class Partition:
                 catalog.position = given
                 events += self._carry_out(order)
             catalog.position = position
+            catalog.found.clear()
         return math.inf
 
     def _carry_out(self, order: Order) -> list[Any]:

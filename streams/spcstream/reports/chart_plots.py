@@ -106,9 +106,9 @@ def chart_svg(points: list[dict[str, Any]], design: Design | None) -> Markup:
         1 + len(panels), sharex=True, squeeze=False, height_ratios=[3, *[2] * len(panels)]
     )[:, 0]
     _statistic(axes[0], data)
-    if design and kind not in ("cusum", "sprt", "np", "hotelling"):
-        if (centre := design.parameters.get("centre", design.parameters.get("mean"))) is not None:
-            axes[0].axhline(centre, color=FAINT, lw=0.8, zorder=1)
+    given = design.parameters if design and kind not in ("cusum", "sprt", "np", "hotelling") else {}
+    if (centre := given.get("centre", given.get("mean"))) is not None:
+        axes[0].axhline(centre, color=FAINT, lw=0.8, zorder=1)
     title = _TITLES.get(kind, "Statistic")
     axes[0].set_title(
         "Difference from what was expected, as a normal score"
