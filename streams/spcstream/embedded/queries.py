@@ -51,10 +51,11 @@ class Queries:
         return Design.from_dict(rows[0]["content"]) if rows else None
 
     def points(self, stream: str, most: int) -> list[Row]:
-        rows = self._rows(
-            "SELECT content FROM points WHERE stream = ? ORDER BY rowid DESC LIMIT ?", stream, most
-        )
-        return [row["content"] for row in reversed(rows)]
+        query = """WITH RECURSIVE chain AS (
+            SELECT points.* FROM streams JOIN points ON id = last_point WHERE name = ?
+            UNION ALL SELECT points.* FROM chain JOIN points ON points.id = chain.previous LIMIT ?
+        ) SELECT content FROM chain ORDER BY id"""
+        return [row["content"] for row in self._rows(query, stream, most)]
 
     def alarms(self, stream: str | None, most: int, skip: int = 0) -> list[Row]:
         """The open ones first, then the newest."""

@@ -11,10 +11,13 @@ MIGRATIONS = (
     CREATE TABLE streams (
         name TEXT PRIMARY KEY, track BLOB, design TEXT, arrived REAL,
         observation INTEGER NOT NULL DEFAULT 0, points INTEGER NOT NULL DEFAULT 0,
-        signals INTEGER NOT NULL DEFAULT 0, request BLOB, shelved_until REAL
+        signals INTEGER NOT NULL DEFAULT 0, request BLOB, shelved_until REAL, last_point INTEGER
     );
-    CREATE TABLE points (stream TEXT NOT NULL, arrived REAL NOT NULL, content BLOB NOT NULL);
-    CREATE INDEX points_by_stream ON points (stream);
+    -- Each point names its stream's previous one. An index would dirty a page for every stream.
+    CREATE TABLE points (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, previous INTEGER, arrived REAL NOT NULL,
+        content BLOB NOT NULL
+    );
     CREATE TABLE events (
         seq INTEGER PRIMARY KEY AUTOINCREMENT, id TEXT NOT NULL, event TEXT NOT NULL,
         arrived REAL NOT NULL, content BLOB NOT NULL, UNIQUE (id, event)

@@ -2,7 +2,7 @@
 
 import asyncio
 import sqlite3
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,12 +23,16 @@ WEBHOOK = "webhook "  # the start of its cursor's name
 _PRUNED_AT_ONCE = 50_000
 # Thinned points stand for the observations between them; a lot's point stands for itself.
 _COUNT_POINTS = """
-    INSERT INTO streams (name, design, arrived, observation, points, signals, track)
-    VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?8)
+    INSERT INTO streams (name, design, arrived, observation, points, signals, track, last_point)
+    VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?8, ?9)
     ON CONFLICT (name) DO UPDATE SET
         points = IIF(design IS ?2, points + IIF(?7, ?5, ?4 - observation), ?5),
         signals = IIF(design IS ?2, signals, 0) + ?6,
-        design = ?2, arrived = ?3, observation = ?4, track = ?8
+        design = ?2, arrived = ?3, observation = ?4, track = ?8, last_point = ?9
+"""
+_ADD_POINT = """
+    INSERT INTO points
+    VALUES (?1, COALESCE(?2, (SELECT last_point FROM streams WHERE name = ?3)), ?4, ?5)
 """
 
 
@@ -90,23 +94,13 @@ class Store:
 
     def record(self, events: list[Event], now: float, tracks: dict[str, Track]) -> None:
         """Save events, and the tracks that changed with them."""
-        points = [event for event in events if type(event) is Point]
-        self.database.executemany(
-            "INSERT INTO points VALUES (?, ?, ?)",
-            [(p.stream, now, orjson.dumps(p)) for p in points],
-        )
         saved = {name: orjson.dumps(track) for name, track in tracks.items()}
-        tallies: dict[tuple[str, str], list[Any]] = {}
-        for point in points:
-            tally = tallies.get(key := (point.stream, point.design))
-            if tally is None:
-                by_lot = "lot" in (point.detail or ())
-                tally = tallies[key] = [*key, now, 0, 0, 0, by_lot, saved.get(point.stream)]
-            tally[3], tally[4], tally[5] = point.observation, tally[4] + 1, tally[5] + point.signal
-        self.database.executemany(_COUNT_POINTS, tallies.values())
+        plotted = self._record_points(
+            [event for event in events if type(event) is Point], now, saved
+        )
         self.database.executemany(
             "INSERT INTO streams (name, track) VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET track = ?2",
-            [(name, saved[name]) for name in saved.keys() - {stream for stream, _ in tallies}],
+            [(name, saved[name]) for name in saved.keys() - plotted],
         )
         requests = {event.stream: event for event in events if type(event) is Request}
         self.database.executemany(
@@ -167,6 +161,37 @@ class Store:
             "DELETE FROM alarms WHERE arrived < ? AND cleared IS NOT NULL", (before,)
         )
         return deleted == _PRUNED_AT_ONCE
+
+    def _record_points(self, points: list[Point], now: float, tracks: dict[str, bytes]) -> Set[str]:
+        """Gives their streams, whose tracks are saved in the same statement as their tallies."""
+        (used,) = self.database.execute(
+            "SELECT MAX(seq) FROM sqlite_sequence WHERE name = 'points'"
+        ).fetchone()
+        rows, tallies, latest = [], list[list[Any]](), dict[str, list[Any]]()
+        for number, point in enumerate(points, (used or 0) + 1):
+            tally = latest.get(stream := point.stream)
+            rows.append((number, tally and tally[8], stream, now, orjson.dumps(point)))
+            if tally is None or tally[1] != point.design:
+                by_lot = "lot" in (point.detail or ())
+                tally = latest[stream] = [
+                    stream,
+                    point.design,
+                    now,
+                    0,
+                    0,
+                    0,
+                    by_lot,
+                    tracks.get(stream),
+                    0,
+                ]
+                tallies.append(tally)
+            tally[3:6], tally[8] = (
+                (point.observation, tally[4] + 1, tally[5] + point.signal),
+                number,
+            )
+        self.database.executemany(_ADD_POINT, rows)
+        self.database.executemany(_COUNT_POINTS, tallies)
+        return latest.keys()
 
     def _record_alarm(self, event: AlarmEvent, now: float) -> None:
         content, execute = event.to_json(), self.database.execute

@@ -1,6 +1,7 @@
 """Times in messages: ISO 8601 or epoch numbers in, ISO 8601 UTC out, seconds in between."""
 
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 
 from spccharts import SampleError
 from spccharts.samples import shown
@@ -31,6 +32,7 @@ def parse_time(time: object) -> float:
     return seconds
 
 
+@lru_cache(maxsize=256)  # streams that are sampled together share their times
 def format_time(seconds: float | None) -> str | None:
     if seconds is None:
         return None

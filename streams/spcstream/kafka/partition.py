@@ -16,7 +16,7 @@ from spcstream.engine.records import feed
 from spcstream.kafka.ledger import CatalogAt, Ledger, Order, Place, Split
 from spcstream.kafka.table import Record, Table
 
-_EVENTS_HELD = 5000
+EVENTS_HELD = 1000
 
 
 class Partition:
@@ -47,7 +47,7 @@ class Partition:
             key = record.key.decode(errors="backslashreplace") if record.key else None
             if caused := feed(engine, record.value or b"", origin, key, mapping):
                 events += caused
-                if len(events) >= _EVENTS_HELD:
+                if len(events) >= EVENTS_HELD:
                     yield events
                     events = []
         self.offset = max(self.offset, end)

@@ -25,7 +25,7 @@ class PointBudget:
 
     def spend(self, points: list[Point]) -> Iterator[bytes]:
         """The points as JSON lists that each fit in a record."""
-        self._credit = max(self._credit - len(points), -_BURST_SECONDS * self._per_second)
+        self._credit -= len(points)
         return _lots(points)
 
 

@@ -18,7 +18,7 @@ from spcstream.kafka.control import Control, Follower
 from spcstream.kafka.faust_hooks import Batch, Consumer
 from spcstream.kafka.health import Health
 from spcstream.kafka.ledger import FormatError, record
-from spcstream.kafka.partition import Partition
+from spcstream.kafka.partition import EVENTS_HELD, Partition
 from spcstream.kafka.points import PointBudget
 from spcstream.kafka.table import Table, keep_latest
 from spcstream.settings import Settings
@@ -153,8 +153,10 @@ class Worker:
         engine.points, engine.signal_points = self._points.allows(len(records)), self._points.wanted
         for lot in partition.judge(records, end):
             events += lot
-            if len(events) >= 1000:
+            if len(events) >= EVENTS_HELD:
                 await self._deliver(events)
+                # Packed records hold more points than their number says.
+                engine.points = engine.points and self._points.allows(EVENTS_HELD)
         self._health.count(engine.judged, engine.duplicates)
         engine.judged = engine.duplicates = 0
 
