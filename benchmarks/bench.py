@@ -85,7 +85,7 @@ def race(address: str, python: str, count: int, packed: int) -> float:
         records, engine = list(load.records(count, packed=packed)), Engine(Catalog([load.DESIGN]))
         events = sum(len(feed(engine, value, dict, key.decode())) for _, key, value in records)
         fill(cluster, records)
-        worker = cluster.start_worker()
+        worker = cluster.start_worker(points_per_second=0)  # the peers send no points either
         ours = (
             count
             * packed
@@ -194,7 +194,9 @@ def scale(address: str, streams: int) -> None:
 
 def steps() -> None:
     print("\nMicroseconds an observation, from JSON to events, at an ARL0 of 40")
-    for kind, name in {chart: name for name, (chart, *_) in reversed(EXAMPLES.items())}.items():
+    for kind, name in sorted(
+        {chart: name for name, (chart, *_) in reversed(EXAMPLES.items())}.items()
+    ):
         engine = Engine(Catalog([example(name)]))
         records = [orjson.dumps(message) for message in spccharts.simulate(example(name), 20_000)]
         began = time.process_time()

@@ -5,7 +5,9 @@ from typing import Any, Self
 
 from spccharts import SampleError
 from spccharts.fields import LARGEST
+from spcstream.engine.times import MILLISECONDS_FROM
 
+_NUMBERS = {int, float}
 _SINGULAR = {"values": "value", "counts": "count", "times": "time", "sizes": "size"}
 
 
@@ -42,14 +44,20 @@ class Packed:
             return None
         if type(seq := self.shared.get("seq")) is int and seq + self.length >= 2**63:
             return None
-        if times and not (
-            set(map(type, times)) <= {int, float} and min(times) >= 0 and max(times) < 1e14
-        ):
+        if times and not _are_alike(times):
             return None
-        if (
-            not set(map(type, values)) <= {int, float}
-            or min(values) < -LARGEST
-            or max(values) > LARGEST
-        ):
+        # A sum of sizes is one pass where a least and a greatest are two.
+        if not set(map(type, values)) <= _NUMBERS or not sum(map(abs, values)) <= LARGEST:
             return None
         return values
+
+
+def _are_alike(times: list[Any]) -> bool:
+    """All epoch seconds, or all milliseconds, so that the greatest is the latest."""
+    if not set(map(type, times)) <= _NUMBERS:
+        return False
+    ordered = sorted(times)  # quicker than min and max, since they come nearly in order
+    first, last = ordered[0], ordered[-1]
+    return bool(
+        first >= 0 and last < 1e14 and (first < MILLISECONDS_FROM) == (last < MILLISECONDS_FROM)
+    )

@@ -95,10 +95,7 @@ def _catch_up(engine: Engine, stream: str, packed: Packed, start: int, stop: int
     """Leave the latest time and sequence number as the skimmed observations would have."""
     track = engine.tracks[stream]
     if times := packed.arrays.get("time"):
-        # Seconds and milliseconds do not sort together, so a mix is converted one by one.
-        skimmed = times[start:stop]
-        alike = (min(skimmed) < 1e11) == (max(skimmed) < 1e11)
-        track.time = max(track.time or 0, *map(parse_time, [max(skimmed)] if alike else skimmed))
+        track.time = max(track.time or 0, parse_time(max(times[start:stop])))
     if packed.shared.get("seq") is not None:
         track.seq = packed.shared["seq"] + stop - 1
 

@@ -8,14 +8,14 @@ from spccharts.samples import shown
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # As seconds this is the year 5138, as milliseconds 1973: no feed means the first.
-_MILLISECONDS_FROM = 1e11
+MILLISECONDS_FROM = 1e11
 _EARLIEST = (datetime(1000, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds()
 
 
 def parse_time(time: object) -> float:
     """Seconds since 1970. A time without a zone is UTC."""
     if type(time) is int and 0 <= time < 1e14:  # the usual case on a fast feed
-        return time / 1000 if time >= _MILLISECONDS_FROM else float(time)
+        return time / 1000 if time >= MILLISECONDS_FROM else float(time)
     if isinstance(time, str):
         try:
             time = datetime.fromisoformat(time)
@@ -24,10 +24,10 @@ def parse_time(time: object) -> float:
     if isinstance(time, datetime):
         seconds = (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
     elif isinstance(time, int | float) and not isinstance(time, bool) and abs(time) < 1e15:
-        seconds = round(time / 1000 if time >= _MILLISECONDS_FROM else float(time), 6)
+        seconds = round(time / 1000 if time >= MILLISECONDS_FROM else float(time), 6)
     else:
         raise _not_a_time(time)
-    if not _EARLIEST <= seconds < _MILLISECONDS_FROM:
+    if not _EARLIEST <= seconds < MILLISECONDS_FROM:
         raise _not_a_time(time)
     return seconds
 
