@@ -36,7 +36,7 @@ def observe(design, rows, kind):
     [
         ({"values": NORMAL}, "cusum", None),
         ({"values": NORMAL[:20]}, "individuals", "too few"),
-        ({"values": ar(600, 0.8)}, "individuals", "depends on the last"),
+        ({"values": ar(600, 0.8)}, "individuals", "depends on earlier ones"),
         ({"values": np.exp(NORMAL / 2)}, "cusum", "skewed"),
         ({"values": (NORMAL / 3).round()}, "cusum", "resolution is coarse"),
         ({"values": [*NORMAL[:99], 30, *NORMAL[99:]]}, "cusum", "Far from the rest: row 100."),
@@ -47,7 +47,7 @@ def observe(design, rows, kind):
         (
             {"counts": RNG.poisson(20 * np.exp(ar(500, 0.9) / 4))},
             "individuals",
-            "depends on the last",
+            "depends on earlier ones",
         ),
         ({"counts": RNG.binomial(SIZES, 0.1), "sizes": SIZES}, "p", None),
         (

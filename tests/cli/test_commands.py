@@ -157,3 +157,17 @@ def test_one_budget_for_many_streams_with_a_report(tmp_path):
     assert page.count("<svg") == 3
     assert "<h2>&lt;b&gt;</h2>" in page
     assert "http" not in page
+
+
+def test_monitor_reads_a_table_as_its_history_was_read(tmp_path):
+    rng, designs = np.random.default_rng(3), tmp_path / "designs"
+    rows = [f"{rng.normal(20):.2f},{rng.poisson(8)},2" for _ in range(200)]
+    file = write(tmp_path / "a.csv", "Temp [C],Flaws,Area", [*rows, "20,90,2"])
+    options = ["--value", "temp", "--count", "flaws", "--size", "area"]
+    run("design", file, *options, "--rows", "1:200", "-o", designs)
+    told, untold = (run("monitor", file, "--design", designs, *each) for each in (options, []))
+    assert "row 201" in told.stdout
+    assert untold.stdout == told.stdout
+    assert "--value temp --count flaws --size Area" in untold.stderr
+    forgetful = run("monitor", file, "--design", designs, *options[:4])
+    assert "the history was read with --size Area" in forgetful.stderr

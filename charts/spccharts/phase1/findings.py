@@ -48,8 +48,8 @@ def _dependence(study: Study) -> Iterator[str]:
     if study.is_autocorrelated:
         model = study.autoregression
         yield (
-            f"Each sample depends on the last (lag-1 correlation {model.partials[0]:.2f}): the "
-            f"previous {len(model.partials)} explain {1 - model.unexplained[-1]:.0%} of the variance."
+            f"Each sample depends on earlier ones (lag-1 correlation {model.partials[0]:.2f}), "
+            f"which explain {1 - model.unexplained[-1]:.0%} of the variance."
         )
 
 

@@ -64,7 +64,7 @@ class Modelled(Wrapper):
         model, order = self.model, len(self.model.partials)
         subject = "Each value" if model.takes == "value" else "Each count"
         basis = (
-            f"a forecast from the last {order}"
+            f"a forecast from the last {order if order > 1 else 'one'}"
             if order
             else f"the usual {self._natural(model.mean):.6g}"
         )
@@ -73,7 +73,7 @@ class Modelled(Wrapper):
             sides = (("below", level.lcl), ("above", level.ucl))
             limits = " or ".join(f"{w} {self._natural(x):.6g}" for w, x in sides if x is not None)
             words += f" A moving average {limits} signals too."
-        return f"{words} On the scores: {self.inner.describe()}"
+        return f"{words} The chart of the scores: {self.inner.describe()}"
 
     def check(self, sample: Sample) -> None:
         model, listed = self.model, isinstance(sample.data, list)

@@ -32,13 +32,13 @@ def monitor(
     ] = None,
 ) -> None:
     """Apply designs to a file and print the alarms."""
+    from spcstream.cli.recall import reader_for
     from spcstream.cli.replay import Tally, replay
-    from spcstream.files.reader import Reader
 
     designs, tally = load_designs(*design), Tally()
     wanted = (Point,) * points + (Request,) * requests or (AlarmEvent,)
     reasons: Counter[str] = Counter()
-    reader = Reader(file, columns, note=note)
+    reader = reader_for(file, columns, designs)
     page = None
     if report:
         from spcstream.reports.replay_report import ReplayReport

@@ -33,6 +33,7 @@ class Reader:
             self._format = JsonLines(source, columns)
         else:
             self._format = Tabular(source, columns, self._note)
+        self.is_table = isinstance(self._format, Tabular)
         self.names_streams = self._format.names_streams or columns.stream is not None
         given = {option.name: getattr(columns, option.name) for option in fields(columns)}
         choices = {**given, **self._format.choices, "rows": None}

@@ -12,6 +12,10 @@ from spcstream.files.source import Note
 from spcstream.files.table import Table
 
 
+class NoColumnError(InputError):
+    """No option says which column holds the data, and the table does not either."""
+
+
 @dataclass(frozen=True)
 class Channel:
     """The columns of one stream's data."""
@@ -19,6 +23,7 @@ class Channel:
     name: str
     measure: Measure
     places: list[int]
+    option: str  # what chooses these columns
     unused: tuple[int, ...] = ()
 
 
@@ -56,7 +61,8 @@ class Roles:
         record["subgroup"] = self.names(self.subgroup)
         record["size"] = self.fixed_size if self.size is None else self._header.names[self.size]
         for channel in self.channels:
-            record.setdefault(channel.measure, []).extend(self.names(channel.places))
+            chosen = self.names(channel.places) if channel.measure == "bins" else [channel.option]
+            record.setdefault(channel.measure, []).extend(chosen)
         return record
 
     def _cells(self, place: int) -> list[str]:
@@ -98,16 +104,17 @@ class Roles:
             places = self._header.find_all(name, f"--{measure}")
             if measure == "count" and len(places) > 1:
                 raise InputError("--count takes one column; repeat it, or use --bins")
+            option = name
             if name.strip("# ").isdecimal():
                 name = self.names(places)[0]
             unnamed = name.startswith("#") and len(asked) == 1
-            channels.append(Channel(measure if unnamed else name, measure, places))
+            channels.append(Channel(measure if unnamed else name, measure, places, option))
         if columns.bins:
             places = self._header.find_all(columns.bins, "--bins")
             used = [place for place in places if self._cells(place)] or places
             if unused := [place for place in places if place not in used]:
                 self._note(f"left out the unused channels {', '.join(self.names(unused))}")
-            channels.append(Channel("bins", "bins", used, tuple(unused)))
+            channels.append(Channel("bins", "bins", used, columns.bins, tuple(unused)))
         if len({channel.name for channel in channels}) < len(channels):
             raise InputError(
                 "two of the chosen columns have the same name, so their streams would mix"
@@ -118,18 +125,18 @@ class Roles:
         measures: tuple[Measure, ...] = ("value", "count")
         found = [(m, place) for m in measures if (place := self._header.usual(m)) is not None]
         if len(found) == 1:
-            return Channel(found[0][0], found[0][0], [found[0][1]])
+            return Channel(found[0][0], found[0][0], [found[0][1]], found[0][0])
         free = set(range(len(self._header.names))).difference(
             self.time, self.stream, self.state, self.subgroup
         )
         numeric = [p for p in free if (cells := self._cells(p)) and not is_text(cells[0])]
         if len(numeric) != 1 or found:
-            raise InputError(
+            raise NoColumnError(
                 f"say what to read from {file} with --value, --count or --bins; {self._header.listing()}"
             )
         name = self.names(numeric)[0]
         self._note(f"the values are taken from {name}, the only column of numbers")
-        return Channel("value" if name.startswith("#") else name, "value", numeric)
+        return Channel("value" if name.startswith("#") else name, "value", numeric, name)
 
 
 def _several(header: Header, given: str | None, option: str, *usual: str) -> list[int]:
