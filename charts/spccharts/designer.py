@@ -25,6 +25,7 @@ from spccharts.residuals import fitting
 from spccharts.settings import validated
 
 MAX_ARL0 = 1e10
+_NEVER = 1e100
 
 
 class _Common(Parameters):
@@ -72,6 +73,10 @@ def design_from(
     except ValidationError as error:
         raise DesignError(f"these settings give no {choice.kind} chart: {explain(error)}") from None
     attained = fit.performance.get("arl0") or fit.chart.run_length(0)["arl"]
+    if attained > _NEVER and choice.kind != "class-limits":
+        brief.note(
+            "Its limits lie beyond what its model can give, so it may be slow or never signal."
+        )
     return Design.create(
         stream=stream,
         chart=choice.kind,

@@ -73,4 +73,5 @@ Duration = Annotated[float, BeforeValidator(parse_duration), Field(gt=0, le=1e10
 Positives = Annotated[
     tuple[Positive, ...], BeforeValidator(listed), Field(min_length=1, max_length=100)
 ]
+Inflation = Annotated[float, Field(ge=1, le=1000)]  # of a CUSUM's limit, for autocorrelation
 Side = Literal["upper", "lower", "both"]

@@ -62,11 +62,13 @@ class History:
     @property
     def interval(self) -> float | None:
         """The usual number of seconds between samples, if they have times."""
-        steps = np.diff(self.times[~np.isnan(self.times)])
+        steps = np.diff(self.times[self.present & ~np.isnan(self.times)])
         if not (steps > 0).any():
             return None
         # A mean, since coarse clocks give steps of 0 and 1; without the pauses, which bring no data.
         pause = 5 * np.median(steps[steps > 0])
+        if (steps > pause).sum() >= max(5, len(steps) / 20):  # bursts, so the pauses are the rhythm
+            pause = 5 * np.median(steps[steps > pause])
         return float(steps[(steps >= 0) & (steps <= pause)].mean())
 
     @property

@@ -55,7 +55,7 @@ def observe(design, rows, kind):
             "two-component-p",
             "over-dispersed",
         ),
-        ({"counts": RNG.poisson(SIZES / 100), "sizes": SIZES / 999}, "u", None),
+        ({"counts": RNG.binomial(SIZES // 50, 0.5), "sizes": SIZES / 999}, "u", None),
         ({"counts": 1 * (RNG.random(2000) < 0.03)}, "zigp-cusum", None),
         ({"counts": [0, 1] * 40, "sizes": [70, 1] * 40}, "nbe", None),
     ],

@@ -16,13 +16,18 @@ from spccharts.brief import Brief
 from spccharts.contract import Figures, Fit, Reading, Signal, State
 from spccharts.counts.zigp import Zigp
 from spccharts.counts.zigp_chart import Model, Rate, ShiftOption, ZigpChart, usual_shift
+from spccharts.fields import Inflation
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.markov import FINE, chain_arl
 from spccharts.samples import Sample
 
 
+class _Options(ShiftOption):
+    inflation: Inflation = 1
+
+
 class ZigpCusum(ZigpChart):
-    Options = ShiftOption
+    Options = _Options
 
     lambda1: Rate
 
@@ -42,6 +47,8 @@ class ZigpCusum(ZigpChart):
         h, promise = model.limit(
             brief, lambda h, law, nodes: chain_arl(scores(law), law.support[1], h, nodes=nodes), 3
         )
+        if promise:
+            h = round(h * brief.get("inflation", 1), 8)
         return Fit(draft.model_copy(update={"h": h}), model.estimator, promise)
 
     def describe(self) -> str:

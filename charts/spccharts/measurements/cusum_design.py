@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from spccharts.brief import Brief
 from spccharts.errors import DesignError
-from spccharts.fields import Side
+from spccharts.fields import Inflation, Side
 from spccharts.measurements.cusum_run_length import quadratic_loss, zero_state_arl
 from spccharts.measurements.normal import calibrate
 from spccharts.measurements.schedule import Schedule, Shift
@@ -19,6 +19,7 @@ from spccharts.numerics.estimation_error import EstimationError
 
 class Options(Schedule):
     shift: Shift | None = None  # the shift to catch soonest
+    inflation: Inflation = 1
     d: Annotated[float, Field(gt=0, le=1e9)] | None = None  # time units between values: 1 / rate
 
 
@@ -30,7 +31,8 @@ def choose(brief: Brief, error: EstimationError) -> tuple[float, float, Side, di
         k = brief.get("k") if brief.has("k") else best_reference(brief, side)
         if brief.has("h"):
             return k, brief.get("h"), side, {}
-        return k, _limit(brief, k, side, error), side, brief.promise(estimated=bool(error))
+        h = min(round(options.inflation * _limit(brief, k, side, error), 8), MAX_H)
+        return k, h, side, brief.promise(estimated=bool(error))
     return _scheduled(brief, options, error)
 
 

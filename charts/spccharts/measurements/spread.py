@@ -31,6 +31,11 @@ def limits(spread: Spread, n: int, k: float) -> tuple[float, float, float]:
     return max(0.0, mean - k * sd), mean, mean + k * sd
 
 
+def relative_reach(n: int, usual: int) -> float:
+    """The upper limit for the sd of n values, over that for the usual number."""
+    return limits("S", n, 3)[2] / limits("S", max(usual, 2), 3)[2]
+
+
 def chance_outside(spread: Spread, n: int, low: float, high: float) -> float:
     if spread == "S":
         return float(chdtr(n - 1, (n - 1) * low**2) + chdtrc(n - 1, (n - 1) * high**2))

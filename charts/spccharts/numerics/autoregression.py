@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from spccharts.numerics.arrays import Array
 
 MAX_ORDER = 12
+_CUSUM_MEMORY = 10  # about how many values a sum holds when it signals falsely
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Autoregression:
     def fitted(cls, series: Array, order: int | None = None) -> "Autoregression":
         """NaN marks a gap. Without an order, the one with the least BIC."""
         n = int(np.count_nonzero(~np.isnan(series)))
+        if not n or np.nanmin(series) == np.nanmax(series):  # their mean may still be a hair off
+            return cls(())
         forward = backward = series - np.nanmean(series)
         partials: list[float] = []
         for _ in range(min(MAX_ORDER, n // 15) if order is None else order):
@@ -61,7 +64,7 @@ class Autoregression:
     @property
     def inflation(self) -> float:
         """The variance of a long mean, over what it would be for independent values."""
-        return self.unexplained[-1] / (1 - sum(self.predictors[-1])) ** 2
+        return self.unexplained[-1] / max(1 - sum(self.predictors[-1]), 1e-12) ** 2
 
     def correlations(self, lags: int) -> Array:
         """At lags 0 to `lags` - 1."""
@@ -86,3 +89,22 @@ def long_run_inflation(series: Array, confidence: float | None) -> float:
     # The standard error of its log, for a first-order model with the same inflation.
     error = 2 * math.sqrt(max(model.inflation / 4, len(model.partials)) / len(series))
     return model.inflation * math.exp(min(error, 1) * ndtri(confidence or 0.5))
+
+
+def short_run_inflation(values: Array) -> float:
+    """The variance of a sum of neighbours over that of independent values, and at least 1.
+
+    It needs no model, so it also counts autocorrelation that is too weak to select one.
+    """
+    short, long = (min(span, len(values) // 10) for span in (_CUSUM_MEMORY, 5 * _CUSUM_MEMORY))
+    if short < 2 or not np.ptp(values):
+        return 1.0
+    near, far = (max(1.0, _variance_ratio(values, span)) for span in (short, long))
+    # The longer sums are noisy, so they count only where they show a slow wander beyond doubt.
+    wanders = far > max(near, 1 + 3 * math.sqrt(4 * long / (3 * len(values))))
+    return math.sqrt(near * far) if wanders else near
+
+
+def _variance_ratio(values: Array, span: int) -> float:
+    sums = np.convolve(values - values.mean(), np.ones(span), "valid")
+    return float((sums**2).mean() / (span * values.var() * (1 - span / len(values))))

@@ -1,9 +1,10 @@
 """Limits from a sample's own distribution."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv
+from scipy.special import bdtrc, betaincinv, gammaincinv
 
 from spccharts.numerics.arrays import Array
 
@@ -27,6 +28,13 @@ def upper_limit(
     if confidence and n > 1:  # the scale is an estimate too
         scale *= _tail_size(n) / gammaincinv(_tail_size(n), 1 - confidence)
     return float(largest[0] + scale * math.log(rates[0] / rate))
+
+
+def has_longer_tail(values: Array, chance_of_reaching: Callable[[float], float]) -> bool:
+    """Whether a model would hardly ever give so many values as large as the largest few."""
+    largest = np.sort(values)[::-1][: _tail_size(len(values))].tolist()
+    chances = [min(chance_of_reaching(value), 1) for value in largest]
+    return bool((bdtrc(np.arange(len(largest)), len(values), chances) < 0.005).any())
 
 
 def values_needed(rate: float, confidence: float | None) -> int:

@@ -6,7 +6,7 @@
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ from spccharts.fields import Real, listed
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.calibration import smallest_limit
 from spccharts.numerics.plausible import seeded
+from spccharts.numerics.tails import has_longer_tail, upper_limit
 from spccharts.particles.room_fit import RoomFit
 from spccharts.particles.single_sample import SingleSampleChart, sparse_doubt
 from spccharts.samples import Measure, Sample
@@ -66,6 +67,10 @@ class Hotelling(SingleSampleChart):
             ucl = brief.get("ucl", draft.thesis_limits(rows, alpha)["ucl"])
         else:
             ucl, figures = _normal_limit(brief, rank, m), figures | brief.promise(estimated=True)
+            distances = draft.statistics(rows)
+            if has_longer_tail(distances, partial(chdtrc, rank)):
+                ucl = max(ucl, upper_limit(distances, alpha, brief.guarantee))
+                brief.note("The data are not normal, so the limit is from their own distances.")
         if rank < draft.bins:
             brief.note(
                 "Some variables are constant or follow from the others; T² cannot see those."

@@ -11,16 +11,17 @@ The point is the largest sum as a share of its limit.
 from functools import cached_property
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from spccharts.brief import Brief
 from spccharts.contract import Direction, Fit, Parameters, Reading, Signal, State
 from spccharts.errors import SampleError
-from spccharts.fields import Positives, format_duration
+from spccharts.fields import Positive, Positives, format_duration
 from spccharts.numerics.markov import FINE
 from spccharts.particles.bins_chart import BinsChart, fit_room
 from spccharts.particles.evidence import Evidence, joint_arl
-from spccharts.particles.particle_cusum_design import choose_limits, tuned
+from spccharts.particles.particle_cusum_design import burst_limit, choose_limits, tuned
 from spccharts.particles.room import Room
 from spccharts.particles.sizes import log_mid_sizes
 from spccharts.samples import Sample
@@ -43,6 +44,7 @@ class ParticleCusum(BinsChart):
     factor: Annotated[float, Field(gt=1, le=1000)]
     tilt: Annotated[float, Field(ge=0, le=10)]
     h: Positives
+    burst: Positive | None = None  # one sample with this much evidence of more particles signals
 
     @model_validator(mode="after")
     def _a_limit_each(self) -> Self:
@@ -59,7 +61,8 @@ class ParticleCusum(BinsChart):
                 "Each bin is taken as twice the size of the last; give theirs with --set edges="
             )
         h = brief.get("h") or choose_limits(brief, fit, evidence)
-        chart = cls(**common, factor=evidence.factor, tilt=evidence.tilt, h=h)
+        burst = brief.get("burst", None if brief.has("h") else burst_limit(brief, fit, evidence))
+        chart = cls(**common, factor=evidence.factor, tilt=evidence.tilt, h=h, burst=burst)
         estimator = (
             "negative binomial total by maximum likelihood; Dirichlet-multinomial mix by moments"
         )
@@ -89,7 +92,10 @@ class ParticleCusum(BinsChart):
     def step(self, state: State, sample: Sample) -> list[Reading]:
         counts, volume = sample.data, 1.0 if self.room.sizes == (1.0,) else sample.size
         highest, which = 0.0, 0
-        for index, score in enumerate(self._evidence.of_sample(counts, volume)):
+        scores = self._evidence.of_sample(counts, volume)
+        if self.burst and scores[0] > self.burst:
+            state[0], scores[0] = None, self.h[0] * scores[0] / self.burst
+        for index, score in enumerate(scores):
             total, n, began, litres, sums = state[index] or (0.0, 0, sample.time, 0.0, None)
             if (total := total + score) <= 0:
                 state[index] = None
@@ -108,6 +114,9 @@ class ParticleCusum(BinsChart):
 
     def arl_in(self, room: Room) -> float:
         increments = self._evidence.increments(room, self._evidence.mix_shapes(room, 200_000))
+        if self.burst:
+            scores, chances = increments[0]
+            increments[0] = np.where(scores > self.burst, 2 * self.h[0], scores), chances
         return joint_arl(increments, list(self.h), FINE // 2)
 
     def _signal(self, point: float, which: int, evidence: State, now: float | None) -> Signal:

@@ -6,14 +6,19 @@ from functools import partial
 import numpy as np
 
 from spccharts.brief import Brief
+from spccharts.numerics.arrays import Array
 from spccharts.numerics.autoregression import long_run_inflation
 from spccharts.numerics.calibration import guaranteed_limit, smallest_limit
 from spccharts.numerics.markov import COARSE, chain_arl
+from spccharts.numerics.plausible import seeded
+from spccharts.numerics.tails import has_longer_tail, upper_limit
 from spccharts.particles.evidence import Evidence, Increments, joint_arl
 from spccharts.particles.room_fit import RoomFit
 from spccharts.particles.sizes import LOG_SIZE_SD
 
 _LEAST_EVIDENCE = 5  # nats in one ARL0; with less, a size shift is found hardly sooner than by luck
+_PERSISTENT = 10  # the long-run variance over the plain one
+_BURST_SHARE = 0.1  # of the false alarms; limits as wide as these leave more than that unused
 
 
 def tuned(brief: Brief, fit: RoomFit, log_sizes: tuple[float, ...]) -> Evidence:
@@ -48,12 +53,32 @@ def choose_limits(brief: Brief, fit: RoomFit, evidence: Evidence) -> list[float]
 
         truths = [evidence.increments(room, shapes) for room in fit.plausible()]
         multiplier = max(1, guaranteed_limit(arl, truths, brief.arl0, brief.guarantee, 1.05))
-    pairs = zip(fit.counts.tolist(), fit.volumes.tolist(), strict=True)
-    replayed = np.array([evidence.of_sample(counts, volume) for counts, volume in pairs]).T
     return [
-        float(f"{_realistic(brief, limit, multiplier, scores, each_arl0):.6g}")
-        for limit, scores in zip(limits, replayed, strict=True)
+        float(f"{_realistic(brief, limit * multiplier, model, seen, each_arl0):.6g}")
+        for limit, model, seen in zip(limits, modelled, _replayed(fit, evidence), strict=True)
     ]
+
+
+def burst_limit(brief: Brief, fit: RoomFit, evidence: Evidence) -> float | None:
+    """Counts that persist need so wide a limit that even a burst would take long to reach it."""
+    scores = _replayed(fit, evidence)[0]
+    inflation = long_run_inflation(scores, brief.guarantee)
+    if inflation < _PERSISTENT:
+        return None
+    brief.note(
+        "The counts stay high or low for long, so only a burst or a lasting rise will signal. If "
+        "the room has states, a design for each is quicker."
+    )
+    apart = min(math.ceil(inflation), max(len(scores) // 10, 1))
+    rate = _BURST_SHARE / brief.arl0
+    limit = max(upper_limit(each, rate, brief.guarantee) for each in (scores, scores[::apart]))
+    return float(f"{limit:.6g}") if limit > 0 else None
+
+
+def _replayed(fit: RoomFit, evidence: Evidence) -> Array:
+    """What the history would have added to each sum."""
+    pairs = zip(fit.counts.tolist(), fit.volumes.tolist(), strict=True)
+    return np.array([evidence.of_sample(counts, volume) for counts, volume in pairs]).T
 
 
 def _limit(increments: Increments, arl0: float) -> float:
@@ -61,16 +86,31 @@ def _limit(increments: Increments, arl0: float) -> float:
 
 
 def _realistic(
-    brief: Brief, limit: float, multiplier: float, scores: np.ndarray, arl0: float
+    brief: Brief, limit: float, modelled: Increments, scores: Array, arl0: float
 ) -> float:
     """Real rooms have longer tails than the model, and one minute resembles the last."""
-    heavy = limit
-    if len(scores) >= arl0 and scores.mean() < 0:
-        heavy = _limit((scores, np.full(len(scores), 1 / len(scores))), arl0)
+    values, chances = modelled
+    if scores.mean() < 0 and has_longer_tail(scores, lambda x: chances[values >= x - 1e-9].sum()):
+        limit = max(limit, _resampled_limit(brief, scores, arl0))
     # A CUSUM's limit grows in proportion to the long-run variance of what it adds.
     inflation = long_run_inflation(scores, brief.guarantee)
     if inflation > 1.2:
         brief.note(
             "The samples are autocorrelated, so the limits are wider than for independent ones."
         )
-    return max(limit * multiplier, heavy) * inflation
+    return limit * inflation
+
+
+def _resampled_limit(brief: Brief, scores: Array, arl0: float) -> float:
+    """By the Bayesian bootstrap, and at least a score that one sample alone hardly reaches."""
+    if not brief.guarantee:
+        summed = _limit((scores, np.full(len(scores), 1 / len(scores))), arl0)
+    else:
+        summed = guaranteed_limit(
+            lambda limit, weights: chain_arl(scores, weights, limit, nodes=COARSE),
+            list(seeded().dirichlet(np.ones(len(scores)), 100)),
+            arl0,
+            brief.guarantee,
+            3,
+        )
+    return max(summed, upper_limit(scores, 1 / arl0))

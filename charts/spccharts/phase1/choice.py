@@ -5,11 +5,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from spccharts.counts.zigp import MAX_PHI
 from spccharts.errors import DesignError
 from spccharts.particles import class_limits
 from spccharts.phase1.study import Study
 
-_MODELLED = {"ar": "auto", "distribution": "empirical"}
+_EMPIRICAL = {"distribution": "empirical"}
+_MODELLED = {"ar": "auto", **_EMPIRICAL}
+_FEW = 50  # samples
 _PLAIN_COUNTS = {
     "p": "two-component-p",
     "np": "two-component-p",
@@ -35,20 +40,24 @@ def choose(study: Study | None, settings: Mapping[str, Any]) -> Choice:
             "particle-cusum", "it accumulates evidence, so it works on sparse and bursty counts"
         )
     if study.shape == "lists":
-        if study.columns_differ:
-            return Choice(
-                "hotelling", "the columns differ too much to be a subgroup of like values"
-            )
-        if study.is_autocorrelated and not {"mean", "sd"} & set(settings):
-            return Choice(
-                "xbar",
-                "the subgroup means are autocorrelated, so it judges their residuals",
-                _MODELLED,
-            )
-        return Choice(
-            "xbar", "each sample is a subgroup, whose mean and spread can both be watched"
-        )
+        return _for_lists(study, settings)
     return _for_values(study, settings) if study.shape == "values" else _for_counts(study, settings)
+
+
+def _for_lists(study: Study, settings: Mapping[str, Any]) -> Choice:
+    if study.subgroups.columns_differ:
+        return Choice("hotelling", "the columns differ too much to be a subgroup of like values")
+    if not {"mean", "sd"} & set(settings) and study.subgroups.within_sd:
+        if study.is_autocorrelated:
+            why = "the subgroup means are autocorrelated, so it judges their residuals"
+            return Choice("xbar", why, _MODELLED)
+        if not study.suits_normal_limits:
+            why = "the values are not normal, so it takes limits from their own distribution"
+            return Choice("xbar", why, _MODELLED)
+        if study.subgroups.excess_between:
+            why = "the subgroups differ from each other, so it takes limits from their means"
+            return Choice("xbar", why, {"ar": "auto"})
+    return Choice("xbar", "each sample is a subgroup, whose mean and spread can both be watched")
 
 
 def _for_values(study: Study, settings: Mapping[str, Any]) -> Choice:
@@ -63,17 +72,18 @@ def _for_values(study: Study, settings: Mapping[str, Any]) -> Choice:
         "cusum",
         "the values look independent, and a cumulative sum finds a small shift soonest",
     )
-    if study.n < 50:
+    if study.n < _FEW:
         kind, why = "individuals", "the history is short, and this chart suffers least from that"
     elif "rules" in settings or ("k" in settings and "h" not in settings):
         kind, why = "individuals", "the settings are those of a Shewhart chart"
-    if free and (study.is_coarse or not study.is_normal):
-        return Choice(kind, f"{why}; it uses their own distribution", {"distribution": "empirical"})
-    return Choice(kind, why)
+    chosen: dict[str, Any] = {"inflation": study.sum_inflation} if kind == "cusum" and free else {}
+    if free and not study.suits_normal_limits:
+        return Choice(kind, f"{why}; it uses their own distribution", chosen | _EMPIRICAL)
+    return Choice(kind, why, chosen)
 
 
 def _for_counts(study: Study, settings: Mapping[str, Any]) -> Choice:
-    history = study.history
+    history, summed = study.history, {"inflation": study.sum_inflation}
     if study.shape == "units":
         if "lot_size" in settings:
             return Choice("nbe", "these are pass/fail units of a finite run", {"model": "nb"})
@@ -81,45 +91,53 @@ def _for_counts(study: Study, settings: Mapping[str, Any]) -> Choice:
             lot = math.ceil(5 * history.sizes[history.present].sum() / history.observed.sum())
             why = "these are pass/fail units with stretches of good ones, judged in lots of about 5 defects"
             return Choice("nbe", why, {"model": "nb", "lot_size": lot, "m": 1})
-        return Choice(
-            "zigp-cusum", "these are single units, so evidence of more failures must accumulate"
-        )
-    if study.is_autocorrelated:
+        why = "these are single units, so evidence of more failures must accumulate"
+        # Zeros and ones cannot tell the other two parameters from the rate.
+        return Choice("zigp-cusum", why, {"omega": 0, "phi": 1, **summed})
+    if study.is_autocorrelated and study.n >= _FEW:
         why = "the counts are autocorrelated, so it judges each against a forecast, with a check on the level"
         side = "both" if study.shape == "proportions" else "upper"
         return Choice("individuals", why, {**_MODELLED, "side": side})
+    ratio, chance = study.dispersion
     if study.shape == "counts":
-        return Choice(
-            "zigp-cusum", "its model covers Poisson counts, bursts and excess zeros alike"
-        )
+        if ratio > (10 if np.median(history.observed) >= 30 else 1e4):
+            why = (
+                "the counts are large and vary far beyond chance, so it takes them as measurements"
+            )
+            return Choice("cusum", why, {**_EMPIRICAL, **summed, "side": "upper"})
+        why = "its model covers Poisson counts, bursts and excess zeros alike"
+        return Choice("zigp-cusum", why, summed)
     letter, noun = ("p", "proportions") if study.shape == "proportions" else ("u", "rates")
-    if study.is_overdispersed:
-        return Choice(
-            f"two-component-{letter}", f"the {noun} vary between samples by more than chance"
-        )
-    return Choice(letter, f"the {noun} vary no more than their sample sizes explain")
+    doubt = " (for defects, of which one unit may have several, choose a u chart)" * (letter == "p")
+    if chance < 0.25:  # lenient, since the wider chart costs little where it is not needed
+        why = f"the {noun} {'vary' if study.is_overdispersed else 'may vary'} by more than chance"
+        return Choice(f"two-component-{letter}", why + doubt)
+    return Choice(letter, f"the {noun} vary no more than their sample sizes explain{doubt}")
 
 
 def objections(study: Study, kind: str, settings: Mapping[str, Any]) -> Iterator[str]:
     """Why this chart, with these settings, may not keep its false-alarm rate on such data."""
     measured = study.history.measure == "value" and kind != "hotelling"
-    if (
-        study.is_autocorrelated
-        and not settings.get("ar")
-        and kind not in ("particle-cusum", "class-limits")
-    ):
-        cure = "add --set ar=auto" if measured else "--chart auto allows for that"
-        cure = (
-            "--value A --value B gives each variable a chart that allows for that"
-            if kind == "hotelling"
-            else cure
-        )
+    modelled = settings.get("ar") or settings.get("distribution") == "empirical"
+    if cure := _cure_for_dependence(study, kind, settings):
         yield f"Expect many more false alarms than stated, because the data are autocorrelated; {cure}."
-    if (
-        measured
-        and (study.is_coarse or not study.is_normal)
-        and settings.get("distribution") != "empirical"
-    ):
+    if measured and not study.suits_normal_limits and settings.get("distribution") != "empirical":
         yield "The stated rate is for normal data, which these are not; add --set distribution=empirical."
+    if measured and study.shape == "lists" and study.subgroups.excess_between and not modelled:
+        yield "Variation between subgroups brings more false alarms than stated; add --set ar=auto."
     if kind in _PLAIN_COUNTS and study.is_overdispersed:
         yield f"Over-dispersion brings more false alarms than stated; try --chart {_PLAIN_COUNTS[kind]}."
+    if kind.startswith("zigp") and study.dispersion[0] > MAX_PHI**2:
+        yield "The counts vary more than this model can, so expect false alarms; try --chart auto."
+
+
+def _cure_for_dependence(study: Study, kind: str, settings: Mapping[str, Any]) -> str | None:
+    if study.history.measure == "value" and kind == "hotelling":
+        dependent = any(column.is_autocorrelated for column in study.columns)
+        return "--value A --value B gives each a chart that allows for that" if dependent else None
+    allowed = settings.get("ar") or settings.get("inflation")
+    if not study.is_autocorrelated or allowed or kind in ("particle-cusum", "class-limits", "nbe"):
+        return None
+    if study.history.measure == "value":
+        return "add --set ar=auto"
+    return "--chart auto allows for that" if study.n >= _FEW else "give more history"

@@ -54,6 +54,11 @@ def _dependence(study: Study) -> Iterator[str]:
 
 
 def _shape(study: Study) -> Iterator[str]:
+    if study.shape == "lists" and not study.subgroups.columns_differ:
+        if excess := study.subgroups.excess_between:
+            yield f"The subgroup means vary {excess:.2f} times as much as the spread within them explains."
+        if not study.subgroups.are_normal:
+            yield "Within subgroups the values are not normal, or are coarsely resolved."
     if study.is_coarse:
         yield f"The resolution is coarse: values come in steps of {study.step:.3g}, near their noise."
     if not study.is_normal:

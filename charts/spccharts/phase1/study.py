@@ -1,22 +1,24 @@
 """The facts about a history that decide which charts can keep their promise on it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc, ndtri
+from scipy.special import chdtrc, ndtri
 
 from spccharts.history import History
 from spccharts.measurements.individuals import D2, moving_ranges
 from spccharts.numerics.arrays import Array
-from spccharts.numerics.autoregression import Autoregression
+from spccharts.numerics.autoregression import Autoregression, short_run_inflation
+from spccharts.phase1 import shape
+from spccharts.phase1.subgroups import Subgroups
 
 Shape = Literal["values", "lists", "units", "counts", "proportions", "rates", "bins"]
 
 PAUSE = 10  # this many usual intervals without data break the series, as a gap does
-_JARQUE_BERA = 11  # exceeded by about 1% of normal samples, at any size
+_GLITCH = 6  # robust sd from the median
 _KOLMOGOROV = 1.63  # the 1% point of the largest cumulative deviation
 
 
@@ -67,51 +69,73 @@ class Study:
     def series(self) -> Array:
         """The levels as they are modelled: counts on a log scale, and NaN put in at each pause."""
         levels = self.levels if self.history.measure == "value" else np.log1p(self.levels)
-        return np.insert(levels, self._pauses, np.nan)
+        return np.insert(levels[self._in_series], self._pauses, np.nan)
+
+    @cached_property
+    def is_intermittent(self) -> bool:
+        """Whether most values follow a gap, as those of a slow sensor in a table of fast ones do."""
+        return bool((np.diff(np.flatnonzero(self.history.present)) > 1).sum() > self.n / 2)
 
     @cached_property
     def autoregression(self) -> Autoregression:
-        return Autoregression.fitted(self.series)
+        """One glitch can hold most of the variance, and so hide how the rest depend on each other."""
+        glitches = shape.robust_scores(self.series, self.step) > _GLITCH
+        tried = [self.series, *[np.where(glitches, np.nan, self.series)] * bool(glitches.any())]
+        return min(map(Autoregression.fitted, tried), key=lambda model: model.unexplained[-1])
 
     @cached_property
     def is_autocorrelated(self) -> bool:
         model = self.autoregression
-        return self.shape != "units" and (model.inflation > 1.25 or model.unexplained[-1] < 0.95)
+        return model.inflation > 1.25 or model.unexplained[-1] < 0.95
+
+    @cached_property
+    def sum_inflation(self) -> float:
+        """How much more a CUSUM of the levels varies than one of independent values would."""
+        return round(short_run_inflation(self.levels[self.history.present]), 2)
 
     @cached_property
     def innovations(self) -> Array:
         """By sample: what the past does not explain, or the centred level if it explains little."""
         centred = self.series - np.nanmean(self.series)
         found = self.autoregression.residuals(centred) if self.is_autocorrelated else centred
-        return np.delete(found, self._pauses + np.arange(len(self._pauses)))
+        by_sample = np.full(len(self.history), np.nan)
+        by_sample[self._in_series] = np.delete(found, self._pauses + np.arange(len(self._pauses)))
+        return by_sample
 
     @cached_property
     def skew_and_kurtosis(self) -> tuple[float, float]:
-        values = self.innovations[~np.isnan(self.innovations)]
-        if len(values) < 3 or not values.std():
-            return 0.0, 0.0
-        z = (values - values.mean()) / values.std()
-        return float((z**3).mean()), float((z**4).mean() - 3)
+        return shape.skew_and_kurtosis(self._noise)
 
-    @property
+    @cached_property
     def is_normal(self) -> bool:
-        skew, kurtosis = self.skew_and_kurtosis
-        return self.n * (skew**2 + kurtosis**2 / 4) / 6 < _JARQUE_BERA
+        return shape.looks_normal(self._noise, self.n)
 
     @cached_property
     def step(self) -> float:
-        """The resolution: the usual distance between neighbouring distinct values."""
-        distinct = np.unique(self.series[~np.isnan(self.series)])
-        return float(np.median(np.diff(distinct))) if len(distinct) > 1 else 0.0
+        return shape.resolution(self.series)
 
     @property
     def is_coarse(self) -> bool:
-        return self.n >= 20 and self.step > 0.4 * float(np.nanstd(self.innovations))
+        return self.n >= 20 and self.step > shape.COARSE * float(np.nanstd(self.innovations))
+
+    @property
+    def suits_normal_limits(self) -> bool:
+        within = self.shape != "lists" or self.subgroups.are_normal
+        return self.is_normal and not self.is_coarse and within
+
+    @cached_property
+    def subgroups(self) -> Subgroups:
+        return Subgroups(self.history.observed)
+
+    @cached_property
+    def columns(self) -> list["Study"]:
+        """For lists of different variables."""
+        return [Study(replace(self.history, data=column)) for column in self.history.data.T]
 
     @cached_property
     def individuals_limits(self) -> tuple[float, float, float]:
         """The lower limit, centre and upper limit of a plain 3-sigma chart of the levels."""
-        ranges = moving_ranges(self.levels)
+        ranges = moving_ranges(self.levels[self._in_series])
         reach = 3 * np.nansum(ranges) / max(1, np.count_nonzero(~np.isnan(ranges))) / D2
         centre = float(np.nanmean(self.levels))
         return centre - reach, centre, centre + reach
@@ -123,13 +147,8 @@ class Study:
             return np.array([], int)
         if self.history.measure != "value" and np.nanmedian(self.levels) < 10:
             return self._beyond_exponential_tail()
-        distances = np.abs(self.innovations - np.nanmedian(self.innovations))
-        sd = max(
-            np.nanmedian(distances) / ndtri(0.75),
-            self.step,
-            np.nanquantile(distances, 0.9) / ndtri(0.95),
-        )
-        far = np.flatnonzero(distances > -ndtri(0.005 / self.n) * (1 + 5 / self.n) * sd)
+        scores = shape.robust_scores(self.innovations, self.step)
+        far = np.flatnonzero(scores > -ndtri(0.005 / self.n) * (1 + 5 / self.n))
         # A spike upsets the next forecasts too.
         echo = len(self.autoregression.partials) * self.is_autocorrelated
         first: Array = far[np.diff(far, prepend=-echo - 1) > echo]
@@ -174,18 +193,13 @@ class Study:
         return (seen, due) if seen > due + 1 + 3 * math.sqrt(chances @ (1 - chances)) else None
 
     @cached_property
-    def columns_differ(self) -> bool:
-        """Whether lists hold different variables, not a subgroup of like values."""
-        rows = self.history.observed
-        n, d = rows.shape
-        if np.isnan(rows).any() or d < 2 or n < d + 2:
-            return False
-        within = rows - rows.mean(axis=1, keepdims=True)
-        between = n * (within.mean(axis=0) ** 2).sum() / (d - 1)
-        error = ((within - within.mean(axis=0)) ** 2).sum() / ((n - 1) * (d - 1))
-        spreads = rows.std(axis=0)
-        unequal = n >= 20 and spreads.max() > 3 * spreads.min()
-        return bool(unequal or fdtrc(d - 1, (n - 1) * (d - 1), between / max(error, 1e-100)) < 1e-4)
+    def _noise(self) -> Array:
+        """The innovations, on one scale where only their subgroups' sizes set them apart."""
+        noise = self.innovations[self.history.present]
+        if self.shape == "lists" and not self.subgroups.excess_between:
+            noise = noise * np.sqrt(self.subgroups.sizes)
+        known: Array = noise[~np.isnan(noise)]
+        return known
 
     @cached_property
     def _counts(self) -> Array:
@@ -193,10 +207,13 @@ class Study:
         return counts
 
     @cached_property
+    def _in_series(self) -> Array:
+        return self.history.present if self.is_intermittent else np.full(len(self.history), True)
+
+    @cached_property
     def _pauses(self) -> Array:
-        return 1 + np.flatnonzero(
-            np.diff(self.history.times) > PAUSE * (self.history.interval or math.inf)
-        )
+        steps = np.diff(self.history.times[self._in_series])
+        return 1 + np.flatnonzero(steps > PAUSE * (self.history.interval or math.inf))
 
     def _beyond_exponential_tail(self) -> Array:
         """For small counts, which are far from normal however they are scaled."""

@@ -17,6 +17,7 @@ from spccharts.numerics import katz
 from spccharts.numerics.arrays import Array, Numbers
 from spccharts.numerics.calibration import smallest_limit
 from spccharts.numerics.plausible import even_chances
+from spccharts.numerics.tails import has_longer_tail, upper_limit
 from spccharts.samples import Sample
 
 
@@ -98,6 +99,8 @@ class RateChart(Chart):
                 k,
                 smallest_limit(lambda k: float(np.quantile(arl(k, *truths), share)), brief.arl0, k),
             )
+        if subgroups and len(names) > 1 and draft.side != "lower":
+            k = max(k, draft._k_for_a_long_tail(brief, subgroups))
         return Fit(
             draft.model_copy(update={"k": k}), estimator, brief.promise(estimated=bool(subgroups))
         )
@@ -190,6 +193,21 @@ class RateChart(Chart):
         chance = (above + 1 - katz.at_least(first, mean, variance)).mean(axis=-1)
         arl: Array = 1 / np.maximum(chance, 1e-300)
         return arl
+
+    def _k_for_a_long_tail(self, brief: Brief, subgroups: Subgroups) -> float:
+        """Variation between samples may have any shape. 0 if the history agrees with the model's."""
+        variance = self.variance(self.centre, np.array(self.size))
+
+        def chance(score: float) -> float:
+            upper = self.model_copy(update={"k": score - 1e-9, "side": "upper"})
+            return float(1 / upper._arl(self.centre, variance).item())
+
+        scores = subgroups.rates - self.centre
+        scores /= np.sqrt(self.variance(self.centre, subgroups.sizes))
+        if not has_longer_tail(scores := scores[~np.isnan(scores)], chance):
+            return 0.0
+        brief.note("The history has a longer tail than the model, so the limits follow that.")
+        return upper_limit(scores, 1 / brief.arl0, brief.guarantee)
 
     def _plausible(self, subgroups: Subgroups, centre_known: bool) -> tuple[Array, Array]:
         """Evenly spread true centres (Jeffreys' posterior) and the variances that go with them."""

@@ -1,4 +1,4 @@
-"""Fitting the model to a history, and sharing the false alarms with its level check."""
+"""Fitting the model to a history, and sharing the false alarms with its checks."""
 
 import math
 from dataclasses import replace
@@ -6,20 +6,24 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr
 
 from spccharts.brief import Brief
 from spccharts.contract import Chart, Fit, Parameters
 from spccharts.errors import DesignError
 from spccharts.fields import Side
 from spccharts.measurements.normal import calibrate, refuse_constant
+from spccharts.measurements.spread import relative_reach
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.estimation_error import EstimationError
+from spccharts.numerics.tails import upper_limit
+from spccharts.phase1.shape import resolution
 from spccharts.phase1.study import PAUSE, Study
-from spccharts.residuals.model import LevelCheck, Model
+from spccharts.phase1.subgroups import Subgroups
+from spccharts.residuals.model import LevelCheck, Model, SpreadCheck
 from spccharts.residuals.scores import empirical_knots, normal_knots
 
-_LEVEL_SHARE = 0.25  # of the false alarms
+_CHECK_SHARE = 0.25  # of the false alarms, for the level and for the spread
 _LEVEL_WEIGHT = 0.2
 # A history always counts as this many independent swings, or a drifting one would set no limit.
 _LEAST_SWINGS = 5
@@ -68,10 +72,11 @@ def fit_modelled(brief: Brief, study: Study, family: type[Chart]) -> tuple[Fit, 
         if empirical and "rules" in family.model_fields
         else {"m": len(residuals) - len(ar.partials)}
     )
-    if study.shape == "lists":
-        own = {"n": layout["width"], "spread": "S", "m": len(residuals)}
-    scored = {**own, **brief.settings, "mean": 0.0, "sd": math.sqrt(own.get("n", 1))}
-    share = 1 - _LEVEL_SHARE * checks_level
+    lists = study.shape == "lists"
+    scored = {**own, **brief.settings, "mean": 0.0, "sd": 1.0}
+    if lists:  # the chart sees one score for a subgroup, and the model checks its spread
+        scored |= {"n": 1, "spread": "none"}
+    share = 1 - _CHECK_SHARE * (checks_level + lists)
     every = brief.every and brief.every / share
     fit = family.fit(
         replace(brief, history=None, settings=scored, arl0=brief.arl0 / share, every=every)
@@ -88,7 +93,9 @@ def fit_modelled(brief: Brief, study: Study, family: type[Chart]) -> tuple[Fit, 
         partials=ar.partials,
         pause=PAUSE * interval if interval and ar.partials else None,
         scores=knots,
+        skips_gaps=study.is_intermittent,
         level=level,
+        spread=_spread_check(brief, study.subgroups, layout["width"]) if lists else None,
     )
     figures = {
         name: figure
@@ -110,15 +117,20 @@ def _layout(study: Study) -> dict[str, Any]:
     if history.measure != "value" and (history.sizes[history.present] != 1).any():
         layout["size"] = study.usual_size
     if study.shape == "lists":
-        sizes = (~np.isnan(history.observed)).sum(axis=1)
-        squares = np.nansum((history.observed - study.levels[history.present, None]) ** 2)
-        if not squares:
-            raise DesignError("no subgroup in the history has two values that differ")
-        layout |= {
-            "width": int(np.median(sizes)),
-            "within_sd": math.sqrt(squares / (sizes - 1).sum()),
-        }
+        layout["width"] = int(np.median(study.subgroups.sizes))
     return layout
+
+
+def _spread_check(brief: Brief, subgroups: Subgroups, width: int) -> SpreadCheck:
+    """From the subgroups' own sds, but never below the limit for normal values."""
+    if not subgroups.within_sd:
+        raise DesignError("no subgroup in the history has two values that differ")
+    rate, df, several = _CHECK_SHARE / brief.arl0, max(width - 1, 1), subgroups.sizes > 1
+    reaches = [relative_reach(size, width) for size in subgroups.sizes[several].tolist()]
+    sds = np.nanstd(subgroups.rows[several], axis=1, ddof=1) / reaches
+    normal = subgroups.within_sd * math.sqrt(chdtri(df, rate) / df)
+    ucl = max(normal, upper_limit(sds, rate, brief.guarantee, resolution(sds.round(9))))
+    return SpreadCheck(sd=subgroups.within_sd, ucl=ucl)
 
 
 def _level_check(brief: Brief, study: Study, ar: Autoregression, side: Side) -> LevelCheck:
@@ -141,10 +153,10 @@ def _level_check(brief: Brief, study: Study, ar: Autoregression, side: Side) -> 
         return 1 / max(float(above * (side != "lower") + below * (side != "upper")), 1e-300)
 
     error = EstimationError(1 / math.sqrt(swings * smoothing), df)
-    reach = sd * calibrate(replace(brief, arl0=brief.arl0 / _LEVEL_SHARE), arl, error, side, 3)
+    reach = sd * calibrate(replace(brief, arl0=brief.arl0 / _CHECK_SHARE), arl, error, side, 3)
     # Skewed data go further on one side than a normal limit allows; good history must not signal.
     seen = np.convolve(values - mean, xi * (1 - xi) ** np.arange(100))[:n]
-    rare = _LEVEL_SHARE / brief.arl0 / 2
+    rare = _CHECK_SHARE / brief.arl0 / 2
     low, high = np.quantile(seen, [rare, 1 - rare])
     return LevelCheck(
         xi=xi,

@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 from spccharts.contract import Figures, Parameters, Reading, Signal, Source, State
 from spccharts.errors import SampleError
 from spccharts.fields import Natural, Positive, Real, Weight
+from spccharts.measurements import spread as spreads
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.plausible import seeded
 from spccharts.residuals.scores import Knots
@@ -20,6 +21,7 @@ from spccharts.samples import Measure, Sample
 from spccharts.wrapper import Wrapper
 
 _STEPS, _RUNS = 400_000, 2000  # the most that a simulated run length may take
+_WILD = 6  # sd from the mean
 
 
 class LevelCheck(Parameters):
@@ -30,6 +32,13 @@ class LevelCheck(Parameters):
     ucl: Real | None = None
 
 
+class SpreadCheck(Parameters):
+    """An upper limit for the sd of a subgroup of the usual size."""
+
+    sd: Positive
+    ucl: Positive
+
+
 class Model(Parameters):
     """Counts are modelled as log(1 + count), after scaling to `size`."""
 
@@ -38,11 +47,12 @@ class Model(Parameters):
     size: Positive | None = None
     mean: Real
     sd: Positive
-    within_sd: Positive | None = None
     partials: tuple[Annotated[float, Field(gt=-1, lt=1)], ...] = ()  # of the AR(p) model
     pause: Positive | None = None  # seconds without data after which the forecast starts afresh
+    skips_gaps: bool = False  # the forecast goes on over a gap
     scores: Annotated[Knots, Field(min_length=2)]  # (residual, normal score)
     level: LevelCheck | None = None
+    spread: SpreadCheck | None = None
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
@@ -73,6 +83,8 @@ class Modelled(Wrapper):
             sides = (("below", level.lcl), ("above", level.ucl))
             limits = " or ".join(f"{w} {self._natural(x):.6g}" for w, x in sides if x is not None)
             words += f" A moving average {limits} signals too."
+        if model.spread:
+            words += f" So does a subgroup with an sd above {model.spread.ucl:.5g}."
         return f"{words} The chart of the scores: {self.inner.describe()}"
 
     def check(self, sample: Sample) -> None:
@@ -84,14 +96,14 @@ class Modelled(Wrapper):
             raise SampleError(
                 f"the design has {model.width} bins and this has {len(sample.data)}", "bins"
             )
-        self.inner.check(self._scored(sample, 0.0))
 
     def start(self) -> State:
         # The inner state; the latest centred levels, newest first; their EWMA; the latest time.
         return [self.inner.start(), [], 0.0, None]
 
     def gap(self, state: State) -> list[Reading]:
-        state[1] = []
+        if not self.model.skips_gaps:
+            state[1] = []
         return self.inner.gap(state[0])
 
     def step(self, state: State, sample: Sample) -> list[Reading]:
@@ -99,16 +111,18 @@ class Modelled(Wrapper):
         if model.pause and now is not None and before is not None and now - before > model.pause:
             recent = []
         centred, order = self._level_of(sample) - model.mean, len(model.partials)
-        # With no recent value there is no forecast, and the level check alone judges.
-        blind = order and not recent
+        # With no recent value there is no forecast, so all but a wild value is left to the level check.
+        blind = order and not recent and abs(centred) < _WILD * model.sd
         forecast = centred if blind else sum(map(mul, self._predictors[len(recent)], recent))
         score = 0.0 if blind else self._score((centred - forecast) * self._shrinkage[len(recent)])
         state[1], state[3] = [centred, *recent][:order], now
-        (reading,) = self.inner.step(inner, self._scored(sample, score))
+        (reading,) = self.inner.step(inner, Sample("value", score, 1.0, now))
         value, expected = self._natural(model.mean + centred), self._natural(model.mean + forecast)
         reading.detail = {**(reading.detail or {}), "value": value, "expected": expected}
         if reading.signals:
             reading.signals[0].reason = self._reason(reading, value, expected)
+        if model.spread and len(sample.data) > 1:
+            self._check_spread(reading, model.spread, sample.data)
         if model.level:
             self._check_level(state, reading, model.level, centred)
         return [reading]
@@ -167,33 +181,19 @@ class Modelled(Wrapper):
     def _natural(self, level: float) -> float:
         return level if self.model.takes == "value" else math.expm1(min(max(level, 0), 300))
 
-    def _scored(self, sample: Sample, score: float) -> Sample:
-        """A subgroup keeps its spread, on a scale on which its mean has unit variance."""
-        if not self.model.within_sd:
-            return Sample("value", score, 1.0, sample.time)
-        mean, scale = (
-            self._level_of(sample),
-            math.sqrt(self.model.width or 1) / self.model.within_sd,
-        )
-        return Sample("value", [score + (x - mean) * scale for x in sample.data], 1.0, sample.time)
-
     def _sample_at(self, level: float, source: Source) -> Sample:
         model = self.model
         if model.takes != "value":
             count = round(self._natural(min(level, 36)))
             data = [count, *[0] * (model.width - 1)] if model.width else count
             return Sample(model.takes, data, model.size or 1.0)
-        if not model.within_sd:
+        if not model.spread:
             return Sample("value", level)
-        noise: Any = source.rng.normal(0, model.within_sd, model.width)
+        noise: Any = source.rng.normal(0, model.spread.sd, model.width)
         return Sample("value", (level + noise - np.mean(noise)).tolist())
 
     def _reason(self, reading: Reading, value: float, expected: float) -> str:
         signal = reading.signals[0]
-        if signal.statistic != reading.statistic:
-            return (
-                f"the subgroup's spread is too {'wide' if signal.direction == 'up' else 'narrow'}."
-            )
         rule = (
             f" (rule {signal.detail['rule']})" if signal.detail and "rule" in signal.detail else ""
         )
@@ -202,6 +202,16 @@ class Modelled(Wrapper):
             f"{'higher' if signal.direction == 'up' else 'lower'} than it should be: the latest "
             f"reading is {value:.6g}, against {expected:.6g} {basis}{rule}."
         )
+
+    def _check_spread(self, reading: Reading, check: SpreadCheck, values: list[float]) -> None:
+        sd = spreads.of_values("S", values)
+        ucl = check.ucl * spreads.relative_reach(len(values), self.model.width or 2)
+        reading.detail = {**(reading.detail or {}), "spread": sd, "spread_ucl": ucl}
+        if sd > ucl and not reading.signals:
+            reason = (
+                f"the subgroup's standard deviation of {sd:.5g} is above the limit of {ucl:.5g}."
+            )
+            reading.signals = (Signal("up", sd, ucl, reason, detail={"check": "spread"}),)
 
     def _check_level(
         self, state: State, reading: Reading, check: LevelCheck, centred: float
