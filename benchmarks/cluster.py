@@ -91,11 +91,11 @@ class Cluster:
     def write(self, records: Iterable[Outgoing]) -> None:
         self.control(lambda control: control.writer.deliver(records))
 
-    def transact(self, records: Iterable[Outgoing], *, commit: bool) -> None:
+    def transact(self, records: Iterable[Outgoing], *, commit: bool, **options: Any) -> None:
         async def run() -> None:
             name = f"{self.settings.topics.prefix}producer"
             async with AIOKafkaProducer(
-                **connection(self.settings.kafka), transactional_id=name
+                **connection(self.settings.kafka), transactional_id=name, **options
             ) as producer:
                 await producer.begin_transaction()
                 for each in records:

@@ -92,6 +92,12 @@ def test_duplicates_are_dropped_and_a_restarted_producer_is_not():
     assert (len(points), engine.duplicates) == (5, 2)
 
 
+def test_without_times_only_a_count_that_starts_again_is_a_restart():
+    engine = engine_for(sprt())
+    send(engine, *({"seq": seq, "value": 0} for seq in (0, 1, 0, 1, 500, 499, 0, 1)))
+    assert (engine.judged, engine.duplicates) == (5, 3)
+
+
 @pytest.mark.parametrize(("late_after", "refused"), [(None, []), ("1min", [DeadLetter])])
 def test_late_observations_count_unless_the_design_sets_a_limit(late_after, refused):
     engine = engine_for(sprt(late_after=late_after))
@@ -169,6 +175,16 @@ def test_foreign_json_gives_an_observation_for_each_sensor_in_it():
     assert "none of the fields" in letter.reason
 
 
+def test_a_sensor_that_cannot_be_named_is_refused_alone():
+    engine, record = (
+        engine_for(sprt("oven/temp"), points=True),
+        {"data": {"temps": [0, 1], "bad": 4}},
+    )
+    point, letter = send(engine, record, mapping=PLANT, key="oven")
+    assert point.stream == "oven/temp"
+    assert "needs meta.line" in letter.reason
+
+
 @pytest.mark.parametrize(
     ("record", "reason"),
     [
@@ -177,6 +193,7 @@ def test_foreign_json_gives_an_observation_for_each_sensor_in_it():
         (orjson.dumps([0] * 10_001), "10,000 observations"),
         (orjson.dumps({"values": [1, 2], "times": [1]}), "one length"),
         (orjson.dumps({"stream": "a" * 257, "value": 1}), "256 characters"),
+        (orjson.dumps({"stream": "a" * 4000, "values": [1] * 9000}), "256 characters"),
     ],
     ids=lambda part: str(part)[:12],
 )

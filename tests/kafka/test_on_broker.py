@@ -49,6 +49,11 @@ def alarms(cluster, count):
     return distinct()
 
 
+def delete(cluster, topic, before):
+    cut = {TopicPartition(topic, 0): RecordsToDelete(before)}
+    cluster.admin(lambda admin: admin.delete_records(cut))
+
+
 def by_stream(events):
     return sorted(events, key=lambda event: event["stream"])
 
@@ -190,11 +195,46 @@ def test_a_split_stream_and_lost_input_raise_alarms(cluster):
     assert alarms(cluster, 1)[0]["cause"] == "split-stream"
     cluster.stop(worker)
     cluster.write([Outgoing(topic, "s", b'{"value": 0}', 0)] * 5)
-    cluster.admin(
-        lambda admin: admin.delete_records({TopicPartition(topic, 0): RecordsToDelete(4)})
-    )
+    delete(cluster, topic, 4)
     cluster.start_worker()
     assert sorted(alarm["cause"] for alarm in alarms(cluster, 2)) == ["input-lost", "split-stream"]
+
+
+def test_input_lost_before_any_was_judged_raises_an_alarm(cluster):
+    topic = cluster.names.measurements
+    cluster.publish(sprt("s"))
+    cluster.write([Outgoing(topic, "s", b'{"value": 0}', 0)] * 5)
+    delete(cluster, topic, 4)
+    cluster.start_worker()
+    assert alarms(cluster, 1)[0]["cause"] == "input-lost"
+
+
+def test_topics_that_drop_records_are_pointed_out(cluster):
+    names = cluster.names
+    compacted = NewTopic(names.counts, 1, 1, topic_configs={"cleanup.policy": "compact"})
+    cluster.admin(lambda admin: admin.create_topics([compacted, NewTopic(names.commands, 1, 1)]))
+    cluster.publish(sprt("s"))
+    delete(cluster, names.commands, 1)
+    said = cli(cluster, "worker", status=2).stderr
+    assert f"{names.counts} is compacted" in said
+    assert "retention.ms=-1" in said
+    assert f"the start of {names.commands} was deleted" in said
+
+
+def test_compressed_input_meets_only_the_latest_committed_design(cluster):
+    names, wanted, codecs = cluster.names, sprt("s"), ("gzip", "snappy", "lz4", "zstd")
+    cluster.write([Outgoing(names.designs, "s", sprt("s", mean=1).to_json())])
+    cluster.publish(wanted)
+    cluster.transact([Outgoing(names.designs, "s", sprt("s", mean=2).to_json())], commit=False)
+    cluster.write([Outgoing(names.designs, "\x01" * 200_000, None)])
+    cluster.start_worker()
+    cluster.until(lambda: "Reading" in cluster.log())
+    for codec in codecs:
+        record = Outgoing(names.measurements, "s", b'{"value": 0}' + b" " * 500)
+        cluster.transact([record], commit=True, compression_type=codec)
+    cluster.await_saved()
+    judges = [orjson.loads(record.value)["design"] for record in cluster.read(names.schedule)]
+    assert judges == [wanted.id] * len(codecs)
 
 
 def test_a_foreign_topic_with_health_and_metrics(broker, tmp_path):

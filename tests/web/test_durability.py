@@ -9,6 +9,7 @@ import sqlite3
 import subprocess
 import threading
 from contextlib import closing, contextmanager, suppress
+from functools import partial
 from http.client import HTTPException
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -59,6 +60,16 @@ def test_sigkill_in_mid_request_and_resent_batches_count_once(serve, tmp_path):
         assert server.api("observations", *batch, Idempotency_Key=str(number))["accepted"] == 200
     assert_as_unbroken(server, tmp_path)
     assert server.ask("/api/v1/observations", b"{}", Idempotency_Key="0")[0] == 409
+
+
+def test_a_batch_that_is_too_large_counts_for_nothing(serve, tmp_path):
+    server = serve()
+    flood = json.dumps({"stream": "s0", "values": [0] * 10_000}).encode()
+    status, answer = server.ask("/api/v1/observations", b"\n".join([flood] * 21))
+    assert (status, b"send it in parts" in answer) == (400, True)
+    for batch in BATCHES:
+        server.api("observations", *batch)
+    assert_as_unbroken(server, tmp_path)
 
 
 def test_a_full_disk_is_an_error_and_no_loss(serve, tmp_path):
@@ -185,5 +196,15 @@ def test_mqtt_messages_sent_while_the_server_is_dead_still_count(serve, tmp_path
                 3,
                 4.5,
             )
+            # A clean stop in the midst of a burst counts nothing twice, even without numbers.
+            threading.Thread(target=broker.stderr.read, daemon=True).start()
+            send(*[(None, 0)] * 900)
+            server.process.terminate()
+            server.process.wait()
+            server.start()
+            send((None, 1234))
+            latest = partial(server.api, "points?stream=plant/oven/temp&limit=1")
+            eventually(lambda: latest()[0]["signal"])
+            assert latest()[0]["observation"] == 904
         finally:
             broker.kill()

@@ -16,6 +16,8 @@ from spcstream.settings import Mqtt
 log = logging.getLogger(__name__)
 
 _HELD = 10_000
+_BATCH_BYTES = 100_000  # of payloads in one transaction
+_STOP_SECONDS = 5
 
 
 async def follow_mqtt(settings: Mqtt, service: Service) -> None:
@@ -47,21 +49,37 @@ async def follow_mqtt(settings: Mqtt, service: Service) -> None:
     client.reconnect_delay_set(1, 10)
     client.connect_async(settings.host, settings.port)
     client.loop_start()
+
+    async def take(held: list[tuple[int, Any]]) -> None:
+        # A retained message is an old reading that comes again with each subscription.
+        await _save(service, [_incoming(settings, each) for _, each in held if not each.retain])
+        for connection, message in held:
+            if connection == connections[0]:  # a new one may have given its number to another
+                client.ack(message.mid, message.qos)
+
+    taking = asyncio.create_task(take([]))
     try:
         while True:
-            held = [arrived.get() for _ in range(arrived.qsize())]
-            # A retained message is an old reading that comes again with each subscription.
-            await _save(
-                service, [_incoming(settings, message) for _, message in held if not message.retain]
-            )
-            for connection, message in held:
-                if (
-                    connection == connections[0]
-                ):  # a new connection may have given its number to another
-                    client.ack(message.mid, message.qos)
+            taking = asyncio.create_task(take(held := _some_of(arrived)))
+            await asyncio.shield(taking)
             await asyncio.sleep(0.002 if held else 0.02)
     finally:
+        # What is being saved must be acknowledged before the end, or it would count again.
+        client.on_message = None
+        while _some_of(arrived):  # a full queue blocks the client's thread
+            pass
+        await asyncio.wait([taking], timeout=_STOP_SECONDS)
+        await asyncio.sleep(0.2)  # closing with input unread resets the connection, acks and all
         client.disconnect()
+        await asyncio.to_thread(client.loop_stop)
+
+
+def _some_of(arrived: "queue.Queue[tuple[int, Any]]") -> list[tuple[int, Any]]:
+    held, size = [], 0
+    while size < _BATCH_BYTES and not arrived.empty():
+        held.append(arrived.get())
+        size += len(held[-1][1].payload) + 1
+    return held
 
 
 def _incoming(settings: Mqtt, message: Any) -> Incoming:

@@ -3,6 +3,7 @@
 import hashlib
 import time
 from collections.abc import Callable, Iterable
+from itertools import islice
 from typing import Any, NamedTuple
 
 import orjson
@@ -17,6 +18,7 @@ from spcstream.engine.mapping import Mapping
 from spcstream.engine.records import feed
 
 _REFUSALS_SHOWN = 100
+_MOST_EVENTS = 400_000  # of one batch, which is held in memory until it is saved
 
 
 class Incoming(NamedTuple):
@@ -35,6 +37,7 @@ class Service:
         self._store, self._designs = store, designs
         self._engine = Engine(Catalog(designs), points=True)
         self._engine.tracks = store.tracks()
+        self._unsaved = False  # whether the engine is ahead of the file
         self._started = time.time()
 
     async def start(self) -> None:
@@ -45,6 +48,7 @@ class Service:
         database, digest = self._store.database, hashlib.sha256(body).digest()
 
         def work() -> bytes:
+            self._catch_up()
             if earlier := database.execute(
                 "SELECT digest, receipt FROM batches WHERE key = ?", (key,)
             ).fetchone():
@@ -59,34 +63,34 @@ class Service:
                 )
             return receipt
 
-        return await self._store.write(work, self._reload)
+        return await self._store.write(work, self._saved)
 
     async def ingest(self, records: list[Incoming]) -> None:
-        await self._store.write(lambda: self._judge(records), self._reload)
+        await self._store.write(lambda: self._judge(records), self._saved)
 
     async def command(self, command: Command) -> None:
         def work() -> None:
             self._save(lambda: obey(self._engine, command))
             self._store.add_to_trail(command)
 
-        await self._store.write(work, self._reload)
+        await self._store.write(work, self._saved)
 
     async def check_silence(self) -> None:
         """Senders get a minute after a restart to deliver what they held back."""
         if time.time() - self._started > 60:
             await self._store.write(
-                lambda: self._save(lambda: check_silence(self._engine, time.time())), self._reload
+                lambda: self._save(lambda: check_silence(self._engine, time.time())), self._saved
             )
 
     def _judge(self, records: Iterable[Incoming]) -> bytes:
         engine = self._engine
         engine.judged = engine.duplicates = 0
         events = self._save(
-            lambda: [
+            lambda: (
                 e
                 for each in records
                 for e in feed(engine, each.record, each.origin.copy, each.key, each.mapping)
-            ]
+            )
         )
         refused = [event for event in events if type(event) is DeadLetter]
         counts = {
@@ -98,10 +102,18 @@ class Service:
 
     def _save(self, act: Callable[[], Iterable[Event]]) -> list[Event]:
         engine, now = self._engine, time.time()
-        engine.now, engine.changed = now, set()
-        events = list(act())
+        self._catch_up()
+        engine.now, engine.changed, self._unsaved = now, set(), True
+        events = list(islice(act(), _MOST_EVENTS))
+        if len(events) == _MOST_EVENTS:
+            raise InputError("this batch is too large, and none of it counts; send it in parts")
         self._store.record(events, now, {name: engine.tracks[name] for name in engine.changed})
         return events
 
-    def _reload(self) -> None:
-        self._engine.tracks = self._store.tracks()
+    def _catch_up(self) -> None:
+        """After a transaction that failed, forget what the engine took from it."""
+        if self._unsaved:
+            self._engine.tracks, self._unsaved = self._store.tracks(), False
+
+    def _saved(self) -> None:
+        self._unsaved = False

@@ -34,6 +34,12 @@ _ADD_POINT = """
     INSERT INTO points
     VALUES (?1, COALESCE(?2, (SELECT last_point FROM streams WHERE name = ?3)), ?4, ?5)
 """
+# From Kafka, a former owner's `raised` may come after the new owner's `cleared`.
+_RAISE = """
+    INSERT OR IGNORE INTO alarms VALUES (
+        ?1, ?2, ?3, ?4, ?5, (SELECT content FROM events WHERE id = ?1 AND event = 'cleared'), NULL
+    )
+"""
 
 
 class StorageError(Exception):
@@ -52,9 +58,9 @@ class Store:
         self._thread = ThreadPoolExecutor(1)
 
     async def write(
-        self, work: Callable[[], Result], undo: Callable[[], None] = lambda: None
+        self, work: Callable[[], Result], then: Callable[[], None] = lambda: None
     ) -> Result:
-        """Do the work in a transaction. `undo` puts memory right if that fails."""
+        """Do the work in a transaction. `then` follows on the same thread if that commits."""
 
         def transact() -> Result:
             try:
@@ -63,10 +69,10 @@ class Store:
                 self.database.execute("COMMIT")
             except BaseException as error:
                 self.database.rollback()
-                undo()
                 if isinstance(error, sqlite3.Error):
                     raise StorageError(f"cannot write {self.path}: {error}") from None
                 raise
+            then()
             return result
 
         return await asyncio.get_running_loop().run_in_executor(self._thread, transact)
@@ -142,6 +148,9 @@ class Store:
         ).fetchone()
         return int(row[0]) if row else 0
 
+    def cursors(self) -> dict[str, int]:
+        return dict(self.database.execute("SELECT name, position FROM cursors"))
+
     def move_cursor(self, name: str, position: int) -> None:
         self.database.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (name, position))
 
@@ -152,7 +161,7 @@ class Store:
             oldest = f"SELECT rowid, arrived FROM {table} ORDER BY rowid LIMIT {_PRUNED_AT_ONCE}"
             query = f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM ({oldest}) WHERE arrived < ?)"
             deleted = max(deleted, self.database.execute(query, (before,)).rowcount)
-        cursors = dict(self.database.execute("SELECT name, position FROM cursors"))
+        cursors = self.cursors()
         delivered = min((cursors.get(WEBHOOK + name, 0) for name in webhooks), default=2**62)
         self.database.execute(
             "DELETE FROM events WHERE arrived < ? AND seq <= ?", (before, delivered)
@@ -203,7 +212,7 @@ class Store:
         if event.event == "raised":
             execute("INSERT OR IGNORE INTO streams (name) VALUES (?)", (event.stream,))
             row = (event.id, event.stream, event.severity == "critical", now, content)
-            execute("INSERT OR IGNORE INTO alarms VALUES (?, ?, ?, ?, ?, NULL, NULL)", row)
+            execute(_RAISE, row)
         elif event.event == "cleared":
             execute("UPDATE alarms SET cleared = ? WHERE id = ?", (content, event.id))
         else:

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 import orjson
 
 from spccharts import SampleError
+from spccharts.design_file import MAX_NAME
 
 # A dead letter quotes this much of its record; its origin leads to the rest.
 QUOTED_BYTES = 4096
@@ -95,6 +96,6 @@ class DeadLetter(Event):
 def dead_letter(
     error: SampleError, origin: dict[str, Any], stream: object, record: bytes
 ) -> DeadLetter:
-    name = stream[:QUOTED_BYTES] if isinstance(stream, str) else None
+    name = stream[: 2 * MAX_NAME] if isinstance(stream, str) else None
     quoted = record[:QUOTED_BYTES].decode(errors="backslashreplace")
     return DeadLetter(str(error), origin, name, error.field, quoted)

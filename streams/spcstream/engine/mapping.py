@@ -1,7 +1,7 @@
 """Foreign JSON as observations, by paths into it."""
 
 import re
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -10,6 +10,13 @@ from spccharts.contract import Parameters
 
 _ABSENT = object()
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+
+
+class Unnamed(NamedTuple):
+    """A message whose stream is unknown. It is refused alone, so that the record's others count."""
+
+    message: dict[str, Any]
+    error: SampleError
 
 
 class Sensor(Parameters):
@@ -30,7 +37,7 @@ class Sensor(Parameters):
             raise ValueError("a sensor has one of value, count and bins")
         return self
 
-    def message(self, content: object, key: str | None) -> dict[str, Any] | None:
+    def message(self, content: object, key: str | None) -> dict[str, Any] | Unnamed | None:
         """None if the record says nothing of this sensor."""
         message: dict[str, Any] = {}
         for name, path in self:
@@ -47,10 +54,11 @@ class Sensor(Parameters):
                     message[name] = found
         if not message.keys() & {"value", "count", "bins"}:
             return None
-        return {
-            "stream": _PLACEHOLDER.sub(lambda found: _text(content, key, found[1]), self.stream),
-            **message,
-        }
+        try:
+            stream = _PLACEHOLDER.sub(lambda found: _text(content, key, found[1]), self.stream)
+        except SampleError as error:
+            return Unnamed(message, error)
+        return {"stream": stream, **message}
 
 
 class Mapping(Parameters):

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from spccharts import SampleError
+from spccharts.design_file import MAX_NAME
 from spccharts.fields import LARGEST
 from spcstream.engine.times import MILLISECONDS_FROM
 
 _NUMBERS = {int, float}
 _SINGULAR = {"values": "value", "counts": "count", "times": "time", "sizes": "size"}
+_SHARED = ("stream", "state", "seq", "bins", *_SINGULAR.values())
 
 
 def is_packed(message: object) -> bool:
@@ -27,7 +29,10 @@ class Packed:
         lengths = {len(array) if isinstance(array, list) else -1 for array in arrays.values()}
         if len(lengths) > 1 or -1 in lengths:
             raise SampleError("values, counts, times and sizes must be lists of one length")
-        shared = {name: part for name, part in message.items() if name not in _SINGULAR}
+        shared = {name: message[name] for name in _SHARED if name in message}
+        # Each observation would repeat it, in its dead letter too.
+        if any(len(str(part)) > 2 * MAX_NAME for part in shared.values()):
+            raise SampleError(f"a packed message's single fields may have {MAX_NAME} characters")
         return cls(shared, arrays, lengths.pop())
 
     def message(self, index: int) -> dict[str, Any]:

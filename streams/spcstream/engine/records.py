@@ -8,7 +8,7 @@ import orjson
 from spccharts import SampleError
 from spcstream.engine.core import Engine
 from spcstream.engine.events import Event, dead_letter
-from spcstream.engine.mapping import Mapping
+from spcstream.engine.mapping import Mapping, Unnamed
 from spcstream.engine.observations import decode_record, parse_observation
 from spcstream.engine.packed import Packed, is_packed
 from spcstream.engine.times import parse_time
@@ -35,7 +35,7 @@ def feed(
         messages = decode_record(record)
         if mapping is not None:
             messages = mapping.messages(messages, key)
-        if len(messages) == 1 and not is_packed(messages[0]):
+        if len(messages) == 1 and type(messages[0]) is not Unnamed and not is_packed(messages[0]):
             try:
                 return engine.observe(parse_observation(messages[0], key))
             except SampleError as error:
@@ -50,6 +50,9 @@ def feed(
     for part in parts:
         if isinstance(part, Packed):
             _feed_packed(engine, part, origin, key, index, events)
+        elif isinstance(part, Unnamed):
+            place = {**origin(), "index": index}
+            events.append(dead_letter(part.error, place, None, _encoded(part.message)))
         else:
             _feed_one(engine, part, origin, key, index, events)
         index += part.length if isinstance(part, Packed) else 1

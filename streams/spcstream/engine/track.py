@@ -7,6 +7,8 @@ from spccharts.contract import State
 from spcstream.engine.alarms import OpenAlarm, OpenAlarms
 from spcstream.engine.observations import Observation
 
+_LONG_RUN = 100  # from here, a count that starts again is likelier a reboot than a retry
+
 
 @dataclass(slots=True)
 class Track:
@@ -23,10 +25,12 @@ class Track:
     shelved_until: float | None = None
 
     def has_seen(self, observation: Observation) -> bool:
-        """A number that is not higher marks a duplicate, unless a later time shows a restart."""
+        """A number that is not higher marks a duplicate, unless the producer has restarted."""
         if observation.seq is None or self.seq is None or observation.seq > self.seq:
             return False
-        return observation.time is None or self.time is None or observation.time <= self.time
+        if observation.time is None or self.time is None:
+            return not (observation.seq <= 1 and self.seq >= _LONG_RUN)
+        return observation.time <= self.time
 
     def count(self, observation: Observation, state: str | None, arrived: float | None) -> None:
         self.observations += 1

@@ -13,6 +13,8 @@ from spccharts import InputError
 from spcstream.kafka.ledger import Place
 from spcstream.settings import Kafka
 
+_COMMITTED = {"isolation_level": "read_committed"}
+
 
 class Outgoing(NamedTuple):
     topic: str
@@ -62,6 +64,12 @@ class Writer:
         """Once Kafka holds all the records, the last one's offset. A partition's keep their order."""
         receipts: dict[asyncio.Future[Any], str] = {}
         topic, offset, loop = None, -1, asyncio.get_running_loop()
+
+        def renew(limit: asyncio.Timeout) -> None:
+            """The limit is on a lack of progress. Moving it costs a timer, so not at every record."""
+            if (due := loop.time() + self._timeout) > (limit.when() or 0) + self._timeout / 10:
+                limit.reschedule(due)
+
         try:
             # An idempotent producer retries for ever, so the limit has to be set here.
             async with asyncio.timeout(self._timeout) as limit:
@@ -70,11 +78,11 @@ class Writer:
                     receipts[
                         await self._producer.send(topic, value, encoded, partition, headers=headers)
                     ] = topic
-                    if len(receipts) % 1000 == 0:
-                        limit.reschedule(loop.time() + self._timeout)
+                    renew(limit)
                 for receipt in receipts:
                     topic = receipts[receipt]
                     offset = (await receipt).offset
+                    renew(limit)
         except (KafkaError, TimeoutError) as error:
             for receipt in receipts:
                 if not receipt.cancel():
@@ -104,7 +112,7 @@ class Probe:
         self._consumer = consumer
 
     async def ends(self, places: Iterable[Place]) -> dict[Place, int]:
-        """These include open transactions, so no reader can be past them."""
+        """By default these include open transactions, so no reader can be past them."""
         return dict(await self._consumer.end_offsets([TopicPartition(*place) for place in places]))
 
     async def beginning(self, place: Place) -> int:
@@ -112,24 +120,27 @@ class Probe:
 
 
 @asynccontextmanager
-async def open_probe(kafka: Kafka) -> AsyncIterator[Probe]:
-    async with open_consumer(kafka) as consumer:
+async def open_probe(kafka: Kafka, **options: Any) -> AsyncIterator[Probe]:
+    async with open_consumer(kafka, **options) as consumer:
         yield Probe(consumer)
 
 
 class Tail:
-    """A position in every partition of one topic, or in one. It yields aiokafka's ConsumerRecord."""
+    """A position in every partition of one topic, or in one. It yields committed ConsumerRecords."""
 
     def __init__(self, consumer: Any, kafka: Kafka) -> None:
         self._consumer, self._kafka = consumer, kafka
 
     async def to_end(self) -> AsyncIterator[Any]:
         """The unread records, up to at least where the topic ends now."""
-        async with open_probe(self._kafka) as probe:
+        async with open_probe(self._kafka, **_COMMITTED) as probe:
             ends = await probe.ends(self._consumer.assignment())
         for place, end in ends.items():
             async for record in self.up_to(end, place):
                 yield record
+
+    async def position(self) -> int:
+        return int(await self._consumer.position(next(iter(self._consumer.assignment()))))
 
     async def up_to(self, end: int, place: Any = None) -> AsyncIterator[Any]:
         """Raises DeliveryError if nothing comes for too long."""
@@ -157,7 +168,7 @@ async def open_tail(
 ) -> AsyncIterator[Tail]:
     whole, start = [topic] if partition is None else [], "earliest" if from_start else "latest"
     async with open_consumer(
-        kafka, *whole, auto_offset_reset=start, fetch_max_wait_ms=200
+        kafka, *whole, auto_offset_reset=start, fetch_max_wait_ms=200, **_COMMITTED
     ) as consumer:
         if partition is not None:
             consumer.assign([TopicPartition(topic, partition)])

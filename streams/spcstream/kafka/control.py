@@ -18,13 +18,14 @@ from spcstream.kafka.clients import (
     open_tail,
     open_writer,
 )
-from spcstream.kafka.ledger import Ledger, Place, record
+from spcstream.kafka.ledger import FormatError, Ledger, Place, record
 from spcstream.kafka.topics import Names, prepare_topics
 from spcstream.settings import Settings
 
 log = logging.getLogger(__name__)
 
 _ORDERED = [("spcstream-ordered", b"1")]  # on a design that is in the commands topic already
+_LARGEST_RELAY = 900_000  # bytes; a broker takes 1 MB by default
 
 
 class Control:
@@ -98,12 +99,8 @@ class Follower:
         names = self._control.names
         ends = await self._control.probe.ends([(names.commands, 0), (names.designs, 0)])
         await self._read(ends[names.commands, 0])
-        relays = [
-            relay
-            async for each in self._designs.up_to(ends[names.designs, 0])
-            if each.offset > self.ledger.relayed and (relay := _relay(each))
-        ]
-        if relays:
+        unread = await self._designs.position() < ends[names.designs, 0]
+        if unread and (relays := await self._relays()):
             await self._read(await self._control.write(relays))
         if not all(map(self.ledger.is_settled, places)):
             await self._control.mark(self.ledger.position)
@@ -111,7 +108,24 @@ class Follower:
                 (await self._control.probe.ends([(names.commands, 0)]))[names.commands, 0]
             )
 
+    async def _relays(self) -> list[bytes]:
+        """Of the latest record for each key, lest one that waited undo a later `publish`."""
+        latest: dict[bytes | None, bytes] = {}
+        async for each in self._designs.to_end():
+            if _ORDERED[0] in each.headers:
+                latest.pop(each.key, None)
+            elif each.offset > self.ledger.relayed and (relay := _relay(each)):
+                latest[each.key or str(each.offset).encode()] = relay
+        return sorted(latest.values(), key=lambda relay: orjson.loads(relay)["relayed"])
+
     async def _read(self, end: int) -> None:
+        if not self.ledger.position and end:
+            topic = self._control.names.commands
+            if await self._control.probe.beginning((topic, 0)):
+                raise FormatError(
+                    f"the start of {topic} was deleted, and with it designs and commands; use a new "
+                    "topics.prefix, publish again, and leave that topic's retention unlimited"
+                )
         async for each in self._commands.up_to(end):
             self.ledger.take(each.offset, each.value)
 
@@ -122,20 +136,17 @@ def _key(design: Design) -> str:
 
 
 def _relay(published: Any) -> bytes | None:
-    if _ORDERED[0] in published.headers:
-        return None
-    key = (published.key or b"").decode(errors="backslashreplace")
-    if published.value is None:
-        stream, _, state = key.partition("\t")
-        return record(
-            "design", relayed=published.offset, design=None, stream=stream, state=state or None
-        )
+    stream, _, state = (published.key or b"").decode(errors="backslashreplace").partition("\t")
+    content: dict[str, Any] = {"design": None, "stream": stream, "state": state or None}
     try:
-        design = Design.from_json(published.value)
+        if published.value is not None:
+            content = {"design": Design.from_json(published.value).to_dict()}
+        if len(relay := record("design", relayed=published.offset, **content)) > _LARGEST_RELAY:
+            raise DesignError("it is too large")
     except DesignError as error:
         log.warning("Ignoring offset %d of %s: %s", published.offset, published.topic, error)
         return None
-    return record("design", relayed=published.offset, design=design.to_dict())
+    return relay
 
 
 def _design_in(value: bytes | None) -> Design | None:

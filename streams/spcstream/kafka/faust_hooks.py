@@ -10,7 +10,9 @@ from typing import Any, Protocol
 
 import faust
 from aiokafka import ConsumerRecord
+from aiokafka.consumer.fetcher import PartitionRecords
 from aiokafka.errors import IllegalStateError
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 from faust.serializers.codecs import Codec
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
@@ -39,6 +41,15 @@ class Owner(Protocol):
 class PassThrough(Codec):
     def _loads(self, s: bytes) -> Any:
         return s
+
+
+def _aborts(_: Any, batch: Any) -> bool:
+    """Compaction can leave a control batch empty, at which aiokafka would fail on every start."""
+    marker = next(batch, None)
+    return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
+
+
+PartitionRecords._contains_abort_marker = _aborts
 
 
 class _Thread(driver.AIOKafkaConsumerThread):

@@ -53,6 +53,7 @@ class Ledger:
         self.needs_mark = 0  # the position just after the latest order
         self.relayed = -1  # the latest offset of the designs topic that was copied here
         self.marks: dict[Place, list[tuple[int, int]]] = {}  # (position, input offset), rising
+        self.backlogs: dict[Place, int] = {}  # where each partition ended at its first mark
         self.homes: dict[str, tuple[Place, ...]] = {}
         self.latest = Catalog()
         self.versions: dict[str, list[tuple[int, Entries]]] = {}
@@ -106,7 +107,7 @@ class Ledger:
         for place, end in ends:
             if place not in self.marks:
                 # Nobody judges a partition before its first mark, so that one can serve its backlog.
-                self.marks[place] = [(covers, 0)]
+                self.marks[place], self.backlogs[place] = [(covers, 0)], end
             elif covers > (last := self.marks[place][-1])[0]:
                 self.marks[place].append((covers, max(end, last[1])))
 

@@ -6,12 +6,15 @@ from contextlib import AsyncExitStack
 from typing import Any
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
 from spccharts import InputError
 from spcstream.kafka.clients import connection
 from spcstream.kafka.ledger import Place
 from spcstream.settings import Kafka, Settings
+
+log = logging.getLogger(__name__)
 
 _COMPACTED = {"cleanup.policy": "compact"}
 # The open segment is never compacted and recovery reads all of it, so keep it small.
@@ -55,6 +58,7 @@ async def prepare_topics(settings: Settings) -> Names:
             chatter.setLevel(logging.CRITICAL)
             await admin.start()
             await _create_all(admin, names, kafka)
+            await _warn_of_losses(admin, names)
     except (KafkaError, OSError) as error:
         raise InputError(
             f"cannot reach Kafka at {', '.join(servers)} ({type(error).__name__}); start a broker, "
@@ -82,13 +86,28 @@ async def _create_all(admin: Any, names: Names, kafka: Kafka) -> None:
         raise InputError(f"the input topic {missing[0]} does not exist, or may not be read")
     names.places = [(name, number) for name in names.changelogs for number in range(sizes[name])]
     changelogs = names.changelogs.items()
-    sizes = await _create(admin, [topic(log, sizes[fed], _CHANGELOG) for fed, log in changelogs])
-    for fed, log in changelogs:
-        if sizes[fed] != sizes[log]:
+    sizes = await _create(admin, [topic(kept, sizes[fed], _CHANGELOG) for fed, kept in changelogs])
+    for fed, kept in changelogs:
+        if sizes[fed] != sizes[kept]:
             raise InputError(
-                f"{fed} has {sizes[fed]} partitions and its state in {log} has {sizes[log]}; "
+                f"{fed} has {sizes[fed]} partitions and its state in {kept} has {sizes[kept]}; "
                 "streams cannot move between partitions, so start afresh under a new topics.prefix"
             )
+
+
+async def _warn_of_losses(admin: Any, names: Names) -> None:
+    """Topics that others made may be set to drop what we need. Without the right to ask, go on."""
+    asked = [
+        ConfigResource(ConfigResourceType.TOPIC, n) for n in (names.commands, *names.changelogs)
+    ]
+    for answer in await admin.describe_configs(asked):
+        for _code, _message, _kind, name, entries in answer.resources:
+            config = {setting: choice for setting, choice, *_ in entries}
+            if name != names.commands and "compact" in config.get("cleanup.policy", ""):
+                log.warning("%s is compacted, so observations may vanish before they count", name)
+            if name == names.commands and config and not _KEPT.items() <= config.items():
+                wanted = ", ".join(map("=".join, _KEPT.items()))
+                log.warning("%s must never lose a record; set %s", name, wanted)
 
 
 async def _create(admin: Any, topics: list[Any]) -> dict[str, int]:

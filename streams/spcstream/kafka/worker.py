@@ -203,13 +203,10 @@ class Worker:
             raise FormatError(
                 f"{name} has shrunk below offset {batch.start}; use a new topics.prefix"
             )
-        if (
-            0 < batch.start < first
-            and await self._control.probe.beginning(batch.place) > batch.start
-        ):
-            reason = (
-                f"input from offset {batch.start} was deleted unjudged, so alarms may be missing."
-            )
+        # What had gone before we first saw the topic is no loss of ours.
+        due = batch.start or self._follower.ledger.backlogs.get(batch.place, first)
+        if due < first and await self._control.probe.beginning(batch.place) > due:
+            reason = f"input from offset {due} was deleted unjudged, so alarms may be missing."
             return [system_alarm(name, "input-lost", reason)]
         return []
 

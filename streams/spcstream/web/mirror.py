@@ -51,15 +51,17 @@ class Mirror:
                     await self._store.write(partial(self._copy, fetched))
 
     def _copy(self, fetched: dict[TopicPartition, list[Any]]) -> None:
+        cursors = self._store.cursors()
         for place, records in fetched.items():
-            for record in records:
+            done = cursors.get(_cursor(place), 0)  # a new assignment starts at the beginning again
+            for record in (record for record in records if record.offset >= done):
                 try:
                     self._take(place.topic, orjson.loads(record.value or b""))
                 except (ValueError, LookupError, TypeError, AttributeError):
                     log.warning(
                         "Skipping offset %d of %s, which is not ours", record.offset, place.topic
                     )
-            self._store.move_cursor(_cursor(place), records[-1].offset + 1)
+            self._store.move_cursor(_cursor(place), max(done, records[-1].offset + 1))
 
     def _take(self, topic: str, content: Any) -> None:
         if topic == self._names.commands:
