@@ -55,7 +55,8 @@ class Xbar(Shewhart):
 
     def describe(self) -> str:
         limits = self._limits_in_words(self.sd / math.sqrt(self.n))
-        words = f"Subgroup means, against a usual {self.mean:.7g}. For {self.n} values it {limits}."
+        subject = f"For {self.n} values it" if self.n > 1 else "It"
+        words = f"Subgroup means, against a usual {self.mean:.7g}. {subject} {limits}."
         if companion := self._spread_limits(self.n):
             words += " Their {} must lie between {spread_lcl:.5g} and {spread_ucl:.5g}.".format(
                 _NAMES[self.spread], **companion

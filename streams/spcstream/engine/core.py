@@ -132,7 +132,7 @@ class Engine:
         now = Moment(observation.stream, track.observations, format_time(observation.time))
         source = (now.stream, now.time, entry.id)
         if self.points or (reading.signals and self.signal_points):
-            if observation.measure == "bins":
+            if observation.measure == "bins" and observation.data is not None:
                 reading.detail = {**(reading.detail or {}), "bins": observation.data}
             signal = any(signal.cause == "control" for signal in reading.signals)
             plotted = (reading.statistic, reading.lcl, reading.ucl)

@@ -20,7 +20,7 @@ _TITLES = {
     "ewma": "Moving average",
     "zigp-ewma": "Moving average of the counts",
     "zigp-cusum": "Evidence of a rise",
-    "sprt": "Each test's path: it ends quietly below the lower line and signals above the upper",
+    "sprt": "Each test's evidence of a change: it ends quietly below one line, and signals above the other",
     "nbe": "Units inspected in each lot: below the limit, defects came too soon",
     "particle-cusum": "Evidence of a change, as a share of the limit",
     "mnp": "Weighted count",
