@@ -1,6 +1,7 @@
 """The design: everything a monitor needs to know about one stream, as immutable JSON."""
 
 import hashlib
+import re
 from typing import Any, Self
 
 import orjson
@@ -120,4 +121,5 @@ class Design(Parameters):
 def _content_id(content: dict[str, Any]) -> str:
     phase1 = {name: part for name, part in content["phase1"].items() if name not in _PROVENANCE}
     canonical = orjson.dumps({**content, "id": "", "phase1": phase1}, option=orjson.OPT_SORT_KEYS)
-    return hashlib.sha256(canonical).hexdigest()[:16]
+    # JSON tools write 1.0 as 1, and that changes nothing.
+    return hashlib.sha256(re.sub(rb"\.0(?=[,\]}])", b"", canonical)).hexdigest()[:16]

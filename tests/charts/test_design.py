@@ -57,3 +57,10 @@ def test_a_changed_design_file_is_refused(change, reason):
     saved = spccharts.design(VALUES, chart="sprt").to_dict()
     with pytest.raises(DesignError, match=reason):
         Design.from_json(json.dumps(saved | change))
+
+
+def test_a_design_survives_a_json_tool_that_writes_whole_numbers_bare():
+    design = spccharts.design(chart="cusum", settings={"mean": 10, "sd": 2})
+    rewritten = design.to_json().replace(b".0,", b",")
+    assert rewritten != design.to_json()
+    assert spccharts.Design.from_json(rewritten) == design

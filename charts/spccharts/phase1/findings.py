@@ -75,6 +75,7 @@ def _shape(study: Study) -> Iterator[str]:
 def _counts(study: Study) -> Iterator[str]:
     if study.is_overdispersed:
         law = "binomial" if study.shape == "proportions" else "Poisson"
-        yield f"The counts are over-dispersed: their variance is {study.dispersion[0]:,.1f} times the {law}'s."
+        ratio = study.dispersion[0]
+        yield f"The counts are over-dispersed: their variance is {ratio:,.1f} times the {law}'s."
     if study.shape != "units" and (zeros := study.excess_zeros):
         yield f"There are excess zeros: {zeros[0]:,} where Poisson counts would have {zeros[1]:,.0f}."
