@@ -88,9 +88,6 @@ class Queries:
             )
         ]
 
-    def cursors(self) -> dict[str, int]:
-        return {row["name"]: row["position"] for row in self._rows("SELECT * FROM cursors")}
-
     def _rows(self, query: str, *parameters: object) -> list[Row]:
         with closing(sqlite3.connect(self._uri, uri=True)) as database:
             cursor = database.execute(query, parameters)

@@ -4,8 +4,10 @@ import asyncio
 import sqlite3
 from collections.abc import Callable, Iterable, Set
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, fields
+from operator import attrgetter
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import orjson
 
@@ -23,12 +25,12 @@ WEBHOOK = "webhook "  # the start of its cursor's name
 _PRUNED_AT_ONCE = 50_000
 # Thinned points stand for the observations between them; a lot's point stands for itself.
 _COUNT_POINTS = """
-    INSERT INTO streams (name, design, arrived, observation, points, signals, track, last_point)
-    VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?8, ?9)
+    INSERT INTO streams (name, design, observation, last_point, points, signals, arrived, track)
+    VALUES (?1, ?2, ?4, ?5, ?6, ?7, ?8, ?9)
     ON CONFLICT (name) DO UPDATE SET
-        points = IIF(design IS ?2, points + IIF(?7, ?5, ?4 - observation), ?5),
-        signals = IIF(design IS ?2, signals, 0) + ?6,
-        design = ?2, arrived = ?3, observation = ?4, track = ?8, last_point = ?9
+        points = IIF(design IS ?2, points + IIF(?3, ?6, ?4 - observation), ?6),
+        signals = IIF(design IS ?2, signals, 0) + ?7,
+        design = ?2, observation = ?4, last_point = ?5, arrived = ?8, track = ?9
 """
 _ADD_POINT = """
     INSERT INTO points
@@ -40,6 +42,22 @@ _RAISE = """
         ?1, ?2, ?3, ?4, ?5, (SELECT content FROM events WHERE id = ?1 AND event = 'cleared'), NULL
     )
 """
+
+
+@dataclass(slots=True)
+class _Tally:
+    """A stream's points under one design, in one transaction."""
+
+    stream: str
+    design: str
+    by_lot: bool
+    observation: int = 0
+    last_point: int = 0
+    points: int = 0
+    signals: int = 0
+
+
+_tally_fields = attrgetter(*(field.name for field in fields(_Tally)))
 
 
 class StorageError(Exception):
@@ -176,30 +194,19 @@ class Store:
         (used,) = self.database.execute(
             "SELECT MAX(seq) FROM sqlite_sequence WHERE name = 'points'"
         ).fetchone()
-        rows, tallies, latest = [], list[list[Any]](), dict[str, list[Any]]()
+        rows, tallies, latest = [], list[_Tally](), dict[str, _Tally]()
         for number, point in enumerate(points, (used or 0) + 1):
             tally = latest.get(stream := point.stream)
-            rows.append((number, tally and tally[8], stream, now, orjson.dumps(point)))
-            if tally is None or tally[1] != point.design:
-                by_lot = "lot" in (point.detail or ())
-                tally = latest[stream] = [
-                    stream,
-                    point.design,
-                    now,
-                    0,
-                    0,
-                    0,
-                    by_lot,
-                    tracks.get(stream),
-                    0,
-                ]
+            rows.append((number, tally and tally.last_point, stream, now, orjson.dumps(point)))
+            if tally is None or tally.design != point.design:
+                tally = latest[stream] = _Tally(stream, point.design, "lot" in (point.detail or ()))
                 tallies.append(tally)
-            tally[3:6], tally[8] = (
-                (point.observation, tally[4] + 1, tally[5] + point.signal),
-                number,
-            )
+            tally.observation, tally.last_point = point.observation, number
+            tally.points += 1
+            tally.signals += point.signal
         self.database.executemany(_ADD_POINT, rows)
-        self.database.executemany(_COUNT_POINTS, tallies)
+        counted = [(*_tally_fields(tally), now, tracks.get(tally.stream)) for tally in tallies]
+        self.database.executemany(_COUNT_POINTS, counted)
         return latest.keys()
 
     def _record_alarm(self, event: AlarmEvent, now: float) -> None:

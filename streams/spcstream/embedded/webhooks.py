@@ -21,10 +21,16 @@ _GROUP = 500
 _LONGEST_WAIT = 300
 
 
+async def enrol(hook: Webhook, store: Store, queries: Queries) -> None:
+    """A new receiver starts with the next event."""
+    if (name := WEBHOOK + hook.name) not in await store.write(store.cursors):
+        await store.write(partial(store.move_cursor, name, queries.last_event()))
+
+
 async def deliver(hook: Webhook, secret: bytes, store: Store, queries: Queries) -> None:
-    """Its cursor must exist. Whatever gathers between two posts goes in one."""
+    """After `enrol`. Whatever gathers between two posts goes in one."""
     name, wait = WEBHOOK + hook.name, 1.0
-    position = (await asyncio.to_thread(queries.cursors))[name]
+    position = (await store.write(store.cursors))[name]
     async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(hook.timeout)) as session:
         while True:
             rows = await asyncio.to_thread(queries.events, position, _GROUP)

@@ -9,7 +9,6 @@ import orjson
 from aiokafka import TopicPartition
 
 from spccharts import Design
-from spcstream.embedded.queries import Queries
 from spcstream.embedded.store import Store
 from spcstream.engine.commands import Command
 from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Point, Request
@@ -39,7 +38,8 @@ class Mirror:
 
     async def follow(self) -> None:
         """Offsets are saved with what they brought, so a restart neither skips nor repeats."""
-        cursors, topics = Queries(self._store.path).cursors(), (self._names.commands, *self._kinds)
+        cursors = await self._store.write(self._store.cursors)
+        topics = (self._names.commands, *self._kinds)
         async with open_consumer(
             self._settings.kafka, *topics, auto_offset_reset="earliest"
         ) as consumer:

@@ -19,7 +19,7 @@ from spcstream.embedded import webhooks
 from spcstream.embedded.mqtt import follow_mqtt
 from spcstream.embedded.queries import Queries
 from spcstream.embedded.service import Service
-from spcstream.embedded.store import WEBHOOK, StorageError, Store
+from spcstream.embedded.store import StorageError, Store
 from spcstream.kafka.topics import prepare_topics
 from spcstream.settings import Settings
 from spcstream.web.api import Api
@@ -58,25 +58,14 @@ async def run_server(
         else:
             service = Service(store, designs)
             await service.start()
-            api, sources = (
-                Api(queries, service, service.command),
-                [partial(feeder, service)] if feeder else [],
-            )
-            sources += (
-                [partial(follow_mqtt, settings.mqtt, service)] if settings.mqtt.inputs else []
-            )
+            api = Api(queries, service, service.command)
+            sources = [partial(feeder, service)] if feeder else []
+            if settings.mqtt.inputs:
+                sources.append(partial(follow_mqtt, settings.mqtt, service))
         for hook in settings.webhooks:
-            if (
-                WEBHOOK + hook.name not in queries.cursors()
-            ):  # a new receiver starts with the next event
-                await store.write(
-                    partial(store.move_cursor, WEBHOOK + hook.name, queries.last_event())
-                )
-            sources.append(
-                partial(
-                    webhooks.deliver, hook, os.environ[hook.secret_env].encode(), store, queries
-                )
-            )
+            await webhooks.enrol(hook, store, queries)
+            secret = os.environ[hook.secret_env].encode()
+            sources.append(partial(webhooks.deliver, hook, secret, store, queries))
         app = web.Application(middlewares=[guard(token)], client_max_size=server.max_body)
         app.add_routes([*api.routes(), *Dashboard(queries).routes()])
         runner = web.AppRunner(
