@@ -4,6 +4,7 @@ Arguments: the Python of the peers' environment, and optionally the sections to 
 """
 
 import asyncio
+import gc
 import os
 import subprocess
 import sys
@@ -38,6 +39,8 @@ PEERS = {
     "plain Faust": "faust",
 }
 LONGEST = 15  # seconds for which a contestant is watched
+ROUNDS = 3
+WARM_UP = 3  # seconds of load before latency counts
 
 
 def new_cluster(address: str, folder: str) -> "closing[Cluster]":
@@ -78,51 +81,49 @@ async def share_per_cpu_second(
 
 
 def race(address: str, python: str, count: int, packed: int) -> float:
-    """Print each contestant's rate, and give the worker's."""
+    """Print each contestant's median rate, and give the worker's."""
+    records, engine = list(load.records(count, packed=packed)), Engine(Catalog([load.DESIGN]))
+    events = sum(len(feed(engine, value, dict, key.decode())) for _, key, value in records)
+    rounds = [heat(address, python, records, events) for _ in range(ROUNDS)]
+    rates = {name: count * packed * np.array([each[name] for each in rounds]) for name in rounds[0]}
+    ours = rates["spcstream"]
+    print(f"\n{f'{packed} a record':<16}{'per CPU-second':>16}   spcstream's ratio in each round")
+    for name, rate in rates.items():
+        ratios = "".join(f"{ratio:>7.2f}" for ratio in ours / rate if rate is not ours)
+        print(f"  {name:<16}{np.median(rate):>14,.0f}{ratios}", flush=True)
+    return float(np.median(ours))
+
+
+def heat(address: str, python: str, records: list[load.Record], events: int) -> dict[str, float]:
+    """The share of the records that each contestant judges in a CPU-second."""
     with tempfile.TemporaryDirectory() as folder, new_cluster(address, folder) as cluster:
         save_design(load.DESIGN, Path(folder, "design.json"))
         cluster.publish(load.DESIGN)
-        records, engine = list(load.records(count, packed=packed)), Engine(Catalog([load.DESIGN]))
-        events = sum(len(feed(engine, value, dict, key.decode())) for _, key, value in records)
         fill(cluster, records)
         worker = cluster.start_worker(points_per_second=0)  # the peers send no points either
-        ours = (
-            count
-            * packed
-            * asyncio.run(share_per_cpu_second(cluster, worker, cluster.names.alarms, events))
-        )
+        watch = share_per_cpu_second(cluster, worker, cluster.names.alarms, events)
+        shares = {"spcstream": asyncio.run(watch)}
         cluster.stop(worker)
-        print(f"\n{packed} a record{'':<9}observations per CPU-second   spcstream's ratio")
-        print(f"  {'spcstream':<16}{ours:>28,.0f}", flush=True)
         for name, script in PEERS.items():
             output = cluster.settings.topics.prefix + script
-            cluster.admin(
-                lambda admin, topic=output: admin.create_topics(
-                    [NewTopic(topic, load.PARTITIONS, 1)]
-                )
-            )
-            job = {
-                "BROKER": address,
-                "INPUT": cluster.names.measurements,
-                "OUTPUT": output,
-                "NAME": output,
-            }
-            environ = os.environ | {f"BENCH_{key}": value for key, value in job.items()}
-            environ["PYTHONPATH"] = f"{ROOT / 'charts'}:{ROOT / 'streams'}"
-            command = [python, ROOT / "benchmarks" / "peers" / f"on_{script}.py"]
-            with subprocess.Popen(
-                command, env=environ, cwd=folder, stdout=subprocess.DEVNULL
-            ) as peer:
+            with start_peer(cluster, python, script, output, folder) as peer:
                 try:
-                    rate = (
-                        count
-                        * packed
-                        * asyncio.run(share_per_cpu_second(cluster, peer, output, events))
-                    )
+                    shares[name] = asyncio.run(share_per_cpu_second(cluster, peer, output, events))
                 finally:
                     peer.kill()
-            print(f"  {name:<16}{rate:>28,.0f}{ours / rate:>20.2f}", flush=True)
-    return ours
+    return shares
+
+
+def start_peer(
+    cluster: Cluster, python: str, script: str, output: str, folder: str
+) -> subprocess.Popen[bytes]:
+    cluster.admin(lambda admin: admin.create_topics([NewTopic(output, load.PARTITIONS, 1)]))
+    (broker,), source = cluster.settings.kafka.bootstrap_servers, cluster.names.measurements
+    job = {"BROKER": broker, "INPUT": source, "OUTPUT": output, "NAME": output}
+    environ = os.environ | {f"BENCH_{key}": value for key, value in job.items()}
+    environ["PYTHONPATH"] = f"{ROOT / 'charts'}:{ROOT / 'streams'}"
+    command = [python, "-W", "ignore", ROOT / "benchmarks" / "peers" / f"on_{script}.py"]
+    return subprocess.Popen(command, env=environ, cwd=folder, stdout=subprocess.DEVNULL)
 
 
 async def delays(cluster: Cluster, rate: float, seconds: float) -> list[float]:
@@ -133,14 +134,15 @@ async def delays(cluster: Cluster, rate: float, seconds: float) -> list[float]:
     async def listen() -> None:
         async with open_tail(kafka, cluster.names.alarms, from_start=False) as tail:
             async for record in tail.follow():
-                found.append(
-                    time.time()
-                    - datetime.fromisoformat(orjson.loads(record.value)["time"]).timestamp()
-                )
+                due = datetime.fromisoformat(orjson.loads(record.value)["time"]).timestamp()
+                if due >= began + WARM_UP:
+                    found.append(time.time() - due)
 
+    gc.freeze()  # or scanning the records would delay the sender, and count against the worker
+    began = time.time() + 1
     listener, size = asyncio.create_task(listen()), int(rate * step)
     async with AIOKafkaProducer(**connection(kafka), max_batch_size=2**16) as producer:
-        began, sends = time.time() + 1, []
+        sends = []
         for number in range(len(template) // size):
             await asyncio.sleep((due := began + number * step) - time.time())
             stamp = b'{"time":%d' % (1000 * due)
@@ -152,6 +154,7 @@ async def delays(cluster: Cluster, rate: float, seconds: float) -> list[float]:
         await asyncio.gather(*sends)
     await asyncio.sleep(1)
     listener.cancel()
+    await asyncio.gather(listener, return_exceptions=True)
     return found
 
 
@@ -161,7 +164,7 @@ def latency(address: str, rate: float) -> None:
         cluster.start_worker()
         fill(cluster, load.records(20_000))
         cluster.await_saved()
-        found = 1000 * np.array(asyncio.run(delays(cluster, rate, 20)))
+        found = 1000 * np.array(asyncio.run(delays(cluster, rate, WARM_UP + 40)))
         median, high = np.quantile(found, [0.5, 0.99])
         print(
             f"\nAt {rate:,.0f} a second, {len(found)} alarm events: median {median:.0f} ms, p99 {high:.0f} ms"

@@ -78,21 +78,24 @@ class Worker:
 
     async def checkpoint(self) -> None:
         """Output was delivered in `process`. Now state is saved, and then offsets are committed."""
+        offsets: dict[TP, int] = {}
         async with self._turn:
             if self.failure:
                 return
             with self.guard():
-                offsets: dict[TP, int] = {}
+                saved, obsolete = list[Outgoing](), list[Outgoing]()
                 for place, partition in self._partitions.items():
                     await self._announce(partition)
-                    records, obsolete = partition.checkpoint()
+                    records, keys = partition.checkpoint()
                     changelog = self._names.changelogs[place.topic]
-                    for lot in (records, [(key, None) for key in obsolete]):
-                        await self._control.writer.deliver(
-                            Outgoing(changelog, key, value, place.partition) for key, value in lot
-                        )
+                    saved += [Outgoing(changelog, *each, place.partition) for each in records]
+                    obsolete += [Outgoing(changelog, key, None, place.partition) for key in keys]
                     offsets |= {place: partition.offset} if records else {}
+                await self._control.writer.deliver(saved)
+                await self._control.writer.deliver(obsolete)
                 self._health.saved()
+        if not self.failure:
+            with self.guard():  # input need not wait for this
                 await self._consumer.report(offsets)
 
     async def watch(self) -> None:
