@@ -72,7 +72,7 @@ def _for_values(study: Study, settings: Mapping[str, Any]) -> Choice:
         "cusum",
         "the values look independent, and a cumulative sum finds a small shift soonest",
     )
-    if study.n < _FEW:
+    if study.n < _FEW and not study.is_intermittent:  # moving ranges need neighbours
         kind, why = "individuals", "the history is short, and this chart suffers least from that"
     elif "rules" in settings or ("k" in settings and "h" not in settings):
         kind, why = "individuals", "the settings are those of a Shewhart chart"

@@ -52,6 +52,7 @@ class _Points:
         self.label = "run/lot" if by_lot else "" if timed else "observation"
         numbers = [point["observation"] for point in points]
         self.x = np.array(range(len(points)) if by_lot else times if timed else numbers)
+        self.unmarked = self["signal"] > 0
         steps = np.diff(self.x)
         self.pauses = (
             1 + np.flatnonzero(steps > 5 * np.sort(steps)[len(steps) * 3 // 4])
@@ -81,6 +82,12 @@ class _Points:
             np.insert(self.x, breaks, self.x[breaks]), np.insert(y, breaks, np.nan), **style
         )[0]
 
+    def mark(self, axis: Any, y: Any, where: Any) -> None:
+        """A signal shows in the panel whose limit it passed."""
+        if (where := where & (self["signal"] > 0)).any():
+            axis.plot(self.x[where], y[where], "D", ms=6, color=SIGNAL, label="signal")
+        self.unmarked &= ~where
+
     def limits(self, axis: Any, *names: str) -> None:
         for number, name in enumerate(name for name in names if not np.isnan(self[name]).all()):
             known = ~np.isnan(self[name])
@@ -105,6 +112,8 @@ def chart_svg(points: list[dict[str, Any]], design: Design | None) -> Markup:
     axes = drawing.subplots(
         1 + len(panels), sharex=True, squeeze=False, height_ratios=[3, *[2] * len(panels)]
     )[:, 0]
+    for axis, draw in zip(axes[1:], panels, strict=True):
+        draw(axis, data, design)
     _statistic(axes[0], data)
     given = design.parameters if design and kind not in ("cusum", "sprt", "np", "hotelling") else {}
     if (centre := given.get("centre", given.get("mean"))) is not None:
@@ -115,8 +124,6 @@ def chart_svg(points: list[dict[str, Any]], design: Design | None) -> Markup:
         if data.has("value") and kind in ("individuals", "xbar")
         else title
     )
-    for axis, draw in zip(axes[1:], panels, strict=True):
-        draw(axis, data, design)
     for axis in axes:
         if axis.get_legend_handles_labels()[0]:
             axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -139,7 +146,7 @@ def chart_svg(points: list[dict[str, Any]], design: Design | None) -> Markup:
 
 
 def _statistic(axis: Any, data: _Points) -> None:
-    y, signals = data["statistic"], data["signal"] > 0
+    y = data["statistic"]
     if data.label == "run/lot":
         axis.bar(data.x, y, 0.5, color=DATA)
     else:
@@ -150,8 +157,7 @@ def _statistic(axis: Any, data: _Points) -> None:
             color=DATA,
         )
     data.limits(axis, "ucl", "lcl")
-    if signals.any():
-        axis.plot(data.x[signals], y[signals], "D", ms=6, color=SIGNAL, label="signal")
+    data.mark(axis, y, data.unmarked | (y > data["ucl"]) | (y < data["lcl"]))
     gaps = np.isnan(y) & ~np.array([row.get("decision") == "skip" for row in data.rows])
     if gaps.any():
         axis.plot(
@@ -181,10 +187,11 @@ def _values(axis: Any, data: _Points, design: Design | None) -> None:
     data.line(axis, data["expected"], color=FAINT, marker="", label="expected")
     if data.has("level") and design and design.model:
         data.line(axis, data["level"], color=LIMIT, marker="", label="level")
-        bounds = [design.model.get("level", {}).get(name) for name in ("lcl", "ucl")]
-        for number, bound in enumerate(bound for bound in bounds if bound is not None):
-            natural = bound if design.model["takes"] == "value" else np.expm1(max(bound, 0))
-            axis.axhline(natural, color=LIMIT, ls="--", lw=1, label=None if number else "its limit")
+        bounds = np.array([design.model.get("level", {}).get(n) for n in ("lcl", "ucl")], float)
+        low, high = bounds if design.model["takes"] == "value" else np.expm1(np.maximum(bounds, 0))
+        for number, bound in enumerate(bound for bound in (low, high) if not np.isnan(bound)):
+            axis.axhline(bound, color=LIMIT, ls="--", lw=1, label=None if number else "its limit")
+        data.mark(axis, data["level"], (data["level"] < low) | (data["level"] > high))
     axis.set_title(
         "Readings, and their level, which signals too" if data.has("level") else "Readings"
     )
@@ -194,7 +201,7 @@ def _spread(axis: Any, data: _Points, design: Design | None) -> None:
     data.line(axis, data["spread"], color=DATA)
     data.limits(axis, "spread_ucl", "spread_lcl")
     outside = (data["spread"] > data["spread_ucl"]) | (data["spread"] < data["spread_lcl"])
-    axis.plot(data.x[outside], data["spread"][outside], "D", ms=6, color=SIGNAL)
+    data.mark(axis, data["spread"], outside)
     axis.set_title(
         "Subgroup range" if design and design.parameters.get("spread") == "R" else "Subgroup sd"
     )

@@ -6,6 +6,8 @@ import numpy as np
 from markupsafe import Markup
 from scipy.special import ndtri
 
+from spccharts.numerics.arrays import Array
+from spccharts.phase1.shape import resolution
 from spccharts.phase1.study import Study
 from spcstream.reports.drawing import DATA, FAINT, LIMIT, SIGNAL, as_svg, figure
 
@@ -15,12 +17,20 @@ def study_svg(study: Study) -> Markup:
     axes = drawing.subplot_mosaic([["run"] * 3, ["histogram", "lags", "quantiles"]])
     _run(axes["run"], study)
     levels = study.levels[study.history.present]
-    axes["histogram"].hist(levels, min(40, 2 * len(np.unique(levels))), color=DATA)
+    axes["histogram"].hist(levels, _bar_edges(levels).tolist(), color=DATA)
     axes["histogram"].set(title="Distribution", ylabel="samples")
     axes["histogram"].locator_params("x", nbins=5)
     _lags(axes["lags"], study)
     _quantiles(axes["quantiles"], study)
     return as_svg(drawing)
+
+
+def _bar_edges(levels: Array) -> Array:
+    """Whole steps of the resolution to a bar, or rounded data would look like a comb."""
+    step, span = resolution(levels) or 1, np.ptp(levels)
+    width = step * max(1, np.ceil(span / 40 / step))
+    edges: Array = levels.min() - step / 2 + width * np.arange(int((span + step) / width) + 2)
+    return edges
 
 
 def _run(axis: Any, study: Study) -> None:
