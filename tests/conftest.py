@@ -5,6 +5,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
+from tests.support import needs
 from tools.broker import VERSION, free_addresses, local_broker, missing_tools, properties
 
 
@@ -16,30 +17,15 @@ def broker():
             yield address
         elif _docker_runs():
             yield stack.enter_context(_container())
-        elif not missing_tools():
-            yield stack.enter_context(local_broker()).address
         else:
-            pytest.skip(
-                "KAFKA IS NOT TESTED: set SPCSTREAM_TEST_KAFKA=HOST:PORT, start Docker, "
-                "or install Java 17 and Maven"
-            )
+            needs(not missing_tools(), "KAFKA (SPCSTREAM_TEST_KAFKA, Docker, or Java 17 and Maven)")
+            yield stack.enter_context(local_broker()).address
 
 
 @pytest.fixture
 def java():
     """For the tests that start and stop a broker themselves."""
-    if missing_tools():
-        pytest.skip("KAFKA FAULTS ARE NOT TESTED: install Java 17 and Maven")
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(item):
-    report = yield
-    on_kafka = {"broker", "java"} & set(getattr(item, "fixturenames", ()))
-    if report.skipped and on_kafka and os.environ.get("CI") == "true":
-        report.outcome = "failed"
-        report.longrepr = f"CI may not skip a Kafka test: {report.longrepr}"
-    return report
+    needs(not missing_tools(), "KAFKA (Java 17 and Maven)")
 
 
 def _docker_runs():

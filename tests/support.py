@@ -21,11 +21,12 @@ def shared(name):
     return SHARED / name
 
 
-def needs(program, name):
-    """The path of a program. Without it the test skips, and in CI it fails."""
-    if not program:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"{name} is not installed")
-    return program
+def needs(found, name):
+    """What was found, such as a program's path. Without it the test skips, and in CI it fails."""
+    if not found:
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up(f"NOT TESTED, for want of {name}")
+    return found
 
 
 def table(name):

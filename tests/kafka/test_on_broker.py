@@ -16,7 +16,7 @@ from benchmarks.server import Server, eventually
 from spcstream.engine.events import AlarmEvent, Request
 from spcstream.kafka.clients import Outgoing
 from tests.kafka.plant import measurements, sprt, unbroken
-from tests.support import json_lines, run, shared
+from tests.support import ROOT, json_lines, run, shared
 from tools.broker import free_addresses
 
 SPIKE = b'{"value": 9}'
@@ -283,6 +283,16 @@ def test_state_of_an_unknown_format_is_refused_and_kept(cluster):
     assert [record.key for record in cluster.read(changelog) if record.partition == 0] == [
         b"2/anything"
     ]
+
+
+def test_the_sample_plant_gives_the_same_alarms_from_a_file_and_through_kafka(cluster):
+    designs, observations = ROOT / "config" / "designs", ROOT / "config" / "feed.jsonl"
+    expected = json_lines(run("monitor", observations, "--design", designs, "--json").stdout)
+    cli(cluster, "publish", designs)
+    cli(cluster, "send", observations)
+    cluster.start_worker()
+    assert len({event["stream"] for event in expected}) == 5
+    assert by_stream(alarms(cluster, len(expected))) == by_stream(expected)
 
 
 def test_real_data_give_the_same_alarms_from_a_file_and_through_kafka(cluster, tmp_path):
