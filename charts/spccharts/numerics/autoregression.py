@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
+from operator import mul
 
 import numpy as np
 from scipy.special import ndtri
@@ -59,7 +61,7 @@ class Autoregression:
     @cached_property
     def unexplained(self) -> list[float]:
         """The share of the variance that each predictor leaves."""
-        return np.cumprod([1.0, *(1 - each**2 for each in self.partials)]).tolist()  # type: ignore[no-any-return]
+        return list(accumulate((1 - each**2 for each in self.partials), mul, initial=1.0))
 
     @property
     def inflation(self) -> float:

@@ -41,9 +41,9 @@ def chain_arl(
     upper_share = kept * (position - below)
     cells = (below + nodes * np.arange(nodes + 1)[:, None]).ravel()
     size = nodes * (nodes + 1)
-    moves = np.bincount(cells, (kept - upper_share).ravel(), size)
-    moves += np.bincount(cells + 1, upper_share.ravel(), size)
-    moves = moves.reshape(nodes + 1, nodes)
+    flat = np.bincount(cells, (kept - upper_share).ravel(), size)
+    flat += np.bincount(cells + 1, upper_share.ravel(), size)
+    moves = flat.reshape(nodes + 1, nodes)
     try:
         arl = 1 + moves[-1] @ np.linalg.solve(np.eye(nodes) - moves[:-1], np.ones(nodes))
     except np.linalg.LinAlgError:
