@@ -21,7 +21,7 @@ from spccharts.fields import Positive, Positives, format_duration
 from spccharts.numerics.markov import FINE
 from spccharts.particles.bins_chart import BinsChart, fit_room
 from spccharts.particles.evidence import Evidence, joint_arl
-from spccharts.particles.particle_cusum_design import burst_limit, choose_limits, tuned
+from spccharts.particles.particle_cusum_design import choose_limits, tuned
 from spccharts.particles.room import Room
 from spccharts.particles.sizes import log_mid_sizes
 from spccharts.samples import Sample
@@ -60,8 +60,8 @@ class ParticleCusum(BinsChart):
             brief.note(
                 "Each bin is taken as twice the size of the last; give theirs with --set edges="
             )
-        h = brief.get("h") or choose_limits(brief, fit, evidence)
-        burst = brief.get("burst", None if brief.has("h") else burst_limit(brief, fit, evidence))
+        h, burst = (brief.get("h"), None) if brief.has("h") else choose_limits(brief, fit, evidence)
+        burst = brief.get("burst", burst)
         chart = cls(**common, factor=evidence.factor, tilt=evidence.tilt, h=h, burst=burst)
         estimator = (
             "negative binomial total by maximum likelihood; Dirichlet-multinomial mix by moments"

@@ -38,8 +38,10 @@ def tuned(brief: Brief, fit: RoomFit, log_sizes: tuple[float, ...]) -> Evidence:
     return Evidence(room, log_sizes, factor, brief.get("tilt", tilt) * (len(log_sizes) > 1))
 
 
-def choose_limits(brief: Brief, fit: RoomFit, evidence: Evidence) -> list[float]:
-    """Each sum gets an equal share of the false alarms, and one multiplier gives the guarantee."""
+def choose_limits(
+    brief: Brief, fit: RoomFit, evidence: Evidence
+) -> tuple[list[float], float | None]:
+    """h and burst. Each sum gets an equal share of the false alarms; one multiplier guarantees it."""
     shapes = evidence.mix_shapes(fit.room, 100_000)
     modelled = evidence.increments(fit.room, shapes)
     each_arl0 = brief.arl0 * len(modelled)
@@ -53,15 +55,17 @@ def choose_limits(brief: Brief, fit: RoomFit, evidence: Evidence) -> list[float]
 
         truths = [evidence.increments(room, shapes) for room in fit.plausible()]
         multiplier = max(1, guaranteed_limit(arl, truths, brief.arl0, brief.guarantee, 1.05))
-    return [
+    pairs = zip(fit.counts.tolist(), fit.volumes.tolist(), strict=True)
+    replayed = np.array([evidence.of_sample(counts, volume) for counts, volume in pairs]).T
+    h = [
         float(f"{_realistic(brief, limit * multiplier, model, seen, each_arl0):.6g}")
-        for limit, model, seen in zip(limits, modelled, _replayed(fit, evidence), strict=True)
+        for limit, model, seen in zip(limits, modelled, replayed, strict=True)
     ]
+    return h, _burst_limit(brief, replayed[0])
 
 
-def burst_limit(brief: Brief, fit: RoomFit, evidence: Evidence) -> float | None:
+def _burst_limit(brief: Brief, scores: Array) -> float | None:
     """Counts that persist need so wide a limit that even a burst would take long to reach it."""
-    scores = _replayed(fit, evidence)[0]
     inflation = long_run_inflation(scores, brief.guarantee)
     if inflation < _PERSISTENT:
         return None
@@ -73,12 +77,6 @@ def burst_limit(brief: Brief, fit: RoomFit, evidence: Evidence) -> float | None:
     rate = _BURST_SHARE / brief.arl0
     limit = max(upper_limit(each, rate, brief.guarantee) for each in (scores, scores[::apart]))
     return float(f"{limit:.6g}") if limit > 0 else None
-
-
-def _replayed(fit: RoomFit, evidence: Evidence) -> Array:
-    """What the history would have added to each sum."""
-    pairs = zip(fit.counts.tolist(), fit.volumes.tolist(), strict=True)
-    return np.array([evidence.of_sample(counts, volume) for counts, volume in pairs]).T
 
 
 def _limit(increments: Increments, arl0: float) -> float:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from spccharts import Design, InputError
-from spcstream.embedded.store import Store
+from spcstream.embedded.store import Result, Store
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, check_silence, obey
 from spcstream.engine.core import Engine
@@ -48,7 +48,6 @@ class Service:
         database, digest = self._store.database, hashlib.sha256(body).digest()
 
         def work() -> bytes:
-            self._catch_up()
             if earlier := database.execute(
                 "SELECT digest, receipt FROM batches WHERE key = ?", (key,)
             ).fetchone():
@@ -63,23 +62,23 @@ class Service:
                 )
             return receipt
 
-        return await self._store.write(work, self._saved)
+        return await self._transact(work)
 
     async def ingest(self, records: list[Incoming]) -> None:
-        await self._store.write(lambda: self._judge(records), self._saved)
+        await self._transact(lambda: self._judge(records))
 
     async def command(self, command: Command) -> None:
         def work() -> None:
             self._save(lambda: obey(self._engine, command))
             self._store.add_to_trail(command)
 
-        await self._store.write(work, self._saved)
+        await self._transact(work)
 
     async def check_silence(self) -> None:
         """Senders get a minute after a restart to deliver what they held back."""
         if time.time() - self._started > 60:
-            await self._store.write(
-                lambda: self._save(lambda: check_silence(self._engine, time.time())), self._saved
+            await self._transact(
+                lambda: self._save(lambda: check_silence(self._engine, time.time()))
             )
 
     def _judge(self, records: Iterable[Incoming]) -> bytes:
@@ -102,7 +101,6 @@ class Service:
 
     def _save(self, act: Callable[[], Iterable[Event]]) -> list[Event]:
         engine, now = self._engine, time.time()
-        self._catch_up()
         engine.now, engine.changed, self._unsaved = now, set(), True
         events = list(islice(act(), _MOST_EVENTS))
         if len(events) == _MOST_EVENTS:
@@ -110,10 +108,15 @@ class Service:
         self._store.record(events, now, {name: engine.tracks[name] for name in engine.changed})
         return events
 
-    def _catch_up(self) -> None:
-        """After a transaction that failed, forget what the engine took from it."""
-        if self._unsaved:
-            self._engine.tracks, self._unsaved = self._store.tracks(), False
+    async def _transact(self, work: Callable[[], Result]) -> Result:
+        """After a transaction that failed, the engine first forgets what it took from that."""
 
-    def _saved(self) -> None:
-        self._unsaved = False
+        def from_saved_state() -> Result:
+            if self._unsaved:
+                self._engine.tracks, self._unsaved = self._store.tracks(), False
+            return work()
+
+        def saved() -> None:
+            self._unsaved = False
+
+        return await self._store.write(from_saved_state, saved)

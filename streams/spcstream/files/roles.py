@@ -125,7 +125,8 @@ class Roles:
         measures: tuple[Measure, ...] = ("value", "count")
         found = [(m, place) for m in measures if (place := self._header.usual(m)) is not None]
         if len(found) == 1:
-            return Channel(found[0][0], found[0][0], [found[0][1]], found[0][0])
+            measure, place = found[0]
+            return Channel(measure, measure, [place], measure)
         free = set(range(len(self._header.names))).difference(
             self.time, self.stream, self.state, self.subgroup
         )

@@ -110,13 +110,13 @@ class Follower:
 
     async def _relays(self) -> list[bytes]:
         """Of the latest record for each key, lest one that waited undo a later `publish`."""
-        latest: dict[bytes | None, bytes] = {}
+        latest: dict[bytes | None, tuple[int, bytes]] = {}
         async for each in self._designs.to_end():
             if _ORDERED[0] in each.headers:
                 latest.pop(each.key, None)
             elif each.offset > self.ledger.relayed and (relay := _relay(each)):
-                latest[each.key or str(each.offset).encode()] = relay
-        return sorted(latest.values(), key=lambda relay: orjson.loads(relay)["relayed"])
+                latest[each.key or str(each.offset).encode()] = each.offset, relay
+        return [relay for _, relay in sorted(latest.values())]
 
     async def _read(self, end: int) -> None:
         if not self.ledger.position and end:
