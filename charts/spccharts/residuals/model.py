@@ -84,7 +84,7 @@ class Modelled(Wrapper):
             limits = " or ".join(f"{w} {self._natural(x):.6g}" for w, x in sides if x is not None)
             words += f" A moving average {limits} signals too."
         if model.spread:
-            words += f" So does a subgroup with an sd above {model.spread.ucl:.5g}."
+            words += f" A subgroup with an sd above {model.spread.ucl:.5g} signals too."
         return f"{words} The chart of the scores: {self.inner.describe()}"
 
     def check(self, sample: Sample) -> None:
