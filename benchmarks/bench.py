@@ -22,13 +22,13 @@ from aiokafka.admin import NewTopic
 
 import spccharts
 from benchmarks import load
-from benchmarks.cluster import Cluster
+from harness.cluster import Cluster
+from harness.examples import EXAMPLES, example
 from spcstream import save_design
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
 from spcstream.engine.records import feed
 from spcstream.kafka.clients import connection, open_probe, open_tail
-from tests.charts.examples import EXAMPLES, example
 from tools.broker import local_broker
 
 ROOT = Path(__file__).parent.parent

@@ -18,11 +18,11 @@ import orjson
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 import spccharts
-from benchmarks.cluster import Cluster
-from benchmarks.offline import differences
+from harness.cluster import Cluster
+from harness.examples import EXAMPLES, example
+from harness.offline import differences
 from spcstream.engine.commands import Command
 from spcstream.kafka.clients import Outgoing
-from tests.charts.examples import EXAMPLES, example
 from tools.broker import Broker, local_broker
 
 SESSION = 3  # seconds

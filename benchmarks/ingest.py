@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks import load
-from benchmarks.server import Server
+from harness.server import Server
 from spcstream import save_design
 
 BATCH, BATCHES = 1000, 300

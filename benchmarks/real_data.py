@@ -8,7 +8,7 @@ import numpy as np
 
 import spccharts
 import spcstream
-from benchmarks.shared import SHARED, require
+from harness.shared import SHARED, require
 from spccharts.numerics.arrays import Array
 
 SENSORS = (

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks.shared import SHARED
+from harness.shared import SHARED
 
 ROOT = Path(__file__).parent.parent
 

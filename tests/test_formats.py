@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 import spcstream
-from benchmarks.server import Server
+from harness.server import Server
 from spccharts import Design
 from spccharts.registry import KINDS
 from spcstream.kafka.ledger import Ledger

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from benchmarks.reproduce import TABLES
 from benchmarks.reproduce.comparison import Comparison
-from benchmarks.shared import reference, require
+from harness.shared import reference, require
 
 
 def main() -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from benchmarks.shared import Row
+from harness.shared import Row
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy.stats import truncnorm
 import spccharts
 import spcstream
 from benchmarks.reproduce.comparison import Comparison
-from benchmarks.shared import Row, reference
+from harness.shared import Row, reference
 from spccharts.numerics.arrays import Array
 from spccharts.proportions.rate_chart import Subgroups
 from spccharts.registry import chart_class

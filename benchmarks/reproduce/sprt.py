@@ -7,7 +7,7 @@ from typing import Any
 
 import spccharts
 from benchmarks.reproduce.comparison import Comparison
-from benchmarks.shared import Row
+from harness.shared import Row
 from spccharts.measurements.sprt_estimated import Estimated
 from spccharts.measurements.sprt_run_length import SprtPlan
 from spccharts.numerics.estimation_error import EstimationError

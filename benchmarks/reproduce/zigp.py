@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import spccharts
 from benchmarks.reproduce.comparison import Comparison, to_printed_digits
-from benchmarks.shared import Row
+from harness.shared import Row
 
 
 def _design(row: Row, **limit: str) -> spccharts.Design:

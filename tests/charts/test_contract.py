@@ -8,11 +8,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from harness.examples import EXAMPLES, example
 from spccharts import Design, SampleError
 from spccharts.contract import Source
 from spccharts.registry import KINDS
 from spccharts.samples import Sample, clean_data, clean_size
-from tests.charts.examples import EXAMPLES, example
 
 every_example = pytest.mark.parametrize("name", EXAMPLES)
 

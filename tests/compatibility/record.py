@@ -12,7 +12,7 @@ import numpy as np
 
 import spccharts
 import spcstream
-from tests.charts.examples import EXAMPLES, example, history
+from harness.examples import EXAMPLES, example, history
 from tests.compatibility.surface import surface
 from tests.support import ROOT
 

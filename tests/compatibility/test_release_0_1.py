@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 import spcstream
-from benchmarks.server import Server
+from harness.server import Server
 from spccharts import Design
 from tests.compatibility.surface import surface
 from tests.support import ROOT

@@ -4,12 +4,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spccharts
+from harness.examples import EXAMPLES, example
 from spccharts import InputError
 from spcstream import AlarmEvent, DeadLetter, Monitor, Point
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
 from spcstream.engine.records import feed
-from tests.charts.examples import EXAMPLES, example
 from tests.charts.test_contract import feed as simulated
 
 

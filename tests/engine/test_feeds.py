@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spccharts
+from harness.examples import example
 from spcstream.engine import core
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, check_silence, obey
@@ -14,7 +15,6 @@ from spcstream.engine.core import Engine
 from spcstream.engine.events import AlarmEvent, DeadLetter, Point
 from spcstream.engine.mapping import Mapping
 from spcstream.engine.records import feed
-from tests.charts.examples import example
 from tests.engine.test_engine import anything, sprt, timeline
 
 

@@ -7,7 +7,7 @@ import trustme
 from cryptography.hazmat.primitives import serialization
 
 from benchmarks import chaos
-from benchmarks.cluster import Cluster
+from harness.cluster import Cluster
 from spcstream.kafka.clients import Outgoing
 from tests.kafka.plant import sprt
 from tests.support import json_lines, run

@@ -10,9 +10,9 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import NewTopic, RecordsToDelete
 
-from benchmarks.cluster import PATIENCE, Cluster
-from benchmarks.offline import differences
-from benchmarks.server import Server, eventually
+from harness.cluster import PATIENCE, Cluster
+from harness.offline import differences
+from harness.server import Server, eventually
 from spcstream.engine.events import AlarmEvent, Request
 from spcstream.kafka.clients import Outgoing
 from tests.kafka.plant import measurements, sprt, unbroken

@@ -3,7 +3,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 import spcstream
-from benchmarks.server import Server
+from harness.server import Server
 from tests.kafka.plant import sprt
 
 

@@ -4,7 +4,7 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.server import Server
+from harness.server import Server
 from tests.support import needs
 
 expect.set_options(timeout=30_000)

@@ -16,7 +16,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from paho.mqtt import publish
 
-from benchmarks.server import eventually
+from harness.server import eventually
 from spcstream.engine.events import AlarmEvent
 from tests.kafka.plant import measurements, sprt, unbroken
 from tests.support import json_lines, needs, run

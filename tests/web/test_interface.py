@@ -11,11 +11,11 @@ import pytest
 
 import spccharts
 import spcstream
-from benchmarks.server import eventually
+from harness.examples import EXAMPLES, example
+from harness.server import eventually
 from spcstream.cli.plant import FEED, FOLDER
 from spcstream.web.api import Api
 from spcstream.web.openapi import description, schemas
-from tests.charts.examples import EXAMPLES, example
 from tests.support import ROOT, json_lines, run
 
 SPIKE = {"stream": "a", "value": 9}

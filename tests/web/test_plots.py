@@ -1,9 +1,9 @@
 import pytest
 
 import spccharts
+from harness.examples import EXAMPLES, example
 from spcstream import Monitor, Point
 from spcstream.reports.chart_plots import chart_svg
-from tests.charts.examples import EXAMPLES, example
 
 # A design of each look; the others differ only in a title.
 LOOKS = [

@@ -8,7 +8,7 @@ from typing import Any
 
 import orjson
 
-from benchmarks.cluster import Cluster
+from harness.cluster import Cluster
 from spccharts import Design
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, check_silence, obey
