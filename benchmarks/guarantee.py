@@ -13,9 +13,9 @@ import numpy as np
 
 import spccharts
 from benchmarks.streaming import Draw, mean_run_length, reaches, share_in_words
-from spccharts.contract import Source
+from spccharts.contract.chart import Source
+from spccharts.contract.samples import Sample
 from spccharts.particles.room import ThesisRoom
-from spccharts.samples import Sample
 
 RNG = np.random.default_rng(1)
 

@@ -6,8 +6,8 @@ from itertools import islice
 
 import numpy as np
 
-from spccharts.contract import Chart
-from spccharts.samples import Sample
+from spccharts.contract.chart import Chart
+from spccharts.contract.samples import Sample
 
 Draw = Callable[[int], list[Sample]]
 

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from spccharts.contract import Source
+from spccharts.contract.chart import Source
+from spccharts.contract.fields import parse_duration
+from spccharts.contract.samples import Measure, Sample, clean_data, clean_size
 from spccharts.design_file import Design
 from spccharts.errors import DesignError, SampleError
-from spccharts.fields import parse_duration
-from spccharts.samples import Measure, Sample, clean_data, clean_size
 
 _CHUNK = 4096
 
@@ -38,8 +38,8 @@ def design(
     >>> round(made.parameters["mean"], 6), made.performance["arl0"] > 370
     (10.0, True)
     """
+    from spccharts.contract.history import History
     from spccharts.designer import design_from
-    from spccharts.history import History
 
     columns: dict[Measure, Any] = {"value": values, "count": counts, "bins": bins}
     given = [(measure, data) for measure, data in columns.items() if data is not None]

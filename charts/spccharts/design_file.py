@@ -7,9 +7,9 @@ from typing import Any, Self
 import orjson
 from pydantic import Field, ValidationError
 
-from spccharts.contract import Chart, Parameters
+from spccharts.contract.chart import Chart, Parameters
+from spccharts.contract.fields import Duration, Natural
 from spccharts.errors import DesignError, explain
-from spccharts.fields import Duration, Natural
 from spccharts.limits import Limited, Limits
 from spccharts.particles.class_limits import Classed, ClassLimits
 from spccharts.registry import chart_class

@@ -6,12 +6,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from spccharts.brief import Brief
-from spccharts.contract import Chart, Fit, Parameters
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Chart, Fit, Parameters
+from spccharts.contract.fields import Duration, Natural, format_duration
+from spccharts.contract.history import History
 from spccharts.design_file import Design
 from spccharts.errors import DesignError, explain
-from spccharts.fields import Duration, Natural, format_duration
-from spccharts.history import History
 from spccharts.limits import Limits, limits_for
 from spccharts.measurements.normal import NormalChart
 from spccharts.numerics.tails import values_needed

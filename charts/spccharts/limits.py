@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import model_validator
 
-from spccharts.contract import Chart, Parameters, Reading, Signal, State
+from spccharts.contract.chart import Chart, Parameters, Reading, Signal, State
+from spccharts.contract.fields import Real
+from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError
-from spccharts.fields import Real
-from spccharts.samples import Sample
 from spccharts.wrapper import Wrapper
 
 if TYPE_CHECKING:
-    from spccharts.brief import Brief
+    from spccharts.contract.brief import Brief
 
 
 class Limits(Parameters):

@@ -3,7 +3,7 @@
 from difflib import get_close_matches
 from importlib import import_module
 
-from spccharts.contract import Chart
+from spccharts.contract.chart import Chart
 from spccharts.errors import DesignError
 
 KINDS = {

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from spccharts.contract import Parameters
+from spccharts.contract.chart import Parameters
 from spccharts.errors import DesignError, explain
 
 

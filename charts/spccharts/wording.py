@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from spccharts.contract.fields import format_duration
 from spccharts.design_file import Design
-from spccharts.fields import format_duration
 
 
 def promise_in_words(design: Design) -> str:

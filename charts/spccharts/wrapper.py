@@ -3,11 +3,11 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from spccharts.contract import Chart, Figures, Fit, Source
-from spccharts.samples import Measure, Sample
+from spccharts.contract.chart import Chart, Figures, Fit, Source
+from spccharts.contract.samples import Measure, Sample
 
 if TYPE_CHECKING:
-    from spccharts.brief import Brief
+    from spccharts.contract.brief import Brief
 
 
 class Wrapper(Chart):

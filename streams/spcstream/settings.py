@@ -17,8 +17,8 @@ from pydantic import (
     model_validator,
 )
 
+from spccharts.contract.fields import Duration
 from spccharts.errors import InputError, explain
-from spccharts.fields import Duration
 from spcstream.engine import mapping as engine_mapping
 from spcstream.engine.filters import AlarmFilter
 

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from harness.examples import EXAMPLES, example
 from spccharts import Design, SampleError
-from spccharts.contract import Source
+from spccharts.contract.chart import Source
+from spccharts.contract.samples import Sample, clean_data, clean_size
 from spccharts.registry import KINDS
-from spccharts.samples import Sample, clean_data, clean_size
 
 every_example = pytest.mark.parametrize("name", EXAMPLES)
 

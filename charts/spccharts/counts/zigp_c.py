@@ -7,11 +7,11 @@
 
 import math
 
-from spccharts.brief import Brief
-from spccharts.contract import Figures, Fit, Reading, Signal, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
+from spccharts.contract.samples import Sample
 from spccharts.counts.zigp import Zigp
 from spccharts.counts.zigp_chart import Model, ZigpChart
-from spccharts.samples import Sample
 
 
 class ZigpC(ZigpChart):

@@ -8,13 +8,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from spccharts.brief import Brief
-from spccharts.contract import Chart, Parameters, Source
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Chart, Parameters, Source
+from spccharts.contract.fields import NonNegative, Positive
+from spccharts.contract.samples import Sample
 from spccharts.counts.zigp import MAX_PHI, Likelihood, Zigp
-from spccharts.fields import NonNegative, Positive
 from spccharts.numerics.calibration import guaranteed_limit, smallest_limit
 from spccharts.numerics.markov import COARSE, FINE
-from spccharts.samples import Sample
 
 Rate = Annotated[float, Field(ge=1e-9, le=1e10)]
 

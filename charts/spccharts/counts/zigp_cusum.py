@@ -12,14 +12,14 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from spccharts.brief import Brief
-from spccharts.contract import Figures, Fit, Reading, Signal, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
+from spccharts.contract.fields import Inflation
+from spccharts.contract.samples import Sample
 from spccharts.counts.zigp import Zigp
 from spccharts.counts.zigp_chart import Model, Rate, ShiftOption, ZigpChart, usual_shift
-from spccharts.fields import Inflation
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.markov import FINE, chain_arl
-from spccharts.samples import Sample
 
 
 class _Options(ShiftOption):

@@ -13,14 +13,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from spccharts.brief import Brief
-from spccharts.contract import Figures, Fit, Reading, Signal, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
+from spccharts.contract.fields import NonNegative
+from spccharts.contract.samples import Sample
 from spccharts.counts.zigp import Zigp
 from spccharts.counts.zigp_chart import Model, ShiftOption, ZigpChart, usual_shift
-from spccharts.fields import NonNegative
 from spccharts.numerics.calibration import smallest_limit
 from spccharts.numerics.markov import COARSE, FINE, chain_arl
-from spccharts.samples import Sample
 
 
 class ZigpEwma(ZigpChart):

@@ -14,14 +14,14 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from spccharts.brief import Brief
-from spccharts.contract import Advice, Chart, Figures, Fit, Reading, Signal, Source, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Advice, Chart, Figures, Fit, Reading, Signal, Source, State
+from spccharts.contract.fields import Natural, Probability
+from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError, SampleError
-from spccharts.fields import Natural, Probability
 from spccharts.inspection import nbe_design
 from spccharts.inspection.plans import Plans
 from spccharts.inspection.waiting import Model, Waiting, defects_in
-from spccharts.samples import Sample
 
 MAX_LOTS_AT_ONCE = 100  # bounds the output that one observation can cause
 

@@ -4,10 +4,10 @@ from typing import Any, Literal
 
 from scipy.special import betaincinv
 
-from spccharts.brief import Brief
-from spccharts.contract import Parameters
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Parameters
+from spccharts.contract.fields import Natural, Probability, Real, Side
 from spccharts.errors import DesignError
-from spccharts.fields import Natural, Probability, Real, Side
 from spccharts.inspection.plans import Plans, Search
 from spccharts.inspection.waiting import Waiting
 

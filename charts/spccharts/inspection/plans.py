@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from spccharts.contract.fields import Side
 from spccharts.errors import DesignError
-from spccharts.fields import Side
 from spccharts.inspection.waiting import Model, Waiting, defects_in
 from spccharts.numerics.arrays import Array
 

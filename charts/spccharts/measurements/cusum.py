@@ -12,13 +12,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from spccharts.brief import Brief
-from spccharts.contract import Figures, Fit, Reading, Signal, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
+from spccharts.contract.samples import Sample
 from spccharts.measurements import cusum_design
 from spccharts.measurements.cusum_run_length import zero_state_arl
 from spccharts.measurements.normal import NormalChart, estimate
 from spccharts.measurements.sprt_run_length import MAX_H
-from spccharts.samples import Sample
 
 
 class Cusum(NormalChart):

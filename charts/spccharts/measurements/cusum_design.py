@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import minimize_scalar
 
-from spccharts.brief import Brief
+from spccharts.contract.brief import Brief
+from spccharts.contract.fields import Inflation, Side
 from spccharts.errors import DesignError
-from spccharts.fields import Inflation, Side
 from spccharts.measurements.cusum_run_length import quadratic_loss, zero_state_arl
 from spccharts.measurements.normal import calibrate
 from spccharts.measurements.schedule import Schedule, Shift

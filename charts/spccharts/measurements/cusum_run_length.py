@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from spccharts.fields import Side
+from spccharts.contract.fields import Side
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.estimation_error import EstimationError
 from spccharts.numerics.quadrature import hermite, legendre, normal_density

@@ -15,14 +15,14 @@ from pydantic import Field
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
-from spccharts.brief import Brief
-from spccharts.contract import Figures, Fit, Reading, Signal, State
-from spccharts.fields import Side
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
+from spccharts.contract.fields import Side
+from spccharts.contract.samples import Sample
 from spccharts.measurements.normal import NormalChart, PhaseOneSize, calibrate, estimate
 from spccharts.measurements.schedule import Shift
 from spccharts.numerics.calibration import smallest_limit
 from spccharts.numerics.quadrature import legendre, normal_density
-from spccharts.samples import Sample
 
 _MAX_K = 50.0
 _MAX_ARL = 1e13  # beyond this, rounding error decides

@@ -7,15 +7,15 @@
 
 import numpy as np
 
-from spccharts.brief import Brief
-from spccharts.contract import Figures, Fit, Reading, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Reading, State
+from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError
 from spccharts.measurements.normal import estimate
 from spccharts.measurements.rule_run_length import shewhart_arl
 from spccharts.measurements.shewhart import Shewhart, choose_k
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.estimation_error import EstimationError
-from spccharts.samples import Sample
 
 D2 = 1.128  # the mean range of two normal values, to the digits that other tools use
 

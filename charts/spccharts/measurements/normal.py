@@ -8,14 +8,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from spccharts.brief import Brief
-from spccharts.contract import Chart, Parameters, Source
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Chart, Parameters, Source
+from spccharts.contract.fields import Positive, Real, Side
+from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError, SampleError
-from spccharts.fields import Positive, Real, Side
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.calibration import smallest_limit
 from spccharts.numerics.estimation_error import EstimationError
-from spccharts.samples import Sample
 
 SampleSize = Annotated[int, Field(ge=2, le=10**12)]
 

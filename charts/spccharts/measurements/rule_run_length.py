@@ -8,7 +8,7 @@ from scipy.sparse import csc_array, eye_array
 from scipy.sparse.linalg import spsolve
 from scipy.special import ndtr
 
-from spccharts.fields import Side
+from spccharts.contract.fields import Side
 from spccharts.measurements.run_rules import Rule
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.plausible import seeded

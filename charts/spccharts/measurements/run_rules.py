@@ -11,7 +11,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator
 
-from spccharts.fields import Side, listed
+from spccharts.contract.fields import Side, listed
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from spccharts.brief import Brief
-from spccharts.fields import Positive
+from spccharts.contract.brief import Brief
+from spccharts.contract.fields import Positive
 from spccharts.measurements.normal import PhaseOneSize
 
 Shift = Annotated[float, Field(gt=0, le=20)]

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from spccharts.brief import Brief
-from spccharts.contract import Direction, Reading, Signal, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Direction, Reading, Signal, State
 from spccharts.errors import DesignError
 from spccharts.measurements.normal import NormalChart, calibrate
 from spccharts.measurements.rule_run_length import shewhart_arl

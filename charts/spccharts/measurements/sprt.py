@@ -1,6 +1,6 @@
 """The SPRT chart of Teoh et al. (2022): a sequential test of the mean, repeated on a schedule.
 
->>> from spccharts.samples import Sample
+>>> from spccharts.contract.samples import Sample
 >>> chart = Sprt(mean=10, sd=1, gamma=0.5, g=0, h=3, side="upper")
 >>> state = chart.start()
 >>> [chart.step(state, Sample("value", x))[0].detail["decision"] for x in (9.0, 12.5, 12.5)]
@@ -14,16 +14,16 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from spccharts.brief import Brief
-from spccharts.contract import Advice, Direction, Figures, Fit, Reading, Signal, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Advice, Direction, Figures, Fit, Reading, Signal, State
+from spccharts.contract.fields import Duration, format_duration
+from spccharts.contract.samples import Sample
 from spccharts.errors import SampleError
-from spccharts.fields import Duration, format_duration
 from spccharts.measurements import sprt_design
 from spccharts.measurements.normal import NormalChart, SampleSize, estimate
 from spccharts.measurements.sprt_estimated import Estimated
 from spccharts.measurements.sprt_run_length import MAX_H, SprtPlan
 from spccharts.numerics.estimation_error import EstimationError
-from spccharts.samples import Sample
 
 _SAMPLE_AGAIN = (Advice("sample-again", "Sample again now."),)
 _NEXT_TEST = (Advice("next-test", "The next test starts with the next observation."),)

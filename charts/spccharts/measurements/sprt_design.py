@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
-from spccharts.brief import Brief
+from spccharts.contract.brief import Brief
+from spccharts.contract.fields import Duration, Positive
 from spccharts.errors import DesignError
-from spccharts.fields import Duration, Positive
 from spccharts.measurements.cusum_design import best_reference
 from spccharts.measurements.normal import calibrate
 from spccharts.measurements.schedule import Schedule

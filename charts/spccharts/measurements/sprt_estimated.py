@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from spccharts.contract import Figures
+from spccharts.contract.chart import Figures
 from spccharts.measurements.sprt_run_length import SprtPlan
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.estimation_error import EstimationError

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spccharts.contract import Figures
-from spccharts.fields import Side
+from spccharts.contract.chart import Figures
+from spccharts.contract.fields import Side
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.walk import sequential_test, shared_length
 

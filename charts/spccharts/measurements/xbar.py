@@ -14,8 +14,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from spccharts.brief import Brief
-from spccharts.contract import Figures, Fit, Reading, Signal, Source, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Reading, Signal, Source, State
+from spccharts.contract.samples import MAX_LIST, Sample
 from spccharts.errors import DesignError, SampleError
 from spccharts.measurements import spread as spreads
 from spccharts.measurements.normal import estimate
@@ -23,7 +24,6 @@ from spccharts.measurements.rule_run_length import shewhart_arl
 from spccharts.measurements.shewhart import Shewhart, choose_k
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.estimation_error import EstimationError
-from spccharts.samples import MAX_LIST, Sample
 
 _NAMES = {"R": "range", "S": "standard deviation"}
 Companion = Annotated[

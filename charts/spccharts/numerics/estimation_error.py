@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammainccinv, gammaincinv, ndtr, poch
 
-from spccharts.fields import Side
+from spccharts.contract.fields import Side
 from spccharts.numerics.quadrature import hermite, legendre, normal_density
 
 # The in-control ARL, given the true mean's distance above the estimate (in true sd) and the

@@ -8,14 +8,14 @@ from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
-from spccharts.brief import Brief
-from spccharts.contract import Chart, Figures, Source
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Chart, Figures, Source
+from spccharts.contract.fields import Natural
+from spccharts.contract.samples import Measure, Sample
 from spccharts.errors import DesignError, SampleError
-from spccharts.fields import Natural
 from spccharts.particles.room import Room
 from spccharts.particles.room_fit import RoomFit
 from spccharts.particles.sizes import Edges, bin_names, log_mid_sizes
-from spccharts.samples import Measure, Sample
 
 
 class BinsChart(Chart):

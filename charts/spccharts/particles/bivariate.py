@@ -12,15 +12,15 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from spccharts.brief import Brief
-from spccharts.contract import Figures, Fit, Parameters, Source
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Parameters, Source
+from spccharts.contract.fields import Natural, NonNegative, Positive, Weight
+from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError
-from spccharts.fields import Natural, NonNegative, Positive, Weight
 from spccharts.numerics.arrays import Array
 from spccharts.particles.copula import Association, Margin, Pair, association
 from spccharts.particles.room_fit import RoomFit
 from spccharts.particles.single_sample import SingleSampleChart
-from spccharts.samples import Sample
 
 _NEEDED = ("lambda1", "lambda2", "theta1", "theta2", "rho")
 

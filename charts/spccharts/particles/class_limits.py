@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from spccharts.contract import Parameters, Reading, Signal, State
+from spccharts.contract.chart import Parameters, Reading, Signal, State
+from spccharts.contract.fields import Positive, listed
+from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError, SampleError
-from spccharts.fields import Positive, listed
 from spccharts.particles.standards import Grade, Occupancy, gmp_limits, iso_limits
-from spccharts.samples import Sample
 from spccharts.wrapper import Wrapper
 
 if TYPE_CHECKING:
-    from spccharts.brief import Brief
+    from spccharts.contract.brief import Brief
 
 _CUBIC_METRE = 1000.0
 _PARCEL = 25.0  # litres; smaller samples are pooled, so the window never holds over 41 parcels

@@ -6,12 +6,12 @@
 
 import math
 
-from spccharts.brief import Brief
-from spccharts.contract import Fit, Reading, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Fit, Reading, State
+from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError
 from spccharts.particles.bins_chart import BinsChart
 from spccharts.particles.room import Room
-from spccharts.samples import Sample
 
 
 class Concentration(BinsChart):

@@ -13,17 +13,17 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 from scipy.special import betaincinv, chdtrc, chdtri, chndtr, fdtri
 
-from spccharts.brief import Brief
-from spccharts.contract import Figures, Fit, Source
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Source
+from spccharts.contract.fields import Real, listed
+from spccharts.contract.samples import Measure, Sample
 from spccharts.errors import DesignError
-from spccharts.fields import Real, listed
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.calibration import smallest_limit
 from spccharts.numerics.plausible import seeded
 from spccharts.numerics.tails import has_longer_tail, upper_limit
 from spccharts.particles.room_fit import RoomFit
 from spccharts.particles.single_sample import SingleSampleChart, sparse_doubt
-from spccharts.samples import Measure, Sample
 
 Vector = Annotated[tuple[Real, ...], BeforeValidator(listed)]
 

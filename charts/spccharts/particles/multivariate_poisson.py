@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from spccharts.brief import Brief
-from spccharts.fields import NonNegative
+from spccharts.contract.brief import Brief
+from spccharts.contract.fields import NonNegative
 from spccharts.numerics import katz
 from spccharts.numerics.arrays import Array
 from spccharts.particles.room_fit import RoomFit

@@ -14,17 +14,17 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from spccharts.brief import Brief
-from spccharts.contract import Direction, Fit, Parameters, Reading, Signal, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Direction, Fit, Parameters, Reading, Signal, State
+from spccharts.contract.fields import Positive, Positives, format_duration
+from spccharts.contract.samples import Sample
 from spccharts.errors import SampleError
-from spccharts.fields import Positive, Positives, format_duration
 from spccharts.numerics.markov import FINE
 from spccharts.particles.bins_chart import BinsChart, fit_room
 from spccharts.particles.evidence import Evidence, joint_arl
 from spccharts.particles.particle_cusum_design import choose_limits, tuned
 from spccharts.particles.room import Room
 from spccharts.particles.sizes import log_mid_sizes
-from spccharts.samples import Sample
 
 _CHANGES: tuple[tuple[str, Direction], ...] = (
     ("more", "up"),

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from spccharts.brief import Brief
+from spccharts.contract.brief import Brief
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.autoregression import long_run_inflation
 from spccharts.numerics.calibration import guaranteed_limit, smallest_limit

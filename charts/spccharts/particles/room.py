@@ -5,13 +5,13 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from spccharts.contract import Parameters
+from spccharts.contract.chart import Parameters
+from spccharts.contract.fields import NonNegative, Positive, Positives, Real
+from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError
-from spccharts.fields import NonNegative, Positive, Positives, Real
 from spccharts.numerics import katz
 from spccharts.numerics.arrays import Array
 from spccharts.particles.sizes import LOG_SIZE_SD, Edges, log_mid_sizes, lognormal_mass
-from spccharts.samples import Sample
 
 Clumping = Annotated[float, Field(ge=0, lt=1)]
 _THESIS_EDGES = {3: (0.5, 3.0), 4: (0.5, 1.0, 3.0), 7: (0.5, 0.7, 1.0, 3.0, 5.0, 10.0)}

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import betaln, xlogy
 
+from spccharts.contract.history import History
 from spccharts.errors import DesignError
-from spccharts.history import History
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.plausible import plausible_parameters, seeded
 from spccharts.particles.room import Room

@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import BeforeValidator
 from scipy.special import chdtri, xlogy
 
-from spccharts.brief import Brief
-from spccharts.contract import Parameters
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Parameters
+from spccharts.contract.fields import NonNegative, listed
 from spccharts.errors import DesignError
-from spccharts.fields import NonNegative, listed
 from spccharts.numerics.arrays import Array
 from spccharts.particles.room_fit import RoomFit
 from spccharts.particles.single_sample import SingleSampleChart, skew_doubt, sparse_doubt

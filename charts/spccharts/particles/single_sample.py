@@ -7,17 +7,17 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import ndtri
 
-from spccharts.brief import Brief
-from spccharts.contract import Fit, Reading, Signal, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Fit, Reading, Signal, State
+from spccharts.contract.fields import Probability, Real
+from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError
-from spccharts.fields import Probability, Real
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.plausible import seeded
 from spccharts.numerics.tails import upper_limit
 from spccharts.particles.bins_chart import BinsChart, fit_room
 from spccharts.particles.room import Room
 from spccharts.particles.room_fit import RoomFit
-from spccharts.samples import Sample
 
 _ROOMS = 60  # plausible rooms behind a guarantee
 _SIGNALS = 1600  # simulated signals behind a run length: a standard error of 2.5%

@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
-from spccharts.fields import Positives
+from spccharts.contract.fields import Positives
 from spccharts.numerics.arrays import Array
 
 # The sd of log size that van Driel (2019) found in a cleanroom. It sets the scale of a size shift.

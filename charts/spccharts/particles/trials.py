@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from spccharts.contract import Chart
+from spccharts.contract.chart import Chart
 from spccharts.errors import DesignError, explain
 from spccharts.particles.bins_chart import BinsChart
 from spccharts.particles.room import Room, ThesisRoom

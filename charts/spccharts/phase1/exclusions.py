@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from spccharts.contract.history import History
 from spccharts.errors import DesignError
-from spccharts.history import History
 from spccharts.phase1.study import Study
 
 _RULE = "outlier rule: under a 1% chance in a history like the rest"

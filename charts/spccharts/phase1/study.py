@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from spccharts.history import History
+from spccharts.contract.history import History
 from spccharts.measurements.individuals import D2, moving_ranges
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.autoregression import Autoregression, short_run_inflation

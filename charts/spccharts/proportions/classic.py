@@ -1,6 +1,6 @@
 """The p, np, u and c charts, for binomial or Poisson counts.
 
->>> from spccharts.samples import Sample
+>>> from spccharts.contract.samples import Sample
 >>> point = P(centre=0.2, k=3).step([], Sample("count", 33, 100.0))[0]
 >>> point.statistic, round(point.lcl, 2), round(point.ucl, 2), bool(point.signals)
 (0.33, 0.08, 0.32, True)

@@ -1,6 +1,6 @@
 """Laney's p' and u' charts: the classic limits, widened by how much the history varied.
 
->>> from spccharts.samples import Sample
+>>> from spccharts.contract.samples import Sample
 >>> round(LaneyP(centre=0.2, k=3, sigma_z=1.5).step([], Sample("count", 33, 100.0))[0].ucl, 2)
 0.38
 """
@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from spccharts.contract.fields import Positive
 from spccharts.errors import DesignError
-from spccharts.fields import Positive
 from spccharts.measurements.individuals import D2, moving_range_variance, moving_ranges
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.plausible import variance_ratios

@@ -9,16 +9,16 @@ import numpy as np
 from pydantic import model_validator
 from scipy.special import betaincinv, gammaincinv
 
-from spccharts.brief import Brief
-from spccharts.contract import Chart, Figures, Fit, Reading, Signal, Source, State
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Chart, Figures, Fit, Reading, Signal, Source, State
+from spccharts.contract.fields import Positive, Positives, Side
+from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError, SampleError
-from spccharts.fields import Positive, Positives, Side
 from spccharts.numerics import katz
 from spccharts.numerics.arrays import Array, Numbers
 from spccharts.numerics.calibration import smallest_limit
 from spccharts.numerics.plausible import even_chances
 from spccharts.numerics.tails import has_longer_tail, upper_limit
-from spccharts.samples import Sample
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The charts of Goedhart and Woodall (2021): sampling variance plus variance between samples.
 
->>> from spccharts.samples import Sample
+>>> from spccharts.contract.samples import Sample
 >>> chart = TwoComponentU(centre=4, k=3, between_variance=0.75)
 >>> chart.step([], Sample("count", 70, 16.0))[0].ucl
 7.0
@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from spccharts.contract.fields import NonNegative
 from spccharts.errors import DesignError
-from spccharts.fields import NonNegative
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.plausible import variance_ratios
 from spccharts.proportions.rate_chart import RateChart, Subgroups

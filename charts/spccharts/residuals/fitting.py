@@ -8,10 +8,10 @@ import numpy as np
 from pydantic import Field
 from scipy.special import chdtri, ndtr
 
-from spccharts.brief import Brief
-from spccharts.contract import Chart, Fit, Parameters
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Chart, Fit, Parameters
+from spccharts.contract.fields import Side
 from spccharts.errors import DesignError
-from spccharts.fields import Side
 from spccharts.measurements.normal import calibrate, refuse_constant
 from spccharts.measurements.spread import relative_reach
 from spccharts.numerics.autoregression import Autoregression

@@ -10,14 +10,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from spccharts.contract import Figures, Parameters, Reading, Signal, Source, State
+from spccharts.contract.chart import Figures, Parameters, Reading, Signal, Source, State
+from spccharts.contract.fields import Natural, Positive, Real, Weight
+from spccharts.contract.samples import Measure, Sample
 from spccharts.errors import SampleError
-from spccharts.fields import Natural, Positive, Real, Weight
 from spccharts.measurements import spread as spreads
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.plausible import seeded
 from spccharts.residuals.scores import Knots
-from spccharts.samples import Measure, Sample
 from spccharts.wrapper import Wrapper
 
 _STEPS, _RUNS = 400_000, 2000  # the most that a simulated run length may take

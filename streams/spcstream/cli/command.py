@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 import typer
 from pydantic import ValidationError
 
+from spccharts.contract.fields import parse_duration
 from spccharts.errors import InputError, explain
-from spccharts.fields import parse_duration
 from spcstream.cli.options import ConfigOption
 from spcstream.cli.output import printable
 from spcstream.engine.commands import Command

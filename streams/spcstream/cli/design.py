@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from spccharts import Design, InputError
-from spccharts.fields import parse_duration
+from spccharts.contract.fields import parse_duration
 from spccharts.registry import KINDS
 from spcstream.cli.options import pairs, with_columns
 from spcstream.cli.output import printable

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from spccharts import Design, InputError
+from spccharts.contract.history import History
+from spccharts.contract.samples import Sample
 from spccharts.designer import design_from
-from spccharts.history import History
-from spccharts.samples import Sample
 from spcstream.cli.output import note
 from spcstream.engine.events import DeadLetter
 from spcstream.files.columns import Columns

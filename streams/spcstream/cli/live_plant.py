@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 
 from spccharts import Design
-from spccharts.contract import Source
+from spccharts.contract.chart import Source
 from spcstream.embedded.service import Incoming, Service
 
 _PAST = 120  # points already there at the start

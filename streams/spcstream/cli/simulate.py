@@ -7,7 +7,7 @@ import orjson
 import typer
 
 import spccharts
-from spccharts.fields import parse_duration
+from spccharts.contract.fields import parse_duration
 from spcstream.cli.options import RoomOption, SizeShiftOption, room_settings
 from spcstream.engine.times import format_time, parse_time
 from spcstream.files.designs import load_designs

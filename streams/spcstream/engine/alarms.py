@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import orjson
 
-from spccharts.contract import Reading, Signal
+from spccharts.contract.chart import Reading, Signal
 from spcstream.engine.catalog import Entry
 from spcstream.engine.events import AlarmEvent
 from spcstream.engine.times import format_time

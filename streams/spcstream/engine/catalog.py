@@ -6,7 +6,7 @@ from typing import Self
 from weakref import WeakValueDictionary
 
 from spccharts import Design, SampleError
-from spccharts.contract import Chart
+from spccharts.contract.chart import Chart
 
 _SILENT_INTERVALS = 5
 _LEAST_SILENCE = 300.0  # seconds; anything shorter would cry wolf at every hiccup of a network

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from spccharts import SampleError
-from spccharts.contract import Parameters, Signal
+from spccharts.contract.chart import Parameters, Signal
+from spccharts.contract.fields import format_duration
 from spccharts.design_file import MAX_NAME
-from spccharts.fields import format_duration
 from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
 from spcstream.engine.catalog import Entry

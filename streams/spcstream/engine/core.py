@@ -1,8 +1,8 @@
 """The one engine. Its output follows from its input alone, so a replay repeats it exactly."""
 
 from spccharts import SampleError
-from spccharts.contract import Reading
-from spccharts.fields import format_duration
+from spccharts.contract.chart import Reading
+from spccharts.contract.fields import format_duration
 from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
 from spcstream.engine.catalog import Catalog, Entry

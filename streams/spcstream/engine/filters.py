@@ -3,7 +3,7 @@
 from fnmatch import fnmatchcase
 from typing import Literal
 
-from spccharts.contract import Parameters, Severity
+from spccharts.contract.chart import Parameters, Severity
 from spcstream.engine.events import AlarmEvent
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from spccharts import SampleError
-from spccharts.contract import Parameters
+from spccharts.contract.chart import Parameters
 
 _ABSENT = object()
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")

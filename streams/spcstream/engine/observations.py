@@ -7,9 +7,9 @@ from typing import Any
 import orjson
 
 from spccharts import SampleError
+from spccharts.contract.fields import LARGEST
+from spccharts.contract.samples import Measure, Sample, clean_data, clean_size, shown
 from spccharts.design_file import MAX_NAME
-from spccharts.fields import LARGEST
-from spccharts.samples import Measure, Sample, clean_data, clean_size, shown
 from spcstream.engine.times import format_time, parse_time
 
 _PLAIN = {"stream", "time", "value"}

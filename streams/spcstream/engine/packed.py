@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from spccharts import SampleError
+from spccharts.contract.fields import LARGEST
 from spccharts.design_file import MAX_NAME
-from spccharts.fields import LARGEST
 from spcstream.engine.times import MILLISECONDS_FROM
 
 _NUMBERS = {int, float}

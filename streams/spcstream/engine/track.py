@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Self
 
-from spccharts.contract import State
+from spccharts.contract.chart import State
 from spcstream.engine.alarms import OpenAlarm, OpenAlarms
 from spcstream.engine.observations import Observation
 

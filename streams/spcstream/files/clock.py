@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from spccharts import InputError, SampleError
-from spccharts.samples import shown
+from spccharts.contract.samples import shown
 from spcstream.engine.times import parse_time
 from spcstream.files.cells import MONTHS, bare, is_missing
 from spcstream.files.columns import Columns

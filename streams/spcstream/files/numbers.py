@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 
 from spccharts import InputError, SampleError
-from spccharts.samples import shown
+from spccharts.contract.samples import shown
 from spcstream.files.cells import PASS_FAIL, bare, is_missing
 
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")

@@ -5,7 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from spccharts import InputError
-from spccharts.samples import MAX_LIST
+from spccharts.contract.samples import MAX_LIST
 from spcstream.engine.observations import clean_name
 from spcstream.files import ordering
 from spcstream.files.columns import Columns

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spccharts import InputError
-from spccharts.samples import Measure
+from spccharts.contract.samples import Measure
 from spcstream.files.cells import is_missing, is_number, is_text, is_time
 from spcstream.files.columns import Columns
 from spcstream.files.names import Header

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from spccharts import SampleError
-from spccharts.samples import clean_data, clean_size
+from spccharts.contract.samples import clean_data, clean_size
 from spcstream.engine.events import dead_letter
 from spcstream.engine.observations import Observation, clean_name
 from spcstream.files.cells import bare, is_missing, is_number

@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from spccharts import InputError
-from spccharts.fields import format_duration
+from spccharts.contract.fields import format_duration
 from spccharts.wording import promise_in_words
 from spcstream.engine.times import format_time
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from spccharts import Design
-from spccharts.history import History
+from spccharts.contract.history import History
 from spccharts.phase1.exclusions import without
 from spccharts.phase1.study import Study
 from spcstream.reports.pages import write_page

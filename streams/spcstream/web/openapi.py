@@ -5,8 +5,8 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from spccharts import Design
+from spccharts.contract.fields import LARGEST
 from spccharts.design_file import MAX_NAME
-from spccharts.fields import LARGEST
 from spcstream.engine.commands import Command
 from spcstream.engine.events import AlarmEvent, DeadLetter, Point, Request
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from spccharts.contract.history import History
 from spccharts.errors import DesignError
-from spccharts.history import History
 
 
 @dataclass

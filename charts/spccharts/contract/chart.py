@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from spccharts.samples import Measure, Sample
+from spccharts.contract.samples import Measure, Sample
 
 if TYPE_CHECKING:
     from numpy.random import Generator
 
-    from spccharts.brief import Brief
+    from spccharts.contract.brief import Brief
 
 # Plain JSON data of bounded size. A chart changes it in place and keeps nothing else.
 State = list[Any]

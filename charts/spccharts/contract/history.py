@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
+from spccharts.contract.samples import Measure, Sample
 from spccharts.errors import DesignError
 from spccharts.numerics.arrays import Array
-from spccharts.samples import Measure, Sample
 
 
 @dataclass(frozen=True)

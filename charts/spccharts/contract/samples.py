@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from spccharts.contract.fields import LARGEST, SMALLEST
 from spccharts.errors import SampleError
-from spccharts.fields import LARGEST, SMALLEST
 
 Measure = Literal["value", "count", "bins"]
 

@@ -1,0 +1,1 @@
+"""What a chart is given, and what it must give."""
