@@ -39,7 +39,7 @@ def design(
     (10.0, True)
     """
     from spccharts.contract.history import History
-    from spccharts.designer import design_from
+    from spccharts.designing.designer import design_from
 
     columns: dict[Measure, Any] = {"value": values, "count": counts, "bins": bins}
     given = [(measure, data) for measure, data in columns.items() if data is not None]

@@ -10,9 +10,9 @@ from pydantic import Field, ValidationError
 from spccharts.contract.chart import Chart, Parameters
 from spccharts.contract.fields import Duration, Natural
 from spccharts.errors import DesignError, explain
-from spccharts.limits import Limited, Limits
-from spccharts.particles.class_limits import Classed, ClassLimits
 from spccharts.registry import chart_class
+from spccharts.wrappers.class_limits import Classed, ClassLimits
+from spccharts.wrappers.specification import Limited, Limits
 
 FORMAT = 1
 MAX_NAME = 256
@@ -106,7 +106,7 @@ class Design(Parameters):
         try:
             chart = chart_class(self.chart).model_validate(self.parameters)
             if self.model is not None:
-                from spccharts.residuals.model import Model, Modelled  # it brings numpy
+                from spccharts.wrappers.residual_model import Model, Modelled  # it brings numpy
 
                 chart = Modelled(inner=chart, model=Model.model_validate(self.model))
             if self.limits is not None:

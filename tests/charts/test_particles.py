@@ -8,7 +8,7 @@ from spccharts import DesignError, SampleError
 from spccharts.particles.copula import Margin, Pair, association
 from spccharts.particles.room import ThesisRoom
 from spccharts.particles.sizes import lognormal_shares
-from spccharts.particles.standards import iso_limits
+from spccharts.wrappers.standards import iso_limits
 from spcstream import AlarmEvent, Monitor
 from tests.support import json_lines, run, shared
 

@@ -9,7 +9,7 @@ from spccharts.contract.chart import Chart
 from spccharts.errors import DesignError, explain
 from spccharts.particles.bins_chart import BinsChart
 from spccharts.particles.room import Room, ThesisRoom
-from spccharts.wrapper import Wrapper
+from spccharts.wrappers.wrapper import Wrapper
 
 
 def room_for(chart: Chart | None, room: Mapping[str, Any] | None, size_shift: float) -> Room:

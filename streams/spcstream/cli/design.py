@@ -68,7 +68,7 @@ def design(
     ] = None,
 ) -> None:
     """Design a chart for each stream in a file of history."""
-    from spccharts.designer import design_from
+    from spccharts.designing.designer import design_from
     from spcstream.cli.histories import read_histories
 
     if arl0 is not None and false_alarm_every is not None:

@@ -26,7 +26,7 @@ def evaluate(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
 ) -> None:
     """Print a design's run lengths, or those of several side by side."""
-    from spccharts.designer import plain
+    from spccharts.designing.designer import plain
 
     files = load_design_files(*paths)
     meanings = {file: design.build().shift_meaning() for file, design in files.items()}

@@ -9,7 +9,7 @@ from typing import Any
 from spccharts import Design, InputError
 from spccharts.contract.history import History
 from spccharts.contract.samples import Sample
-from spccharts.designer import design_from
+from spccharts.designing.designer import design_from
 from spcstream.cli.output import note
 from spcstream.engine.events import DeadLetter
 from spcstream.files.columns import Columns

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from spccharts import Design
-from spccharts.designer import design_from
+from spccharts.designing.designer import design_from
 from spcstream.cli.histories import read_histories
 from spcstream.files.columns import Columns
 

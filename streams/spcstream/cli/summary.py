@@ -4,7 +4,7 @@ import textwrap
 from typing import Any
 
 from spccharts import Design
-from spccharts.wording import promise_in_words
+from spccharts.designing.wording import promise_in_words
 from spcstream.cli.output import printable
 
 _WIDTH = 100

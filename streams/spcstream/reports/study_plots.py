@@ -6,9 +6,9 @@ import numpy as np
 from markupsafe import Markup
 from scipy.special import ndtri
 
+from spccharts.designing.phase1.shape import resolution
+from spccharts.designing.phase1.study import Study
 from spccharts.numerics.arrays import Array
-from spccharts.phase1.shape import resolution
-from spccharts.phase1.study import Study
 from spcstream.reports.drawing import DATA, FAINT, LIMIT, SIGNAL, as_svg, figure
 
 

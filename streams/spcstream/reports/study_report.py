@@ -5,8 +5,8 @@ from pathlib import Path
 
 from spccharts import Design
 from spccharts.contract.history import History
-from spccharts.phase1.exclusions import without
-from spccharts.phase1.study import Study
+from spccharts.designing.phase1.exclusions import without
+from spccharts.designing.phase1.study import Study
 from spcstream.reports.pages import write_page
 from spcstream.reports.study_plots import study_svg
 

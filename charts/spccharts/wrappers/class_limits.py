@@ -9,8 +9,8 @@ from spccharts.contract.chart import Parameters, Reading, Signal, State
 from spccharts.contract.fields import Positive, listed
 from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError, SampleError
-from spccharts.particles.standards import Grade, Occupancy, gmp_limits, iso_limits
-from spccharts.wrapper import Wrapper
+from spccharts.wrappers.standards import Grade, Occupancy, gmp_limits, iso_limits
+from spccharts.wrappers.wrapper import Wrapper
 
 if TYPE_CHECKING:
     from spccharts.contract.brief import Brief

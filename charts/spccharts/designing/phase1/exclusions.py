@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from spccharts.contract.history import History
+from spccharts.designing.phase1.study import Study
 from spccharts.errors import DesignError
-from spccharts.phase1.study import Study
 
 _RULE = "outlier rule: under a 1% chance in a history like the rest"
 

@@ -11,18 +11,18 @@ from spccharts.contract.chart import Chart, Fit, Parameters
 from spccharts.contract.fields import Duration, Natural, format_duration
 from spccharts.contract.history import History
 from spccharts.design_file import Design
+from spccharts.designing import model_fitting
+from spccharts.designing.phase1.choice import Choice, choose, objections
+from spccharts.designing.phase1.exclusions import without
+from spccharts.designing.phase1.findings import findings
+from spccharts.designing.phase1.study import Study
+from spccharts.designing.settings import validated
 from spccharts.errors import DesignError, explain
-from spccharts.limits import Limits, limits_for
 from spccharts.measurements.normal import NormalChart
 from spccharts.numerics.tails import values_needed
-from spccharts.particles import class_limits
-from spccharts.phase1.choice import Choice, choose, objections
-from spccharts.phase1.exclusions import without
-from spccharts.phase1.findings import findings
-from spccharts.phase1.study import Study
 from spccharts.registry import chart_class
-from spccharts.residuals import fitting
-from spccharts.settings import validated
+from spccharts.wrappers import class_limits
+from spccharts.wrappers.specification import Limits, limits_for
 
 MAX_ARL0 = 1e10
 _NEVER = 1e100
@@ -135,17 +135,19 @@ def _validated(
         class_limits.Options if takes_bins else Limits,
         _Common,
     ]
-    return validated(settings, kind, *models, *[fitting.Options] * issubclass(family, NormalChart))
+    return validated(
+        settings, kind, *models, *[model_fitting.Options] * issubclass(family, NormalChart)
+    )
 
 
 def _fit(
     brief: Brief, study: Study | None, kind: str, family: type[Chart]
 ) -> tuple[Fit, dict[str, Any] | None]:
     model = None
-    if fitting.is_wanted(brief):
+    if model_fitting.is_wanted(brief):
         if study is None:
             raise DesignError("ar and distribution describe a history; give a file")
-        fit, fitted = fitting.fit_modelled(brief, study, family)
+        fit, fitted = model_fitting.fit_modelled(brief, study, family)
         model = fitted.model_dump(mode="json", exclude_none=True)
     elif study and study.history.measure not in family.measures:
         raise DesignError(

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import fdtrc
 
+from spccharts.designing.phase1.shape import COARSE, looks_normal, resolution
 from spccharts.numerics.arrays import Array
-from spccharts.phase1.shape import COARSE, looks_normal, resolution
 
 
 @dataclass(frozen=True)

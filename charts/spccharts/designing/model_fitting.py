@@ -11,17 +11,17 @@ from scipy.special import chdtri, ndtr
 from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Chart, Fit, Parameters
 from spccharts.contract.fields import Side
+from spccharts.designing.phase1.shape import resolution
+from spccharts.designing.phase1.study import PAUSE, Study
+from spccharts.designing.phase1.subgroups import Subgroups
 from spccharts.errors import DesignError
 from spccharts.measurements.normal import calibrate, refuse_constant
 from spccharts.measurements.spread import relative_reach
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.estimation_error import EstimationError
 from spccharts.numerics.tails import upper_limit
-from spccharts.phase1.shape import resolution
-from spccharts.phase1.study import PAUSE, Study
-from spccharts.phase1.subgroups import Subgroups
-from spccharts.residuals.model import LevelCheck, Model, SpreadCheck
-from spccharts.residuals.scores import empirical_knots, normal_knots
+from spccharts.wrappers.residual_model import LevelCheck, Model, SpreadCheck
+from spccharts.wrappers.scores import empirical_knots, normal_knots
 
 _CHECK_SHARE = 0.25  # of the false alarms, for the level and for the spread
 _LEVEL_WEIGHT = 0.2

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from spccharts.contract.history import History
+from spccharts.designing.phase1 import shape
+from spccharts.designing.phase1.subgroups import Subgroups
 from spccharts.measurements.individuals import D2, moving_ranges
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.autoregression import Autoregression, short_run_inflation
-from spccharts.phase1 import shape
-from spccharts.phase1.subgroups import Subgroups
 
 Shape = Literal["values", "lists", "units", "counts", "proportions", "rates", "bins"]
 

@@ -17,8 +17,8 @@ from spccharts.errors import SampleError
 from spccharts.measurements import spread as spreads
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.plausible import seeded
-from spccharts.residuals.scores import Knots
-from spccharts.wrapper import Wrapper
+from spccharts.wrappers.scores import Knots
+from spccharts.wrappers.wrapper import Wrapper
 
 _STEPS, _RUNS = 400_000, 2000  # the most that a simulated run length may take
 _WILD = 6  # sd from the mean

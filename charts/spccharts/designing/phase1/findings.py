@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from spccharts.designing.phase1.study import Study
 from spccharts.numerics.arrays import Array
-from spccharts.phase1.study import Study
 
 
 def findings(study: Study) -> list[str]:

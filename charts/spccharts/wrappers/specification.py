@@ -8,7 +8,7 @@ from spccharts.contract.chart import Chart, Parameters, Reading, Signal, State
 from spccharts.contract.fields import Real
 from spccharts.contract.samples import Sample
 from spccharts.errors import DesignError
-from spccharts.wrapper import Wrapper
+from spccharts.wrappers.wrapper import Wrapper
 
 if TYPE_CHECKING:
     from spccharts.contract.brief import Brief

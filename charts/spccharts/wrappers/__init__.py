@@ -1,0 +1,1 @@
+"""What a design may put round any chart of its kind: a model, and limits that come from outside."""
