@@ -10,7 +10,7 @@ import numpy as np
 
 import spccharts
 from benchmarks.streaming import mean_run_length, reaches, share_in_words
-from spccharts.particles.room import ThesisRoom
+from spccharts.families.particles.room import ThesisRoom
 
 ROOMS = [(mean, 0.0, size) for mean in (0.2, 10, 100) for size in (250, 2500)] + [(100, 0.02, 2500)]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import spccharts
-from spccharts.counts.zigp import Zigp
+from spccharts.families.counts.zigp import Zigp
 
 RNG = np.random.default_rng(1)
 ZIGP = {"lambda": 2, "omega": 0.3, "phi": 1.2}

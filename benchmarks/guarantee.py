@@ -15,7 +15,7 @@ import spccharts
 from benchmarks.streaming import Draw, mean_run_length, reaches, share_in_words
 from spccharts.contract.chart import Source
 from spccharts.contract.samples import Sample
-from spccharts.particles.room import ThesisRoom
+from spccharts.families.particles.room import ThesisRoom
 
 RNG = np.random.default_rng(1)
 

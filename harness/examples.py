@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 import spccharts
-from spccharts.particles.room import Room
-from spccharts.registry import KINDS
+from spccharts.families.particles.room import Room
+from spccharts.registry import chart_class
 
 NORMAL = {"mean": 10, "sd": 2}
 ZIGP = {"lambda": 3, "omega": 0.4, "phi": 1.3}
@@ -69,7 +69,7 @@ def history(name):
         return {"values": wander[:, None] + rng.normal(size=(781, 4)) if "xbar" in name else wander}
     if name == "hotelling-values":
         return {"values": rng.normal(size=(200, 3)) @ rng.normal(size=(3, 3))}
-    if "particles" in KINDS[EXAMPLES[name][0]] and name != "bivariate-zip":
+    if "bins" in chart_class(EXAMPLES[name][0]).measures and name != "bivariate-zip":
         shares = (0.4, 0.3, 0.2, 0.1)
         room = Room(rate=1.5, dispersion=0.05, shares=shares, clumping=0.01, sizes=(25, 28.3))
         return dict(zip(("bins", "sizes"), room.draw(rng, 600), strict=True))

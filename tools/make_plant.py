@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from spccharts.counts.zigp import Zigp
-from spccharts.particles.room import ThesisRoom
+from spccharts.families.counts.zigp import Zigp
+from spccharts.families.particles.room import ThesisRoom
 from spcstream import save_design
 from spcstream.cli.plant import plant_designs
 

@@ -10,7 +10,7 @@ import spccharts
 from benchmarks.reproduce.comparison import Comparison
 from harness.shared import Row
 from spccharts.contract.brief import Brief
-from spccharts.particles.room import ThesisRoom
+from spccharts.families.particles.room import ThesisRoom
 from spccharts.registry import chart_class
 
 RUNS, CUT = 1000, 4000

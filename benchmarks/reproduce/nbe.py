@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import spccharts
 from benchmarks.reproduce.comparison import Comparison, to_printed_digits
 from harness.shared import Row
-from spccharts.inspection.waiting import Waiting
+from spccharts.families.inspection.waiting import Waiting
 
 
 def limits(row: Row) -> Iterator[Comparison]:

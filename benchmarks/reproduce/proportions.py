@@ -11,8 +11,8 @@ import spccharts
 import spcstream
 from benchmarks.reproduce.comparison import Comparison
 from harness.shared import Row, reference
+from spccharts.families.proportions.rate_chart import Subgroups
 from spccharts.numerics.arrays import Array
-from spccharts.proportions.rate_chart import Subgroups
 from spccharts.registry import chart_class
 
 CENTRE = 0.1

@@ -8,8 +8,8 @@ from typing import Any
 import spccharts
 from benchmarks.reproduce.comparison import Comparison
 from harness.shared import Row
-from spccharts.measurements.sprt_estimated import Estimated
-from spccharts.measurements.sprt_run_length import SprtPlan
+from spccharts.families.measurements.sprt_estimated import Estimated
+from spccharts.families.measurements.sprt_run_length import SprtPlan
 from spccharts.numerics.estimation_error import EstimationError
 
 ATS0 = 370.4

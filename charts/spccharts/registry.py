@@ -25,7 +25,7 @@ KINDS = {
     "two-component-u": "proportions.two_component:TwoComponentU",
     "nbe": "inspection.nbe:Nbe",
     "particle-cusum": "particles.particle_cusum:ParticleCusum",
-    "hotelling": "particles.hotelling:Hotelling",
+    "hotelling": "multivariate.hotelling:Hotelling",
     "mnp": "particles.shares:Mnp",
     "generalized-p": "particles.shares:GeneralizedP",
     "likelihood-ratio": "particles.shares:LikelihoodRatio",
@@ -42,5 +42,5 @@ def chart_class(kind: str) -> type[Chart]:
         hint = f" (did you mean {near[0]}?)" if near else ""
         raise DesignError(f"there is no chart {kind!r}{hint}; the charts are {', '.join(KINDS)}")
     module, name = KINDS[kind].split(":")
-    found: type[Chart] = getattr(import_module(f"spccharts.{module}"), name)
+    found: type[Chart] = getattr(import_module(f"spccharts.families.{module}"), name)
     return found

@@ -6,7 +6,7 @@ from scipy import stats
 
 import spccharts
 from spccharts import SampleError
-from spccharts.inspection.waiting import Waiting
+from spccharts.families.inspection.waiting import Waiting
 from spcstream import Monitor, Point, Request
 from tests.support import table
 

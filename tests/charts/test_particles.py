@@ -5,9 +5,9 @@ from scipy import stats
 import spccharts
 import spcstream
 from spccharts import DesignError, SampleError
-from spccharts.particles.copula import Margin, Pair, association
-from spccharts.particles.room import ThesisRoom
-from spccharts.particles.sizes import lognormal_shares
+from spccharts.families.particles.copula import Margin, Pair, association
+from spccharts.families.particles.room import ThesisRoom
+from spccharts.families.particles.sizes import lognormal_shares
 from spccharts.wrappers.standards import iso_limits
 from spcstream import AlarmEvent, Monitor
 from tests.support import json_lines, run, shared

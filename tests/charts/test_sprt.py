@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spccharts
-from spccharts.measurements.sprt_run_length import SprtPlan
+from spccharts.families.measurements.sprt_run_length import SprtPlan
 from spcstream import AlarmEvent, Monitor, Point, Request
 from tests.support import table
 

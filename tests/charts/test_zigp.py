@@ -4,7 +4,7 @@ from scipy import stats
 
 import spccharts
 from spccharts import DesignError
-from spccharts.counts.zigp import Likelihood, Zigp
+from spccharts.families.counts.zigp import Likelihood, Zigp
 from tests.support import table
 
 

@@ -18,7 +18,7 @@ from spccharts.designing.phase1.findings import findings
 from spccharts.designing.phase1.study import Study
 from spccharts.designing.settings import validated
 from spccharts.errors import DesignError, explain
-from spccharts.measurements.normal import NormalChart
+from spccharts.families.measurements.normal import NormalChart
 from spccharts.numerics.tails import values_needed
 from spccharts.registry import chart_class
 from spccharts.wrappers import class_limits

@@ -15,8 +15,8 @@ from spccharts.designing.phase1.shape import resolution
 from spccharts.designing.phase1.study import PAUSE, Study
 from spccharts.designing.phase1.subgroups import Subgroups
 from spccharts.errors import DesignError
-from spccharts.measurements.normal import calibrate, refuse_constant
-from spccharts.measurements.spread import relative_reach
+from spccharts.families.measurements.normal import calibrate, refuse_constant
+from spccharts.families.measurements.spread import relative_reach
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.estimation_error import EstimationError
 from spccharts.numerics.tails import upper_limit

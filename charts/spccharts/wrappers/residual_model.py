@@ -14,7 +14,7 @@ from spccharts.contract.chart import Figures, Parameters, Reading, Signal, Sourc
 from spccharts.contract.fields import Natural, Positive, Real, Weight
 from spccharts.contract.samples import Measure, Sample
 from spccharts.errors import SampleError
-from spccharts.measurements import spread as spreads
+from spccharts.families.measurements import spread as spreads
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.plausible import seeded
 from spccharts.wrappers.scores import Knots

@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from spccharts import Design
-from spccharts.particles.sizes import bin_names
+from spccharts.families.particles.sizes import bin_names
 from spcstream.reports.drawing import DATA, FAINT, LIMIT, SIGNAL, as_svg, figure
 
 _TITLES = {

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from spccharts.counts.zigp import MAX_PHI
 from spccharts.designing.phase1.study import Study
 from spccharts.errors import DesignError
+from spccharts.families.counts.zigp import MAX_PHI
 from spccharts.wrappers import class_limits
 
 _EMPIRICAL = {"distribution": "empirical"}

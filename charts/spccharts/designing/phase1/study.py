@@ -11,7 +11,7 @@ from scipy.special import chdtrc, ndtri
 from spccharts.contract.history import History
 from spccharts.designing.phase1 import shape
 from spccharts.designing.phase1.subgroups import Subgroups
-from spccharts.measurements.individuals import D2, moving_ranges
+from spccharts.families.measurements.individuals import D2, moving_ranges
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.autoregression import Autoregression, short_run_inflation
 

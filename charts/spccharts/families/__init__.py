@@ -1,0 +1,1 @@
+"""The charts, a module each. `registry.py` names them."""

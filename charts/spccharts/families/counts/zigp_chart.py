@@ -1,0 +1,108 @@
+"""What the charts for zero-inflated generalized Poisson counts share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Chart, Parameters, Source
+from spccharts.contract.fields import NonNegative, Positive
+from spccharts.contract.samples import Sample
+from spccharts.families.counts.zigp import MAX_PHI, Likelihood, Zigp
+from spccharts.numerics.calibration import guaranteed_limit, smallest_limit
+from spccharts.numerics.markov import COARSE, FINE
+
+Rate = Annotated[float, Field(ge=1e-9, le=1e10)]
+
+
+class ZigpChart(Chart):
+    """An upper chart that signals when its statistic exceeds h. It does not use `size`."""
+
+    measures = ("count",)
+
+    lam: Rate = Field(alias="lambda")
+    omega: Annotated[float, Field(ge=0, lt=1)]
+    phi: Annotated[float, Field(ge=1, le=MAX_PHI)]
+    h: NonNegative
+
+    @cached_property
+    def law(self) -> Zigp:
+        return Zigp(self.lam, self.omega, self.phi)
+
+    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+        return [
+            Sample("count", count)
+            for count in self.law.shifted(shift).sample(source.rng, n).tolist()
+        ]
+
+    def shift_meaning(self) -> str:
+        return "added to lambda"
+
+    def shifts(self) -> list[float]:
+        unit = float(f"{usual_shift(self.law):.1g}")
+        return [unit * multiple for multiple in (0, 0.5, 1, 2, 4)]
+
+    def _counts_in_words(self) -> str:
+        zeros = float(self.law.support[1][self.law.support[0] == 0].sum())
+        return f"counts that average {self.law.mean:.4g} ({zeros:.0%} of them zero)"
+
+
+class ShiftOption(Parameters):
+    shift: Positive | None = None  # the rise in lambda to catch soonest
+
+
+def usual_shift(law: Zigp) -> float:
+    """One standard deviation of the counts that are not structural zeros, or a doubling if less."""
+    return min(law.lam, float(law.phi * np.sqrt(law.lam)))
+
+
+@dataclass(frozen=True)
+class Model:
+    """The in-control distribution, and the likelihood if it came from a history."""
+
+    law: Zigp
+    likelihood: Likelihood | None = None
+
+    @classmethod
+    def from_brief(cls, brief: Brief) -> "Model":
+        fixed = brief.pick("lambda", "omega", "phi")
+        if len(fixed) == 3 or (brief.history is None and "lambda" in fixed):
+            return cls(Zigp(fixed["lambda"], fixed.get("omega", 0.0), fixed.get("phi", 1.0)))
+        history = brief.need_history("lambda")
+        sizes = history.sizes[history.present]
+        if sizes.max() > 1.1 * sizes.min():
+            brief.note(
+                f"This chart ignores sample size, which runs from {sizes.min():g} to "
+                f"{sizes.max():g} in the history."
+            )
+        likelihood = Likelihood(history.observed, fixed)
+        return cls(likelihood.best(), likelihood)
+
+    @property
+    def estimator(self) -> str:
+        return "maximum likelihood" if self.likelihood else "set by the user"
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"lambda": self.law.lam, "omega": self.law.omega, "phi": self.law.phi}
+
+    def limit(
+        self, brief: Brief, arl: Callable[[float, Zigp, int], float], guess: float
+    ) -> tuple[float, dict[str, Any]]:
+        """h and what it promises, given `arl(h, true distribution, chain nodes)`."""
+        if brief.has("h"):
+            return brief.get("h"), {}
+        h = smallest_limit(lambda h: arl(h, self.law, COARSE), brief.arl0, guess)
+        if self.likelihood and brief.guarantee:
+            truths = self.likelihood.plausible()
+            safe = guaranteed_limit(
+                lambda h, truth: arl(h, truth, COARSE), truths, brief.arl0, brief.guarantee, h
+            )
+            if arl(safe, self.law, FINE) >= brief.arl0:
+                return safe, brief.promise(estimated=True)
+        h = smallest_limit(lambda h: arl(h, self.law, FINE), brief.arl0, h, near=True)
+        return h, brief.promise(estimated=bool(self.likelihood))

@@ -1,0 +1,102 @@
+"""The likelihood-ratio CUSUM for zero-inflated generalized Poisson counts (Katemee 2016).
+
+>>> chart = ZigpCusum.model_validate({"lambda": 2, "omega": 0, "phi": 1, "lambda1": 4, "h": 3})
+>>> round(chart.step(chart.start(), Sample("count", 5))[0].statistic, 3)  # 5 ln 2 - 2
+1.466
+"""
+
+import math
+from functools import cache, cached_property
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
+from spccharts.contract.fields import Inflation
+from spccharts.contract.samples import Sample
+from spccharts.families.counts.zigp import Zigp
+from spccharts.families.counts.zigp_chart import Model, Rate, ShiftOption, ZigpChart, usual_shift
+from spccharts.numerics.arrays import Array
+from spccharts.numerics.markov import FINE, chain_arl
+
+
+class _Options(ShiftOption):
+    inflation: Inflation = 1
+
+
+class ZigpCusum(ZigpChart):
+    Options = _Options
+
+    lambda1: Rate
+
+    @model_validator(mode="after")
+    def _upward(self) -> Self:
+        if self.lambda1 <= self.lam:
+            raise ValueError(f"lambda1 must lie above lambda, which is {self.lam:.6g}")
+        return self
+
+    @classmethod
+    def fit(cls, brief: Brief) -> Fit:
+        model = Model.from_brief(brief)
+        # A likelihood-ratio CUSUM is the quickest at the shift that it is tuned to.
+        lambda1 = brief.get("lambda1", model.law.lam + brief.get("shift", usual_shift(model.law)))
+        draft = cls.model_validate({**model.parameters, "lambda1": lambda1, "h": 0})
+        scores = cache(draft._scores)
+        h, promise = model.limit(
+            brief, lambda h, law, nodes: chain_arl(scores(law), law.support[1], h, nodes=nodes), 3
+        )
+        if promise:
+            h = round(h * brief.get("inflation", 1), 8)
+        return Fit(draft.model_copy(update={"h": h}), model.estimator, promise)
+
+    def describe(self) -> str:
+        raised = self.lambda1 * (1 - self.omega)
+        return (
+            f"A cumulative sum of the evidence that {self._counts_in_words()} have risen to "
+            f"{raised:.4g}. It signals above {self.h:.4g}."
+        )
+
+    def start(self) -> State:
+        return [0.0, 0, 0]  # the sum, and the number and total of the counts in it
+
+    def step(self, state: State, sample: Sample) -> list[Reading]:
+        total, n, counted = (
+            state[0] + self._score(sample.data),
+            state[1] + 1,
+            state[2] + sample.data,
+        )
+        if total <= self.h:
+            state[:] = (total, n, float(counted)) if total > 0 else self.start()
+            return [Reading(state[0], None, self.h, (), 3 * total > self.h)]
+        state[:] = self.start()
+        lately = "the latest is" if n == 1 else f"the last {n} average"
+        reason = (
+            f"counts have risen: {lately} {counted / n:.4g} against a usual {self.law.mean:.3g}."
+        )
+        return [Reading(total, None, self.h, (Signal("up", total, self.h, reason),))]
+
+    def run_length(self, shift: float) -> Figures:
+        law = self.law.shifted(shift)
+        return {"arl": chain_arl(self._scores(law), law.support[1], self.h, nodes=FINE)}
+
+    @cached_property
+    def _zero_score(self) -> float:
+        log_omega = math.log(self.omega) if self.omega else -math.inf
+        after, before = (
+            np.logaddexp(log_omega, math.log1p(-self.omega) - lam / self.phi)
+            for lam in (self.lambda1, self.lam)
+        )
+        return float(after - before)
+
+    def _score(self, count: float) -> float:
+        """The log-likelihood ratio of lambda1 to lambda."""
+        if count == 0:
+            return self._zero_score
+        rise = self.lambda1 - self.lam
+        per_count = math.log1p(rise / (self.lam + count * (self.phi - 1)))
+        return (count - 1) * per_count + math.log(self.lambda1 / self.lam) - rise / self.phi
+
+    def _scores(self, law: Zigp) -> Array:
+        return np.array([self._score(count) for count in law.support[0].tolist()])

@@ -1,0 +1,216 @@
+"""The NBE chart of Johannssen et al. (2022) for pass/fail units of a finite production run.
+
+>>> chart = Nbe(lot_size=200, p0=0.02, m=2, r=2, lcl=20)
+>>> state = chart.start()
+>>> feed = [Sample("count", 0, 9), Sample("count", 1), Sample("count", 1), Sample("count", 0, 189)]
+>>> [(point.statistic, bool(point.signals)) for unit in feed for point in chart.step(state, unit)]
+[(11, True), (100, False)]
+"""
+
+import math
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Advice, Chart, Figures, Fit, Reading, Signal, Source, State
+from spccharts.contract.fields import Natural, Probability
+from spccharts.contract.samples import Sample
+from spccharts.errors import DesignError, SampleError
+from spccharts.families.inspection import nbe_design
+from spccharts.families.inspection.plans import Plans
+from spccharts.families.inspection.waiting import Model, Waiting, defects_in
+
+MAX_LOTS_AT_ONCE = 100  # bounds the output that one observation can cause
+
+
+class Nbe(Chart):
+    """A run of `lot_size` units is cut into m lots, each inspected up to its r-th defect."""
+
+    measures = ("count",)
+    quiet = 3
+    point_per_sample = False
+    Options = nbe_design.Options
+
+    lot_size: Natural
+    p0: Probability
+    model: Model = "nh"
+    m: Natural
+    r: Natural
+    lcl: Natural | None = None
+    ucl: Natural | None = None
+    inspected_only: bool = False  # the feed leaves out the units after a lot's r-th defect
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.m > (lots := math.ceil(self.lot_size / self.units)):
+            raise ValueError(f"lots of {self.units} fill the run after m={lots}")
+        if self.r > self.units:
+            raise ValueError(f"r cannot exceed the {self.units} units of a lot")
+        if self.lcl is None and self.ucl is None:
+            raise ValueError("it needs lcl, ucl or both")
+        if self.lcl and self.ucl and self.lcl > self.ucl:
+            raise ValueError("lcl cannot lie above ucl")
+        return self
+
+    @classmethod
+    def fit(cls, brief: Brief) -> Fit:
+        search, estimator = nbe_design.search_for(brief)
+        limits = brief.pick("lcl", "ucl")
+        if limits and not brief.has("m", "r"):
+            raise DesignError("a limit belongs to a plan: set m and r with it")
+        if not limits:
+            plan = search.best()
+            limits = {"m": plan.m, "r": int(plan.r[0])}
+            limits |= {"lcl": int(plan.lcl[0]) or None, "ucl": int(plan.ucl[0]) or None}
+        p0 = nbe_design.fraction(brief)
+        given = brief.pick("m", "r", "inspected_only")
+        chart = cls(lot_size=search.run, p0=p0, model=search.model, **(given | limits))
+        return Fit(chart, estimator, nbe_design.performance(brief, search, chart.plan, p0))
+
+    @cached_property
+    def units(self) -> int:
+        return math.ceil(self.lot_size / self.m)
+
+    @cached_property
+    def plan(self) -> Plans:
+        columns = (np.array([number or 0]) for number in (self.r, self.lcl, self.ucl))
+        return Plans(self.model, self.lot_size, self.m, *columns)
+
+    def describe(self) -> str:
+        bounds = [f"before unit {self.lcl}"] * bool(self.lcl)
+        bounds += [f"after unit {self.ucl}"] * bool(self.ucl)
+        return (
+            f"A run of {self.lot_size:,} units with {self.p0:.3%} defective is cut into {self.m} "
+            f"lots of {self.units:,}. Inspect each lot up to defect {self.r}; it signals if that "
+            f"comes {' or '.join(bounds)}."
+        )
+
+    def start(self) -> State:
+        return [1, 1, 0, 0]  # run, lot, units of this lot so far, defects among them
+
+    def check(self, sample: Sample) -> None:
+        if not float(sample.size).is_integer():
+            raise SampleError(f"size counts units, so it cannot be {sample.size:g}", "size")
+        if sample.data > sample.size:
+            raise SampleError(f"count {sample.data} is above size {sample.size:g}", "count")
+        if sample.data and sample.size > 1:
+            raise SampleError(
+                "the place of each defect matters: send a defect alone (count 1, size 1) and "
+                "good units as a stretch (count 0, size N)",
+                "count",
+            )
+        if sample.size > MAX_LOTS_AT_ONCE * self.units:
+            raise SampleError(f"a stretch cannot span over {MAX_LOTS_AT_ONCE:,} lots", "size")
+
+    def step(self, state: State, sample: Sample) -> list[Reading]:
+        readings = []
+        left = int(sample.size)
+        while left:
+            run, lot, position, defects = state
+            length = min(self.units, self.lot_size - (lot - 1) * self.units)
+            taken = min(left, length - position)
+            left, position = left - taken, position + taken
+            if defects < self.r:
+                defects += sample.data
+                if defects == self.r or position == length:
+                    readings.append(self._verdict(run, lot, position, defects, length))
+            if position < length and not (self.inspected_only and defects == self.r):
+                state[2:] = position, defects
+            else:
+                state[:] = (run, lot + 1, 0, 0) if lot < self.m else (run + 1, 1, 0, 0)
+        return readings
+
+    def next_run(self, state: State) -> None:
+        if state[1:3] != [1, 0]:
+            state[:] = state[0] + 1, 1, 0, 0
+
+    def gap(self, state: State) -> list[Reading]:
+        return []
+
+    def run_length(self, shift: float) -> Figures:
+        p = self._shifted(shift)
+        return {
+            "arl": self._lots_to_signal(p, self.model),
+            "arl_if_independent": self._lots_to_signal(p, "nb"),
+            "signal_per_lot": float(self.plan.signal_chance(p)[0]),
+            "signal_per_run": float(self.plan.run_chance(p)[0]),
+            "anu": float(self.plan.released(p, 1)[0]),
+        }
+
+    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+        """`n` lots, as stretches and single defects."""
+        rng, p, samples = source.rng, self._shifted(shift), []
+        first = source.memory.get("lots", 0)
+        source.memory["lots"] = first + n
+        for lot in range(first, first + n):
+            length = min(self.units, self.lot_size - lot % self.m * self.units)
+            defects = (
+                rng.binomial(self.units, p) if self.model == "nb" else defects_in(self.units, p)
+            )
+            places = np.sort(rng.choice(self.units, defects, replace=False))
+            places = places[places < length]
+            if self.inspected_only and len(places) >= self.r:
+                places, length = places[: self.r], places[self.r - 1] + 1
+            for index, good in enumerate(np.diff(places, prepend=-1, append=length) - 1):
+                samples += [Sample("count", 1)] * (index > 0)
+                samples += [Sample("count", 0, float(good))] * bool(good)
+        return samples
+
+    def shift_meaning(self) -> str:
+        return "added to p0, and the run length counts lots"
+
+    def shifts(self) -> list[float]:
+        factors = (1, 1.5, 2, 3, 5) if self.lcl else (1, 0.75, 0.5, 0.25)
+        return [self.p0 * (factor - 1) for factor in factors if self.p0 * factor < 1]
+
+    def _shifted(self, shift: float) -> float:
+        if not 0 < self.p0 + shift < 1:
+            raise DesignError(f"a shift adds to p0 = {self.p0:g}, which must stay between 0 and 1")
+        return self.p0 + shift
+
+    def _lots_to_signal(self, p: float, model: Model) -> float:
+        """Runs repeat, so this is the lots inspected in a run over the chance that it signals."""
+        full, last = (float(chance[0]) for chance in self.plan.lot_chances(p, model))
+        if full >= 1:
+            return 1.0
+        quiet = math.log1p(-full)
+        per_run = -math.expm1((self.m - 1) * quiet) * (1 - last) + last
+        return -math.expm1(self.m * quiet) / full / per_run if full and per_run else math.inf
+
+    def _verdict(self, run: int, lot: int, y: int, defects: int, length: int) -> Reading:
+        place = {"run": run, "lot": lot, "defects": defects}
+        signals: tuple[Signal, ...] = ()
+        where = f"in lot {lot} of run {run}"
+        usual = Waiting(self.model, self.units, self.p0).mean(self.r)
+        if self.lcl and defects == self.r and y < self.lcl:
+            reason = (
+                f"defects have become more frequent: defect {self.r} {where} came at unit {y}, "
+                f"against a usual {usual:.0f} (limit {self.lcl})."
+            )
+            signals = (Signal("down", y, self.lcl, reason, detail=place),)
+        elif self.ucl and y > self.ucl:
+            reason = (
+                f"defects have become rarer: {defects} {where} by unit {y}, when defect "
+                f"{self.r} usually comes at {usual:.0f} (limit {self.ucl})."
+            )
+            signals = (Signal("up", y, self.ucl, reason, detail=place),)
+        advice = self._advice(run, lot, length - y)
+        return Reading(y, self.lcl, self.ucl, signals, advice=advice, detail=place)
+
+    def _advice(self, run: int, lot: int, skip: int) -> tuple[Advice, ...]:
+        last = lot == self.m
+        first_unit = 1 if last else lot * self.units + 1
+        following = {"run": run + last, "lot": 1 if last else lot + 1, "unit": first_unit}
+        message = f"Lot {lot} of {self.m} is done"
+        message += f"; its last {skip} units need no inspection." if skip else "."
+        if not last:
+            message += f" Inspect lot {lot + 1} from unit {first_unit} of the run."
+        detail = {"run": run, "lot": lot, "skip": skip, "next": following}
+        done = Advice("lot-done", message, detail=detail)
+        if not last:
+            return (done,)
+        message = f"Run {run} is done. Inspect run {run + 1} from its first unit."
+        return done, Advice("run-done", message, detail={"run": run, "next": following})

@@ -1,0 +1,116 @@
+"""From a request to an NBE plan's search, and from the plan to its stated figures."""
+
+from typing import Any, Literal
+
+from scipy.special import betaincinv
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Parameters
+from spccharts.contract.fields import Natural, Probability, Real, Side
+from spccharts.errors import DesignError
+from spccharts.families.inspection.plans import Plans, Search
+from spccharts.families.inspection.waiting import Waiting
+
+
+class Options(Parameters):
+    delta: Real | None = None  # the change in p0 to catch; by default it doubles
+    s: Natural | Literal["mid"] = 1  # the first lot that the change affects
+    far0: Probability | None = None  # false alarms a lot; by default 1 / ARL0
+    side: Side = "lower"
+    max_fap: Probability | None = None
+    max_far_independent: Probability | None = None
+
+
+def fraction(brief: Brief) -> float:
+    """p0 as set, else the history's share of defects."""
+    if brief.has("p0"):
+        return float(brief.get("p0"))
+    defects, units = _tally(brief)
+    return defects / units
+
+
+def search_for(brief: Brief) -> tuple[Search, str]:
+    """The search that the brief asks for, and how p0 was found."""
+    if not brief.has("lot_size"):
+        raise DesignError("nbe needs the number of units in a run: --set lot_size=...")
+    p0, side, model = fraction(brief), brief.get("side", "lower"), brief.get("model", "nh")
+    delta = brief.get("delta", -p0 / 2 if side == "upper" else min(p0, (1 - p0) / 2))
+    if (
+        not 0 < p0 + delta < 1
+        or delta == 0
+        or (side != "both" and (delta < 0) != (side == "upper"))
+    ):
+        raise DesignError(
+            "delta must keep p0 + delta between 0 and 1; it is positive for the lower limit "
+            "(more defects) and negative for side=upper (fewer)"
+        )
+    if brief.has("m") and brief.get("s", 1) != "mid" and brief.get("s", 1) > brief.get("m"):
+        raise DesignError("s is the first lot after the shift, so it cannot exceed m")
+    per_unit = brief.every is not None and not brief.has("far0")
+    units_per_sample = brief.history.sizes.mean() if per_unit and brief.history else 1
+    search = Search(
+        model,
+        brief.get("lot_size"),
+        p0,
+        p0 + delta,
+        brief.get("s", 1),
+        brief.get("far0", 1 / (brief.arl0 * units_per_sample)),
+        side,
+        **brief.pick("max_fap", "max_far_independent", "m", "r"),
+        per_unit=per_unit,
+        p0_range=_plausible_range(brief, side),
+    )
+    return search, "set by the user" if brief.has("p0") else "defects over units"
+
+
+def performance(brief: Brief, search: Search, plan: Plans, p0: float) -> dict[str, Any]:
+    r, first = int(plan.r[0]), plan.first_shifted_lot(search.s)
+    far, independent = (float(plan.signal_chance(p0, model)[0]) for model in (plan.model, "nb"))
+    figures = {
+        "far": far,
+        "fap": float(plan.run_chance(p0)[0]),
+        "far_independent": independent,
+        "fap_independent": float(plan.run_chance(p0, "nb")[0]),
+        "centre": Waiting(plan.model, plan.units, p0).mean(r),
+        "delta": search.p1 - p0,
+        "s": first,
+        "sp": float(plan.signal_chance(search.p1)[0]),
+        "rsp": float(plan.run_chance(search.p1, first_lot=first)[0]),
+        "anu": float(plan.released(search.p1, search.s)[0]),
+    }
+    calibrated = not brief.pick("lcl", "ucl")
+    nominal = search.rate_per_lot(plan.units) if calibrated else far
+    if independent > nominal * 1.001:
+        brief.note(
+            f"The rate of {nominal:.3g} false alarms a lot holds only if every lot has exactly "
+            f"{Waiting('nh', plan.units, p0).defects} defects. If defects are independent it is "
+            f"{independent:.3g}; cap that with --set max_far_independent={nominal:.3g}."
+        )
+    return figures | (
+        {"far0": nominal, "guarantee": search.p0_range and brief.guarantee} if calibrated else {}
+    )
+
+
+def _plausible_range(brief: Brief, side: Side) -> tuple[float, float] | None:
+    """Clopper and Pearson's bounds on an estimated p0, for the guarantee."""
+    if brief.has("p0") or not brief.guarantee:
+        return None
+    defects, units = _tally(brief)
+    doubt = (1 - brief.guarantee) / (2 if side == "both" else 1)
+    low = betaincinv(defects, units - defects + 1, doubt)
+    return float(low), float(betaincinv(defects + 1, units - defects, 1 - doubt))
+
+
+def _tally(brief: Brief) -> tuple[float, float]:
+    history = brief.need_history("p0")
+    if (history.observed > history.sizes[history.present]).any():
+        raise DesignError("a count in the history is above its size, so it is not pass/fail data")
+    defects, units = float(history.observed.sum()), float(history.sizes[history.present].sum())
+    if defects in (0, units):
+        bound = betaincinv(1, units, 0.9)
+        raise DesignError(
+            f"{defects:,.0f} of the history's {units:,.0f} units are defective, which gives no "
+            "fraction to test; give more history, or --set p0=..."
+            + (f" (p0={bound:.3g} is a 90% upper bound)" if defects == 0 else "")
+        )
+    return defects, units

@@ -1,0 +1,126 @@
+"""Roberts' EWMA chart with fixed limits. A one-sided average is held at the mean from behind.
+
+>>> chart = Ewma(mean=10, sd=2, xi=0.25, k=3)
+>>> state = chart.start()
+>>> [chart.step(state, Sample("value", x))[0].statistic for x in (14.0, 7.0)]
+[11.0, 10.0]
+"""
+
+import math
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy.optimize import minimize_scalar
+from scipy.special import ndtr
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
+from spccharts.contract.fields import Side
+from spccharts.contract.samples import Sample
+from spccharts.families.measurements.normal import NormalChart, PhaseOneSize, calibrate, estimate
+from spccharts.families.measurements.schedule import Shift
+from spccharts.numerics.calibration import smallest_limit
+from spccharts.numerics.quadrature import legendre, normal_density
+
+_MAX_K = 50.0
+_MAX_ARL = 1e13  # beyond this, rounding error decides
+
+
+class _Options(PhaseOneSize):
+    shift: Shift = 1  # the shift to catch soonest
+
+
+class Ewma(NormalChart):
+    Options = _Options
+
+    xi: Annotated[float, Field(ge=0.005, le=1)]
+    k: Annotated[float, Field(gt=0, le=_MAX_K)]  # the limits, in sd of the settled average
+
+    @classmethod
+    def fit(cls, brief: Brief) -> Fit:
+        found, side = estimate(brief), brief.get("side", "both")
+        xi = brief.get("xi") or _best_weight(brief.get("shift", 1), side, brief.arl0)
+        k, promise = brief.get("k"), {}
+        if k is None:
+
+            def arl(k: float, mean: float, ratio: float) -> float:
+                return _arl(xi, k * ratio, side, mean)
+
+            k = calibrate(brief, arl, found.error, side, 3, _MAX_K)
+            promise = brief.promise(estimated=bool(found.error))
+        return Fit(cls(**found.parameters, xi=xi, k=k, side=side), found.estimator, promise)
+
+    @cached_property
+    def _reach(self) -> float:
+        return self.k * self.sd * math.sqrt(self.xi / (2 - self.xi))
+
+    @cached_property
+    def _limits(self) -> tuple[float | None, float | None]:
+        return self._limits_at(self._reach)
+
+    def describe(self) -> str:
+        return (
+            f"A moving average (weight {self.xi:g}) that watches for {self._change_in_words()}. "
+            f"It signals {self._reach:.4g} away from that."
+        )
+
+    def start(self) -> State:
+        return [0.0]  # the average's distance from the mean
+
+    def step(self, state: State, sample: Sample) -> list[Reading]:
+        lcl, ucl = self._limits
+        distance = self.xi * (sample.data - self.mean) + (1 - self.xi) * state[0]
+        if (ucl if distance > 0 else lcl) is None:
+            distance = 0.0
+        average, size = self.mean + distance, abs(distance)
+        if size <= self._reach:
+            state[0] = distance
+            return [Reading(average, lcl, ucl, (), 2 * size > self._reach)]
+        state[0] = 0.0
+        limit = self.mean + math.copysign(self._reach, distance)
+        reason = f"{self._moved(distance > 0, size / self.sd)}, by its moving average."
+        signal = Signal("up" if distance > 0 else "down", average, limit, reason)
+        return [Reading(average, lcl, ucl, (signal,))]
+
+    def skim(self, state: State, values: list[float], start: int, stop: int) -> int:
+        if self.side != "both":
+            return start
+        distance, mean, xi, reach = state[0], self.mean, self.xi, self._reach
+        for index in range(start, stop):
+            moved = xi * (values[index] - mean) + (1 - xi) * distance
+            if not -reach <= moved <= reach:
+                stop = index
+                break
+            distance = moved
+        state[0] = distance
+        return stop
+
+    def run_length(self, shift: float) -> Figures:
+        return {"arl": _arl(self.xi, self.k, self.side, shift)}
+
+
+def _best_weight(shift: float, side: Side, arl0: float) -> float:
+    side = "both" if side == "both" else "upper"
+
+    def delay(xi: float) -> float:
+        return _arl(xi, smallest_limit(lambda k: _arl(xi, k, side, 0), arl0, 3), side, shift)
+
+    return round(float(minimize_scalar(delay, bounds=(0.02, 1), options={"xatol": 0.003}).x), 2)
+
+
+def _arl(xi: float, k: float, side: Side, shift: float) -> float:
+    """Nyström's method on the average over xi, whose steps have unit variance."""
+    high = k / math.sqrt(xi * (2 - xi))
+    low = -high if side == "both" else 0
+    nodes, weights = legendre(math.ceil(2 * (high - low)) + 8, low, high)
+    reached = (1 - xi) * np.append(0.0, nodes) + (-shift if side == "lower" else shift)
+    held = ndtr(-reached) * (side != "both")
+    moves = np.column_stack([held, normal_density(nodes - reached[:, None]) * weights])
+    # The exact chance of leaving keeps the quadrature's error from swamping a long run.
+    leaving = ndtr(reached - high) + ndtr(low - reached) * (side == "both")
+    if leaving.max() < 1 / _MAX_ARL:
+        return math.inf
+    arl = np.linalg.solve(np.diag(moves.sum(axis=1) + leaving) - moves, np.ones(len(moves)))[0]
+    return float(arl) if 0 < arl < _MAX_ARL else math.inf

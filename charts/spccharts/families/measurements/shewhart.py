@@ -1,0 +1,102 @@
+"""What the individuals and x-bar charts share: limits at k standard errors, and run rules."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Direction, Reading, Signal, State
+from spccharts.errors import DesignError
+from spccharts.families.measurements.normal import NormalChart, calibrate
+from spccharts.families.measurements.rule_run_length import shewhart_arl
+from spccharts.families.measurements.run_rules import Rule, RuleNames, rule_named
+from spccharts.numerics.estimation_error import EstimationError
+
+_MAX_K = 1000.0
+
+
+class Shewhart(NormalChart):
+    k: Annotated[float, Field(gt=0, le=_MAX_K)]
+    rules: RuleNames = ()
+
+    @cached_property
+    def _rules(self) -> tuple[Rule, ...]:
+        return tuple(map(rule_named, self.rules))
+
+    def start(self) -> State:
+        return [None, *(0 for _ in self.rules)] if self.rules else []  # last point, rule memories
+
+    def gap(self, state: State) -> list[Reading]:
+        state[:] = self.start()
+        return super().gap(state)
+
+    def _limits_in_words(self, standard_error: float) -> str:
+        sides = zip(("below", "above"), self._limits_at(self.k * standard_error), strict=True)
+        limits = " or ".join(f"{word} {limit:.7g}" for word, limit in sides if limit is not None)
+        return f"signals {limits}" + (
+            f", or by the rules {', '.join(self.rules)}" * bool(self.rules)
+        )
+
+    def _judge(self, state: State, point: float, standard_error: float, noun: str) -> Reading:
+        reach = self.k * standard_error
+        lcl, ucl = self._limits_at(reach)
+        if ucl is not None and point > ucl:
+            signal = Signal(
+                "up", point, ucl, f"{noun} {point:.7g} is above the limit of {ucl:.7g}."
+            )
+        elif lcl is not None and point < lcl:
+            signal = Signal(
+                "down", point, lcl, f"{noun} {point:.7g} is below the limit of {lcl:.7g}."
+            )
+        elif self.rules and (broken := self._broken_rule(state, point, reach)):
+            signal = broken
+        else:
+            return Reading(point, lcl, ucl)
+        state[:] = self.start()
+        return Reading(point, lcl, ucl, (signal,))
+
+    def _broken_rule(self, state: State, point: float, reach: float) -> Signal | None:
+        thirds = 3 * (point - self.mean) / reach
+        zone = int(math.copysign(min(3, math.ceil(abs(thirds))), thirds))
+        move = 0 if state[0] is None else (point > state[0]) - (point < state[0])
+        state[0] = point
+        for place, rule in enumerate(self._rules, 1):
+            state[place], sign = rule.advance(
+                state[place], move if rule.reads_moves else zone, self.side
+            )
+            if sign:
+                reason = f"{rule.words(sign)} (rule {rule.name})."
+                direction: Direction = "up" if sign > 0 else "down"
+                return Signal(direction, point, self.mean, reason, detail={"rule": rule.name})
+        return None
+
+
+def choose_k(
+    brief: Brief, error: EstimationError, other: Callable[[float, float], float] = lambda *_: 0.0
+) -> tuple[float, dict[str, Any]]:
+    """k and its promise. `other(k, sd ratio)` is the false-alarm chance of a companion chart."""
+    if brief.has("k"):
+        return brief.get("k"), {}
+    side, rules = brief.get("side", "both"), tuple(map(rule_named, brief.get("rules", ())))
+
+    def arl(k: float, mean: float, ratio: float) -> float:
+        brief.progress(f"trying limits at {k:.3f} standard errors")
+        return shewhart_arl(k * ratio, side, mean, rules, other(k, ratio), quick=True)
+
+    if rules:
+        # Zones widen with k, so more is not always safer: points then hug the centre line.
+        widest = max((2 + step / 4 for step in range(17)), key=lambda k: arl(k, 0, 1))
+        try:
+            k = calibrate(brief, arl, error, side, min(3, widest), widest)
+        except DesignError:
+            raise DesignError(
+                f"these run rules raise a false alarm every {arl(widest, 0, 1):.0f} points at best"
+                f"{', before estimation error' if error else ''}; ask for a lower --arl0, drop a "
+                f"rule, or take the usual limits with --set k=3 (ARL0 {arl(3, 0, 1):.0f})"
+            ) from None
+    else:
+        k = calibrate(brief, arl, error, side, 3, _MAX_K)
+    return k, brief.promise(estimated=bool(error))

@@ -1,0 +1,1 @@
+"""Charts for several variables that are judged together."""

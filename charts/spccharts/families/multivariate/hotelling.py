@@ -1,0 +1,164 @@
+"""Hotelling's T² chart, for size bins or for any measurements taken together.
+
+>>> chart = Hotelling(bins=2, takes="value", mean=(0, 0), covariance=((4, 0), (0, 1)), ucl=9)
+>>> chart.step([], Sample("value", [4.0, 3.0]))[0].statistic
+13.0
+"""
+
+import math
+from functools import cached_property, partial
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, model_validator
+from scipy.special import betaincinv, chdtrc, chdtri, chndtr, fdtri
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Source
+from spccharts.contract.fields import Real, listed
+from spccharts.contract.samples import Measure, Sample
+from spccharts.errors import DesignError
+from spccharts.families.particles.room_fit import RoomFit
+from spccharts.families.particles.single_sample import SingleSampleChart, sparse_doubt
+from spccharts.numerics.arrays import Array
+from spccharts.numerics.calibration import smallest_limit
+from spccharts.numerics.plausible import seeded
+from spccharts.numerics.tails import has_longer_tail, upper_limit
+
+Vector = Annotated[tuple[Real, ...], BeforeValidator(listed)]
+
+
+class Hotelling(SingleSampleChart):
+    measures = ("bins", "value")
+    subject = "T² distance from the usual"
+
+    takes: Literal["bins", "value"] = "bins"
+    mean: Vector
+    covariance: tuple[Vector, ...]
+
+    @model_validator(mode="after")
+    def _square(self) -> Self:
+        if {len(self.mean), len(self.covariance), *map(len, self.covariance)} != {self.bins}:
+            raise ValueError(f"mean and covariance must be for {self.bins} variables")
+        return self
+
+    @cached_property
+    def measure(self) -> Measure:
+        return self.takes
+
+    @classmethod
+    def estimates(cls, brief: Brief, counts: Array) -> dict[str, Any]:
+        if len(counts) < counts.shape[1] + 2 or not np.ptp(counts, axis=0).any():
+            raise DesignError(f"the history needs {counts.shape[1] + 2} or more rows that differ")
+        return {"mean": counts.mean(axis=0), "covariance": np.atleast_2d(np.cov(counts.T)).tolist()}
+
+    @classmethod
+    def fit(cls, brief: Brief) -> Fit:
+        if brief.history is None or brief.history.measure == "bins":
+            return super().fit(brief)
+        rows = brief.history.observed
+        if rows.ndim == 1 or np.isnan(rows).any():
+            raise DesignError("hotelling needs the same variables in every row: give --value A,B,C")
+        draft, m = cls.draft(brief, rows, bins=rows.shape[1], takes="value"), len(rows)
+        alpha, rank = draft.alpha or 1 / brief.arl0, draft._rank
+        beta = betaincinv(rank / 2, (m - rank - 1) / 2, 1 - alpha)
+        figures: dict[str, Any] = {"phase1_ucl": (m - 1) ** 2 / m * beta}
+        if brief.has("ucl") or draft.alpha:
+            ucl = brief.get("ucl", draft.thesis_limits(rows, alpha)["ucl"])
+        else:
+            ucl, figures = _normal_limit(brief, rank, m), figures | brief.promise(estimated=True)
+            distances = draft.statistics(rows)
+            if has_longer_tail(distances, partial(chdtrc, rank)):
+                ucl = max(ucl, upper_limit(distances, alpha, brief.guarantee))
+                brief.note("The data are not normal, so the limit is from their own distances.")
+        if rank < draft.bins:
+            brief.note(
+                "Some variables are constant or follow from the others; T² cannot see those."
+            )
+        return Fit(
+            draft.model_copy(update={"ucl": float(ucl)}), "sample mean and covariance", figures
+        )
+
+    def statistics(self, counts: Array) -> Array:
+        distances: Array = (((counts - self.mean) @ self._whitening) ** 2).sum(axis=1)
+        return np.minimum(distances, 1e300)
+
+    def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
+        m, d = len(counts), self.bins
+        return {"ucl": d * (m + 1) * (m - 1) / (m * (m - d)) * fdtri(d, m - d, 1 - alpha)}
+
+    def doubts(self, fit: RoomFit) -> list[str]:
+        return sparse_doubt(fit)
+
+    def run_length(self, shift: float) -> Figures:
+        if self.takes == "bins":
+            return super().run_length(shift)
+        chance = (
+            1 - chndtr(self.ucl, self._rank, shift**2) if shift else chdtrc(self._rank, self.ucl)
+        )
+        return {"arl": float(1 / chance) if chance > 1e-300 else math.inf}
+
+    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+        if self.takes == "bins":
+            return super().simulate(source, n, shift)
+        scores = source.rng.normal(size=(n, self._rank))
+        scores[:, -1] += shift
+        rows = self.mean + scores @ (np.array(self.covariance) @ self._whitening).T
+        return [Sample("value", row) for row in rows.tolist()]
+
+    def shift_meaning(self) -> str:
+        return super().shift_meaning() if self.takes == "bins" else "a Mahalanobis distance"
+
+    def shifts(self) -> list[float]:
+        return super().shifts() if self.takes == "bins" else [0.0, 1.0, 2.0, 3.0, 4.0]
+
+    @cached_property
+    def _scales(self) -> Array:
+        scales = np.sqrt(np.abs(np.diag(self.covariance)))
+        return np.where(scales > 1e-50, scales, np.inf)
+
+    @cached_property
+    def _whitening(self) -> Array:
+        """A root of the pseudo-inverse, taken of correlations so that units do not matter."""
+        roots, vectors = np.linalg.eigh(
+            np.array(self.covariance) / np.outer(self._scales, self._scales)
+        )
+        whitening: Array = vectors[:, roots > 1e-10] / np.sqrt(roots[roots > 1e-10])
+        return whitening / self._scales[:, None]
+
+    @property
+    def _rank(self) -> int:
+        return int(self._whitening.shape[1])
+
+    def _expected(self, sample: Sample) -> list[float]:
+        return list(self.mean)
+
+    def _blame(self, counts: Any, expected: Any) -> tuple[str, list[dict[str, Any]]]:
+        if self.takes == "bins":
+            return super()._blame(counts, expected)
+        scores = (np.array(counts) - expected) / self._scales
+        worst = int(np.abs(scores).argmax())
+        direction = "up" if scores[worst] > 0 else "down"
+        words = f"variable {worst + 1} is furthest, {direction} by {abs(scores[worst]):.3g} sd"
+        return words, [{"bin": worst, "name": f"variable {worst + 1}", "direction": direction}]
+
+
+def _normal_limit(brief: Brief, d: int, m: int) -> float:
+    """Given a Phase I sample, T² is a weighted sum of chi-squares: matched here in three moments."""
+    plain = float(chdtri(d, 1 / brief.arl0))
+    if not brief.guarantee:
+        return plain
+    rng, count = seeded(), 2000 if d <= 20 else 200
+    # Bartlett's decomposition of the Wishart distribution.
+    roots = np.tril(rng.normal(size=(count, d, d)), -1)
+    roots[:, range(d), range(d)] = np.sqrt(rng.chisquare(m - 1 - np.arange(d), (count, d)))
+    weights = (m - 1) / np.linalg.svd(roots, compute_uv=False) ** 2
+    offsets = rng.normal(size=(count, d)) ** 2 / m
+    first, second, third = ((weights**n * (1 + n * offsets)).sum(axis=1) for n in (1, 2, 3))
+    df = second**3 / third**2
+
+    def kept(limit: float) -> float:
+        chances = chdtrc(df, np.maximum((limit - first) * np.sqrt(df / second) + df, 0))
+        return float(1 / max(np.quantile(chances, brief.guarantee or 0.5), 1e-300))
+
+    return smallest_limit(kept, brief.arl0, plain)

@@ -1,0 +1,139 @@
+"""The sum of two zero-inflated counts, small and large particles (Fatahi et al., corrected).
+
+>>> chart = BivariateZip(bins=2, lambda1=0.5, lambda2=0.5, theta1=0.1, theta2=0.15, rho=0.2)
+>>> chart.thesis_limits(np.empty(0), 0.0027)["ucl"]
+4
+"""
+
+import math
+from functools import cached_property
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Figures, Fit, Parameters, Source
+from spccharts.contract.fields import Natural, NonNegative, Positive, Weight
+from spccharts.contract.samples import Sample
+from spccharts.errors import DesignError
+from spccharts.families.particles.copula import Association, Margin, Pair, association
+from spccharts.families.particles.room_fit import RoomFit
+from spccharts.families.particles.single_sample import SingleSampleChart
+from spccharts.numerics.arrays import Array
+
+_NEEDED = ("lambda1", "lambda2", "theta1", "theta2", "rho")
+
+
+class _Options(Parameters):
+    association: Association = "spearman"
+
+
+class BivariateZip(SingleSampleChart):
+    Options = _Options
+    subject = "total count"
+    dispersed: ClassVar[bool] = False
+
+    split: Natural = 1  # this many bins, from the smallest, merge into the first count
+    lambda1: Positive
+    lambda2: Positive
+    theta1: Weight  # the chance that the count is not a structural zero
+    theta2: Weight
+    rho: Annotated[float, Field(ge=-1, le=1)]
+
+    @classmethod
+    def estimates(cls, brief: Brief, counts: Array) -> dict[str, Any]:
+        # By default the cut that shares the particles most evenly.
+        even = 1 + np.abs(np.cumsum(counts.sum(axis=0)) / counts.sum() - 0.5).argmin()
+        split = brief.get("split", min(int(even), counts.shape[1] - 1))
+        if not 0 < split < counts.shape[1]:
+            raise DesignError(
+                "this chart needs two bins or more, and a split that lies between them"
+            )
+        halves = counts[:, :split].sum(axis=1), counts[:, split:].sum(axis=1)
+        found = {"split": split, "rho": association(*halves, brief.get("association", "spearman"))}
+        for number, half in enumerate(halves, 1):
+            margin = Margin.fitted(half, dispersed=cls.dispersed)
+            found |= {f"lambda{number}": margin.mean, f"theta{number}": margin.theta}
+            found |= {f"dispersion{number}": margin.dispersion} if cls.dispersed else {}
+        return found
+
+    @classmethod
+    def fit(cls, brief: Brief) -> Fit:
+        if brief.history is not None:
+            return super().fit(brief)
+        if not brief.has(*_NEEDED):
+            brief.need_history(*_NEEDED)
+        given = {"bins": len(brief.get("edges", "12")), **brief.pick(*cls.model_fields)}
+        limits = cls(**given).thesis_limits(np.empty(0), brief.get("alpha", 1 / brief.arl0))
+        return Fit(cls(**(limits | given)), "set by the user")
+
+    def statistics(self, counts: Array) -> Array:
+        totals: Array = counts.sum(axis=1)
+        return totals
+
+    def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
+        return {
+            "ucl": int(np.argmax(self._usual_pair.sum_at_least <= alpha)),
+            "signals_on_limit": True,
+        }
+
+    def doubts(self, fit: RoomFit) -> list[str]:
+        margins = (self._usual_pair.first, self._usual_pair.second)
+        halves = (fit.counts[:, : self.split], fit.counts[:, self.split :])
+        ratio = max(
+            half.sum(axis=1).var() / each.variance
+            for half, each in zip(halves, margins, strict=True)
+        )
+        return [f"A count's variance is {ratio:.2g} times the model's"] * bool(ratio > 1.3)
+
+    def run_length(self, shift: float) -> Figures:
+        if self.room is not None:
+            return super().run_length(shift)
+        at_least = self._pair(shift).sum_at_least
+        first = math.ceil(self.ucl) if self.signals_on_limit else math.floor(self.ucl) + 1
+        chance = float(at_least[min(max(first, 0), len(at_least) - 1)])
+        return {"arl": 1 / chance if chance else math.inf}
+
+    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+        if self.room is not None:
+            return super().simulate(source, n, shift)
+        return [
+            Sample("bins", self._spread(*pair))
+            for pair in self._pair(shift).draw(source.rng, n).tolist()
+        ]
+
+    @cached_property
+    def _usual_pair(self) -> Pair:
+        return self._pair(0)
+
+    def _dispersions(self) -> tuple[float, float]:
+        return 0, 0
+
+    def _pair(self, shift: float) -> Pair:
+        if shift <= -1:
+            raise DesignError("a shift is the relative change of the total, so it lies above -1")
+        first, second = self._dispersions()
+        return Pair(
+            Margin(self.lambda1 * (1 + shift), self.theta1, first),
+            Margin(self.lambda2 * (1 + shift), self.theta2, second),
+            self.rho,
+        )
+
+    def _spread(self, first: float, second: float) -> list[float]:
+        return [first, *[0] * (self.bins - 2), second]
+
+    def _expected(self, sample: Sample) -> list[float]:
+        if self.room is not None:
+            return super()._expected(sample)
+        return self._spread(self.lambda1 * self.theta1, self.lambda2 * self.theta2)
+
+
+class BivariateZinb(BivariateZip):
+    dispersed = True
+
+    dispersion1: NonNegative = 0  # the count's variance is lambda + dispersion * lambda²
+    dispersion2: NonNegative = 0
+
+    def _dispersions(self) -> tuple[float, float]:
+        return self.dispersion1, self.dispersion2

@@ -1,0 +1,33 @@
+"""The chart behind class limits alone: it plots the total per m³ and has no limit of its own.
+
+>>> Concentration(bins=2).step([], Sample("bins", [40, 10], 25.0))[0].statistic
+2000.0
+"""
+
+import math
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Fit, Reading, State
+from spccharts.contract.samples import Sample
+from spccharts.errors import DesignError
+from spccharts.families.particles.bins_chart import BinsChart
+from spccharts.families.particles.room import Room
+
+
+class Concentration(BinsChart):
+    @classmethod
+    def fit(cls, brief: Brief) -> Fit:
+        if not brief.pick("iso_class", "gmp_grade", "site_limits"):
+            raise DesignError("class-limits needs --set iso_class=, gmp_grade= or site_limits=")
+        edges = brief.get("edges")
+        bins = brief.history.data.shape[1] if brief.history else len(edges)
+        return Fit(cls(bins=bins, edges=edges), "none", {"arl0": math.inf})
+
+    def describe(self) -> str:
+        return "The concentration of particles, with no control limit."
+
+    def step(self, state: State, sample: Sample) -> list[Reading]:
+        return [Reading(1000 * sum(sample.data) / sample.size)]
+
+    def arl_in(self, room: Room) -> float:
+        return math.inf

@@ -1,0 +1,131 @@
+"""Three CUSUMs for particle counts: more particles, larger ones, smaller ones.
+
+The point is the largest sum as a share of its limit.
+
+>>> room = Room(rate=2, dispersion=0, shares=(0.9, 0.1))
+>>> chart = ParticleCusum(bins=2, edges=(0.5, 5), room=room, factor=2, tilt=0, h=(3,))
+>>> chart.step(chart.start(), Sample("bins", [3, 9]))[0].signals[0].reason
+'more particles than usual in this sample: ≥5 µm up (9 against 0.2).'
+"""
+
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Direction, Fit, Parameters, Reading, Signal, State
+from spccharts.contract.fields import Positive, Positives, format_duration
+from spccharts.contract.samples import Sample
+from spccharts.errors import SampleError
+from spccharts.families.particles.bins_chart import BinsChart, fit_room
+from spccharts.families.particles.evidence import Evidence, joint_arl
+from spccharts.families.particles.particle_cusum_design import choose_limits, tuned
+from spccharts.families.particles.room import Room
+from spccharts.families.particles.sizes import log_mid_sizes
+from spccharts.numerics.markov import FINE
+
+_CHANGES: tuple[tuple[str, Direction], ...] = (
+    ("more", "up"),
+    ("larger", "up"),
+    ("smaller", "down"),
+)
+
+
+class _Options(Parameters):
+    size_shift: Annotated[float, Field(gt=0, le=2)] = 0.1  # of the mean log size, to catch soonest
+
+
+class ParticleCusum(BinsChart):
+    Options = _Options
+
+    room: Room
+    factor: Annotated[float, Field(gt=1, le=1000)]
+    tilt: Annotated[float, Field(ge=0, le=10)]
+    h: Positives
+    burst: Positive | None = None  # one sample with this much evidence of more particles signals
+
+    @model_validator(mode="after")
+    def _a_limit_each(self) -> Self:
+        if len(self.h) != (3 if self.tilt else 1):
+            raise ValueError("h gives the limits for more, larger and smaller; one if tilt is 0")
+        return self
+
+    @classmethod
+    def fit(cls, brief: Brief) -> Fit:
+        fit, common = fit_room(brief)
+        evidence = tuned(brief, fit, tuple(log_mid_sizes(common["edges"], common["bins"]).tolist()))
+        if evidence.tilt and not common["edges"]:
+            brief.note(
+                "Each bin is taken as twice the size of the last; give theirs with --set edges="
+            )
+        h, burst = (brief.get("h"), None) if brief.has("h") else choose_limits(brief, fit, evidence)
+        burst = brief.get("burst", burst)
+        chart = cls(**common, factor=evidence.factor, tilt=evidence.tilt, h=h, burst=burst)
+        estimator = (
+            "negative binomial total by maximum likelihood; Dirichlet-multinomial mix by moments"
+        )
+        return Fit(chart, estimator, {} if brief.has("h") else brief.promise(estimated=True))
+
+    @cached_property
+    def _evidence(self) -> Evidence:
+        log_sizes = tuple(log_mid_sizes(self.edges, self.bins).tolist())
+        return Evidence(self.room, log_sizes, self.factor, self.tilt)
+
+    def describe(self) -> str:
+        mix = " and for a change in their sizes" if self.tilt else ""
+        return (
+            f"Cumulative sums that watch for more particles than the usual "
+            f"{self.room.mean_total:.4g} a sample{mix}. It signals above 1."
+        )
+
+    def check(self, sample: Sample) -> None:
+        super().check(sample)
+        if sample.size == 1 and min(self.room.sizes) > 2:
+            raise SampleError("this design needs each sample's volume in litres, as size", "size")
+
+    def start(self) -> State:
+        # None for a sum at zero, else [sum, samples, first time, volume, counts] since it left zero.
+        return [None] * len(self.h)
+
+    def step(self, state: State, sample: Sample) -> list[Reading]:
+        counts, volume = sample.data, 1.0 if self.room.sizes == (1.0,) else sample.size
+        highest, which = 0.0, 0
+        scores = self._evidence.of_sample(counts, volume)
+        if self.burst and scores[0] > self.burst:
+            state[0], scores[0] = None, self.h[0] * scores[0] / self.burst
+        for index, score in enumerate(scores):
+            total, n, began, litres, sums = state[index] or (0.0, 0, sample.time, 0.0, None)
+            if (total := total + score) <= 0:
+                state[index] = None
+                continue
+            sums = (
+                [float(a) + b for a, b in zip(sums, counts, strict=True)] if sums else list(counts)
+            )
+            state[index] = [total, n + 1, began, litres + volume, sums]
+            if total / self.h[index] > highest:
+                highest, which = total / self.h[index], index
+        if highest <= 1:
+            return [Reading(highest, None, 1.0, (), 3 * highest > 1)]
+        signal = self._signal(highest, which, state[which], sample.time)
+        state[:] = self.start()
+        return [Reading(highest, None, 1.0, (signal,))]
+
+    def arl_in(self, room: Room) -> float:
+        increments = self._evidence.increments(room, self._evidence.mix_shapes(room, 200_000))
+        if self.burst:
+            scores, chances = increments[0]
+            increments[0] = np.where(scores > self.burst, 2 * self.h[0], scores), chances
+        return joint_arl(increments, list(self.h), FINE // 2)
+
+    def _signal(self, point: float, which: int, evidence: State, now: float | None) -> Signal:
+        (_, n, began, litres, sums), (change, direction) = evidence, _CHANGES[which]
+        total = sum(sums) if which else self.room.rate * litres
+        words, bins = self._blame(sums, [total * share for share in self.room.shares])
+        since = "in this sample" if n == 1 else f"for about {n} samples"
+        if n > 1 and now is not None and began is not None and now > began:
+            since += f" ({format_duration(now - began)})"
+        detail = {"change": change, "bins": bins, "samples": n}
+        reason = f"{change} particles than usual {since}: {words}."
+        return Signal(direction, point, 1.0, reason, detail=detail, began=began)

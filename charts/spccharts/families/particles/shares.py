@@ -1,0 +1,126 @@
+"""The charts whose statistic rests on each bin's usual share of the particles."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator
+from scipy.special import chdtri, xlogy
+
+from spccharts.contract.brief import Brief
+from spccharts.contract.chart import Parameters
+from spccharts.contract.fields import NonNegative, listed
+from spccharts.errors import DesignError
+from spccharts.families.particles.room_fit import RoomFit
+from spccharts.families.particles.single_sample import SingleSampleChart, skew_doubt, sparse_doubt
+from spccharts.families.particles.sizes import lognormal_shares
+from spccharts.numerics.arrays import Array
+
+
+class _Options(Parameters):
+    estimator: Literal["moments", "lognormal"] = "moments"
+
+
+class _SharesChart(SingleSampleChart):
+    """A bin whose share is 0 is left out."""
+
+    Options = _Options
+
+    shares: Annotated[tuple[NonNegative, ...], BeforeValidator(listed)]
+
+    @classmethod
+    def estimates(cls, brief: Brief, counts: Array, default: str = "moments") -> dict[str, Any]:
+        totals, given = counts.sum(axis=0), brief.get("shares")
+        if given and (len(given) != len(totals) or abs(sum(given) - 1) > 0.01):
+            raise DesignError(f"shares must be {len(totals)} numbers that add up to 1")
+        if brief.get("estimator", default) == "moments" or not totals.any():
+            return {"shares": totals / max(totals.sum(), 1)}
+        if not brief.has("edges"):
+            raise DesignError("a log-normal fit needs the bins' lower sizes: --set edges=0.5,1,5")
+        return {"shares": np.maximum(lognormal_shares(brief.get("edges"), totals), 1e-30)}
+
+    def _used(self, counts: Array) -> tuple[Array, Array]:
+        shares = np.array(self.shares)
+        return counts[:, shares > 0], shares[shares > 0]
+
+    def _mix_doubts(self, fit: RoomFit) -> list[str]:
+        return sparse_doubt(fit) + ["The size mix varies more than a multinomial"] * fit.is_clumped
+
+
+class Mnp(_SharesChart):
+    """The multivariate np chart of Lu et al.: rare bins weigh more.
+
+    >>> Mnp(bins=2, shares=(0.64, 0.36)).statistics(np.array([[8, 3]])).tolist()
+    [15.0]
+    """
+
+    two_sided = True
+    subject = "weighted count"
+
+    def statistics(self, counts: Array) -> Array:
+        counts, shares = self._used(counts)
+        weighted: Array = (counts / np.sqrt(shares)).sum(axis=1)
+        return weighted
+
+    def doubts(self, fit: RoomFit) -> list[str]:
+        few = [f"A sample holds under {3 * self.bins} particles"] * bool(
+            fit.totals.mean() < 3 * self.bins
+        )
+        return few + skew_doubt(self.statistics(fit.counts))
+
+
+class GeneralizedP(_SharesChart):
+    """Pearson's statistic of the size mix. An empty sample gives 0.
+
+    >>> GeneralizedP(bins=2, shares=(0.5, 0.5)).statistics(np.array([[6, 2], [0, 0]])).tolist()
+    [2.0, 0.0]
+    """
+
+    watches_mix = True
+    subject = "distance from the usual size mix"
+
+    def statistics(self, counts: Array) -> Array:
+        counts, shares = self._used(counts)
+        expected = counts.sum(axis=1, keepdims=True) * shares
+        pearson: Array = ((counts - expected) ** 2 / np.maximum(expected, 1e-200)).sum(axis=1)
+        return pearson
+
+    def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
+        return {"ucl": chdtri(np.count_nonzero(self.shares) - 1, alpha)}
+
+    def doubts(self, fit: RoomFit) -> list[str]:
+        return self._mix_doubts(fit)
+
+
+class LikelihoodRatio(_SharesChart):
+    """The log-likelihood ratio per particle, of a sample's own mix to the usual one.
+
+    >>> round(LikelihoodRatio(bins=2, shares=(0.5, 0.5)).statistics(np.array([[4, 0]])).item(), 3)
+    0.693
+    """
+
+    watches_mix = True
+    subject = "distance per particle from the usual size mix"
+
+    @classmethod
+    def estimates(cls, brief: Brief, counts: Array, default: str = "lognormal") -> dict[str, Any]:
+        """The thesis keeps the second half of the history for the limit."""
+        first = counts[: len(counts) // 2] if brief.has("alpha") else counts
+        return super().estimates(brief, first, default)
+
+    def statistics(self, counts: Array) -> Array:
+        counts, shares = self._used(counts)
+        own = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+        ratio: Array = xlogy(own, own / shares).sum(axis=1)
+        return ratio
+
+    def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
+        second = np.sort(self.statistics(counts[len(counts) // 2 :]))
+        rank = max(1, math.floor(len(second) * (1 - alpha) + 1e-9))
+        return {"ucl": second[rank - 1], "signals_on_limit": True}
+
+    def doubts(self, fit: RoomFit) -> list[str]:
+        nearly_empty = ["Nearly empty samples cause this chart's signals"] * bool(
+            (fit.totals < 5).mean() > 0.01
+        )
+        return nearly_empty + self._mix_doubts(fit)
