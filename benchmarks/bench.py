@@ -27,8 +27,8 @@ from harness.examples import EXAMPLES, example
 from spcstream import save_design
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
-from spcstream.engine.records import feed
 from spcstream.kafka.clients import connection, open_probe, open_tail
+from spcstream.payloads.json_records import feed
 from tools.broker import local_broker
 
 ROOT = Path(__file__).parent.parent

@@ -13,8 +13,8 @@ from spccharts import Design
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, check_silence, obey
 from spcstream.engine.core import Engine
-from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Request
-from spcstream.engine.records import feed
+from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Request
+from spcstream.payloads.json_records import feed
 
 
 def replay(

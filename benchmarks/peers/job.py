@@ -6,8 +6,8 @@ import os
 from spcstream import load_designs
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
-from spcstream.engine.records import feed
 from spcstream.engine.track import Track
+from spcstream.payloads.json_records import feed
 
 BROKER, INPUT, OUTPUT, NAME = (
     os.environ[f"BENCH_{n}"] for n in ("BROKER", "INPUT", "OUTPUT", "NAME")

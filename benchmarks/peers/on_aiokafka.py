@@ -5,7 +5,7 @@ import asyncio
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from job import BROKER, ENGINE, INPUT, OUTPUT
 
-from spcstream.engine.records import feed
+from spcstream.payloads.json_records import feed
 
 
 async def main() -> None:

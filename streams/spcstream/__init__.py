@@ -1,7 +1,7 @@
 """Streaming statistical process control. The names in `__all__` are the public interface."""
 
-from spcstream.engine.events import AlarmEvent, DeadLetter, Point, Request
 from spcstream.files.designs import load_designs, save_design
+from spcstream.messages.events import AlarmEvent, DeadLetter, Point, Request
 from spcstream.monitor import Monitor
 from spcstream.reading import read
 from spcstream.subscribing import alarms

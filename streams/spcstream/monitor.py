@@ -9,9 +9,9 @@ from spccharts import Design, InputError
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
-from spcstream.engine.events import Event
-from spcstream.engine.observations import parse_observation
 from spcstream.engine.track import Track
+from spcstream.messages.events import Event
+from spcstream.messages.observations import parse_observation
 
 SNAPSHOT_FORMAT = 1
 

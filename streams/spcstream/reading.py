@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from spccharts import InputError
-from spcstream.engine.events import DeadLetter
 from spcstream.files.columns import Columns
+from spcstream.messages.events import DeadLetter
 
 
 def read(path: str | os.PathLike[str], **columns: Any) -> Iterator[dict[str, Any]]:

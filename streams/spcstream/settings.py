@@ -19,8 +19,8 @@ from pydantic import (
 
 from spccharts.contract.fields import Duration
 from spccharts.errors import InputError, explain
-from spcstream.engine import mapping as engine_mapping
-from spcstream.engine.filters import AlarmFilter
+from spcstream.messages.filters import AlarmFilter
+from spcstream.payloads import mapping as payload_mapping
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=100)]
 Seconds = Annotated[float, Field(gt=0, le=3600)]
@@ -107,7 +107,7 @@ class Mqtt(Section):
     ca_file: Path | None = None
     username: str | None = None
     password: SecretStr | None = None
-    inputs: tuple[engine_mapping.Mapping, ...] = ()
+    inputs: tuple[payload_mapping.Mapping, ...] = ()
 
 
 class Webhook(AlarmFilter):
@@ -125,7 +125,7 @@ class Settings(Section):
     server: Server = Server()
     mqtt: Mqtt = Mqtt()
     webhooks: tuple[Webhook, ...] = ()
-    inputs: tuple[engine_mapping.Mapping, ...] = ()
+    inputs: tuple[payload_mapping.Mapping, ...] = ()
 
 
 def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.environ) -> Settings:

@@ -8,8 +8,8 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from spccharts.errors import InputError, explain
-from spcstream.engine.events import AlarmEvent
-from spcstream.engine.filters import AlarmFilter
+from spcstream.messages.events import AlarmEvent
+from spcstream.messages.filters import AlarmFilter
 
 log = logging.getLogger("spcstream")
 

@@ -9,7 +9,7 @@ from spccharts import InputError
 from spcstream import AlarmEvent, DeadLetter, Monitor, Point
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
-from spcstream.engine.records import feed
+from spcstream.payloads.json_records import feed
 from tests.charts.test_contract import feed as simulated
 
 

@@ -12,9 +12,9 @@ from spcstream.engine import core
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, check_silence, obey
 from spcstream.engine.core import Engine
-from spcstream.engine.events import AlarmEvent, DeadLetter, Point
-from spcstream.engine.mapping import Mapping
-from spcstream.engine.records import feed
+from spcstream.messages.events import AlarmEvent, DeadLetter, Point
+from spcstream.payloads.json_records import feed
+from spcstream.payloads.mapping import Mapping
 from tests.engine.test_engine import anything, sprt, timeline
 
 

@@ -7,7 +7,7 @@ import orjson
 import spccharts
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
-from spcstream.engine.records import feed
+from spcstream.payloads.json_records import feed
 
 
 def sprt(stream, mean=0, **more):

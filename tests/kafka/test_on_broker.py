@@ -13,8 +13,8 @@ from aiokafka.admin import NewTopic, RecordsToDelete
 from harness.cluster import PATIENCE, Cluster
 from harness.offline import differences
 from harness.server import Server, eventually
-from spcstream.engine.events import AlarmEvent, Request
 from spcstream.kafka.clients import Outgoing
+from spcstream.messages.events import AlarmEvent, Request
 from tests.kafka.plant import measurements, sprt, unbroken
 from tests.support import ROOT, json_lines, run, shared
 from tools.broker import free_addresses

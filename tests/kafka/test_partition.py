@@ -5,11 +5,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from spcstream.engine.events import AlarmEvent, DeadLetter
 from spcstream.kafka.feeds import Repeats
 from spcstream.kafka.ledger import FormatError, Ledger, record
 from spcstream.kafka.partition import Partition
 from spcstream.kafka.table import Table
+from spcstream.messages.events import AlarmEvent, DeadLetter
 from tests.kafka.plant import measurements, sprt, unbroken
 
 PLACE = ("input", 0)

@@ -17,7 +17,7 @@ import pytest
 from paho.mqtt import publish
 
 from harness.server import eventually
-from spcstream.engine.events import AlarmEvent
+from spcstream.messages.events import AlarmEvent
 from tests.kafka.plant import measurements, sprt, unbroken
 from tests.support import json_lines, needs, run
 from tools.broker import free_addresses

@@ -11,8 +11,8 @@ from spccharts import Design
 from spcstream.cli.options import PortOption
 from spcstream.cli.output import alarm_line, note
 from spcstream.cli.summary import summary
-from spcstream.engine.events import AlarmEvent
 from spcstream.files.columns import Columns
+from spcstream.messages.events import AlarmEvent
 
 
 def demo(

@@ -11,9 +11,9 @@ from spccharts.contract.history import History
 from spccharts.contract.samples import Sample
 from spccharts.designing.designer import design_from
 from spcstream.cli.output import note
-from spcstream.engine.events import DeadLetter
 from spcstream.files.columns import Columns
 from spcstream.files.reader import Reader
+from spcstream.messages.events import DeadLetter
 
 
 @dataclass

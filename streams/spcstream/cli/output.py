@@ -3,7 +3,7 @@
 import logging
 import sys
 
-from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Point, Request
+from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 
 
 def alarm_line(event: AlarmEvent, row: int | None = None) -> str:

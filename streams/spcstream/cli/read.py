@@ -8,8 +8,8 @@ import typer
 
 from spcstream.cli.options import with_columns
 from spcstream.cli.output import note, refusal_line
-from spcstream.engine.events import DeadLetter
 from spcstream.files.columns import Columns
+from spcstream.messages.events import DeadLetter
 
 
 @with_columns

@@ -9,8 +9,8 @@ import orjson
 from spccharts import Design, SampleError
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
-from spcstream.engine.events import AlarmEvent, DeadLetter, Event, dead_letter
 from spcstream.files.reader import Reader
+from spcstream.messages.events import AlarmEvent, DeadLetter, Event, dead_letter
 
 
 @dataclass

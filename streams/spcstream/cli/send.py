@@ -9,9 +9,9 @@ import typer
 
 from spcstream.cli.options import ConfigOption, with_columns
 from spcstream.cli.output import note, refusal_line
-from spcstream.engine.events import DeadLetter
-from spcstream.engine.observations import Observation
 from spcstream.files.columns import Columns
+from spcstream.messages.events import DeadLetter
+from spcstream.messages.observations import Observation
 
 _CHUNK = 2000
 

@@ -14,8 +14,8 @@ import orjson
 from spccharts import Design, InputError
 from spcstream.embedded.schema import connect
 from spcstream.engine.commands import Command
-from spcstream.engine.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.engine.track import Track
+from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 
 Result = TypeVar("Result")
 

@@ -12,7 +12,7 @@ import orjson
 
 from spcstream.embedded.queries import Queries
 from spcstream.embedded.store import WEBHOOK, StorageError, Store
-from spcstream.engine.events import AlarmEvent
+from spcstream.messages.events import AlarmEvent
 from spcstream.settings import Webhook
 
 log = logging.getLogger(__name__)

@@ -8,8 +8,8 @@ import orjson
 
 from spccharts.contract.chart import Reading, Signal
 from spcstream.engine.catalog import Entry
-from spcstream.engine.events import AlarmEvent
-from spcstream.engine.times import format_time
+from spcstream.messages.events import AlarmEvent
+from spcstream.messages.times import format_time
 
 NO_DATA = "no-data"
 

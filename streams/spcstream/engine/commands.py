@@ -12,9 +12,9 @@ from spccharts.design_file import MAX_NAME
 from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
 from spcstream.engine.catalog import Entry
-from spcstream.engine.events import AlarmEvent
-from spcstream.engine.times import format_time
 from spcstream.engine.track import Track
+from spcstream.messages.events import AlarmEvent
+from spcstream.messages.times import format_time
 
 if TYPE_CHECKING:
     from spcstream.engine.core import Engine

@@ -7,10 +7,10 @@ from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
 from spcstream.engine.catalog import Catalog, Entry
 from spcstream.engine.commands import raise_no_data
-from spcstream.engine.events import Event, Point, Request
-from spcstream.engine.observations import Observation
-from spcstream.engine.times import format_time
 from spcstream.engine.track import Track
+from spcstream.messages.events import Event, Point, Request
+from spcstream.messages.observations import Observation
+from spcstream.messages.times import format_time
 
 MAX_STREAMS = 250_000  # a design for `*` must not let a flood of names fill the memory
 

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from spccharts.contract.chart import State
 from spcstream.engine.alarms import OpenAlarm, OpenAlarms
-from spcstream.engine.observations import Observation
+from spcstream.messages.observations import Observation
 
 _LONG_RUN = 100  # from here, a count that starts again is likelier a reboot than a retry
 

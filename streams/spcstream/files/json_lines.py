@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from spccharts import InputError, SampleError
-from spcstream.engine.events import dead_letter
-from spcstream.engine.observations import Observation, decode_record, parse_observation
-from spcstream.engine.packed import Packed, is_packed
 from spcstream.files.columns import Columns
 from spcstream.files.names import key
 from spcstream.files.rows import Read, Row
 from spcstream.files.source import Source
+from spcstream.messages.events import dead_letter
+from spcstream.messages.observations import Observation, decode_record, parse_observation
+from spcstream.payloads.packed import Packed, is_packed
 
 MAX_DOCUMENT = 2**26
 _FIELDS = ("stream", "time", "value", "count", "bins", "size", "state", "seq")

@@ -6,9 +6,9 @@ from contextlib import closing
 
 import orjson
 
-from spcstream.engine.observations import Observation
 from spcstream.files.rows import Read, Row
 from spcstream.files.source import Note
+from spcstream.messages.observations import Observation
 
 _STREAMS_WATCHED = 100_000
 

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from spcstream.engine.events import DeadLetter
-from spcstream.engine.observations import Observation
+from spcstream.messages.events import DeadLetter
+from spcstream.messages.observations import Observation
 
 
 @dataclass(slots=True)

@@ -8,8 +8,6 @@ from typing import Any
 
 from spccharts import SampleError
 from spccharts.contract.samples import clean_data, clean_size
-from spcstream.engine.events import dead_letter
-from spcstream.engine.observations import Observation, clean_name
 from spcstream.files.cells import bare, is_missing, is_number
 from spcstream.files.clock import Clock
 from spcstream.files.columns import LITRES, Columns
@@ -19,6 +17,8 @@ from spcstream.files.roles import Channel, Roles
 from spcstream.files.rows import Read, Row
 from spcstream.files.source import Note, Source
 from spcstream.files.table import Table
+from spcstream.messages.events import dead_letter
+from spcstream.messages.observations import Observation, clean_name
 
 
 class Tabular:

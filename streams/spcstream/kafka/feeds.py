@@ -7,10 +7,10 @@ from itertools import islice
 
 import orjson
 
-from spcstream.engine.events import AlarmEvent
-from spcstream.engine.observations import Observation
 from spcstream.kafka.clients import Outgoing, open_tail, open_writer
 from spcstream.kafka.topics import prepare_topics
+from spcstream.messages.events import AlarmEvent
+from spcstream.messages.observations import Observation
 from spcstream.settings import Settings
 
 log = logging.getLogger(__name__)

@@ -14,9 +14,9 @@ from prometheus_client import (
     generate_latest,
 )
 
-from spcstream.engine.events import AlarmEvent, DeadLetter, Event
 from spcstream.kafka.ledger import Place
 from spcstream.kafka.partition import Partition
+from spcstream.messages.events import AlarmEvent, DeadLetter, Event
 
 log = logging.getLogger(__name__)
 

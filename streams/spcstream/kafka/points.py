@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import orjson
 
-from spcstream.engine.events import Point
+from spcstream.messages.events import Point
 
 _BURST_SECONDS = 5
 _RECORD_BYTES = 500_000

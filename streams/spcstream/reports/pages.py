@@ -8,7 +8,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from spccharts import InputError
 from spccharts.contract.fields import format_duration
 from spccharts.designing.wording import promise_in_words
-from spcstream.engine.times import format_time
+from spcstream.messages.times import format_time
 
 
 def environment(package: str = "spcstream.reports") -> Environment:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from spccharts import Design
-from spcstream.engine.events import AlarmEvent, Event, Point
+from spcstream.messages.events import AlarmEvent, Event, Point
 from spcstream.reports.chart_plots import chart_svg
 from spcstream.reports.pages import write_page
 

@@ -15,9 +15,9 @@ from spccharts import InputError
 from spcstream.embedded.queries import Queries
 from spcstream.embedded.service import Service
 from spcstream.engine.commands import Command
-from spcstream.engine.events import AlarmEvent
-from spcstream.engine.filters import AlarmFilter
-from spcstream.engine.times import format_time
+from spcstream.messages.events import AlarmEvent
+from spcstream.messages.filters import AlarmFilter
+from spcstream.messages.times import format_time
 from spcstream.web.openapi import description
 
 MAX_EVENTS = 10_000

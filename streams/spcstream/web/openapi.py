@@ -8,7 +8,7 @@ from spccharts import Design
 from spccharts.contract.fields import LARGEST
 from spccharts.design_file import MAX_NAME
 from spcstream.engine.commands import Command
-from spcstream.engine.events import AlarmEvent, DeadLetter, Point, Request
+from spcstream.messages.events import AlarmEvent, DeadLetter, Point, Request
 
 Schema = dict[str, Any]
 

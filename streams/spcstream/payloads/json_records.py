@@ -7,11 +7,11 @@ import orjson
 
 from spccharts import SampleError
 from spcstream.engine.core import Engine
-from spcstream.engine.events import Event, dead_letter
-from spcstream.engine.mapping import Mapping, Unnamed
-from spcstream.engine.observations import decode_record, parse_observation
-from spcstream.engine.packed import Packed, is_packed
-from spcstream.engine.times import parse_time
+from spcstream.messages.events import Event, dead_letter
+from spcstream.messages.observations import decode_record, parse_observation
+from spcstream.messages.times import parse_time
+from spcstream.payloads.mapping import Mapping, Unnamed
+from spcstream.payloads.packed import Packed, is_packed
 
 MAX_RECORD = 2**20  # bytes
 MAX_OBSERVATIONS = 10_000

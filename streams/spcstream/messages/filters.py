@@ -4,7 +4,7 @@ from fnmatch import fnmatchcase
 from typing import Literal
 
 from spccharts.contract.chart import Parameters, Severity
-from spcstream.engine.events import AlarmEvent
+from spcstream.messages.events import AlarmEvent
 
 
 class AlarmFilter(Parameters):

@@ -6,7 +6,7 @@ from typing import Any, Self
 from spccharts import SampleError
 from spccharts.contract.fields import LARGEST
 from spccharts.design_file import MAX_NAME
-from spcstream.engine.times import MILLISECONDS_FROM
+from spcstream.messages.times import MILLISECONDS_FROM
 
 _NUMBERS = {int, float}
 _SINGULAR = {"values": "value", "counts": "count", "times": "time", "sizes": "size"}

@@ -10,7 +10,7 @@ from spccharts import SampleError
 from spccharts.contract.fields import LARGEST
 from spccharts.contract.samples import Measure, Sample, clean_data, clean_size, shown
 from spccharts.design_file import MAX_NAME
-from spcstream.engine.times import format_time, parse_time
+from spcstream.messages.times import format_time, parse_time
 
 _PLAIN = {"stream", "time", "value"}
 _MEASURES: tuple[Measure, ...] = ("value", "count", "bins")

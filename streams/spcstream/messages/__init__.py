@@ -1,0 +1,1 @@
+"""What goes into the engine and what comes out of it, as docs/messages.md has them."""

@@ -1,0 +1,1 @@
+"""The formats of records from Kafka, MQTT and HTTP, a module each."""
