@@ -1,6 +1,6 @@
 """Streaming statistical process control. The names in `__all__` are the public interface."""
 
-from spcstream.files.designs import load_designs, save_design
+from spcstream.design_files import load_designs, save_design
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point, Request
 from spcstream.monitor import Monitor
 from spcstream.reading import read

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from spccharts import InputError
-from spcstream.files.columns import Columns
+from spcstream.inputs.files.columns import Columns
 from spcstream.messages.events import DeadLetter
 
 
@@ -16,7 +16,7 @@ def read(path: str | os.PathLike[str], **columns: Any) -> Iterator[dict[str, Any
     The keywords are the column options of `spcstream read`, such as `value="temp"` or
     `stream_column="line"`. What the reader skips or assumes is logged as a warning.
     """
-    from spcstream.files.reader import Reader
+    from spcstream.inputs.files.reader import Reader
 
     note = logging.getLogger("spcstream").warning
     for row in Reader(os.fspath(path), Columns.of(**columns), note=note):

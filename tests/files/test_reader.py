@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spccharts import InputError
-from spcstream.files.columns import Columns
-from spcstream.files.reader import Reader
-from spcstream.files.rows import Row
+from spcstream.inputs.files.columns import Columns
+from spcstream.inputs.files.reader import Reader
+from spcstream.inputs.files.rows import Row
 from tests.support import json_lines, run, shared
 
 CLEAN = "time,temp\n2026-03-12 09:20:00,1204.5\n2026-03-13 21:20:00,0\n2026-03-14 09:20:00,-3.25\n"

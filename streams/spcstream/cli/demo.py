@@ -11,7 +11,7 @@ from spccharts import Design
 from spcstream.cli.options import PortOption
 from spcstream.cli.output import alarm_line, note
 from spcstream.cli.summary import summary
-from spcstream.files.columns import Columns
+from spcstream.inputs.files.columns import Columns
 from spcstream.messages.events import AlarmEvent
 
 
@@ -22,7 +22,7 @@ def demo(
     """Design a sample plant, replay its feed and print the alarms. Needs no broker."""
     from spcstream.cli.plant import FEED, plant_designs
     from spcstream.cli.replay import Tally, replay
-    from spcstream.files.reader import Reader
+    from spcstream.inputs.files.reader import Reader
 
     print("A sample plant, made of published examples and seeded simulation.\n\nDesigns\n")
     designs = []

@@ -14,8 +14,8 @@ from spcstream.cli.options import pairs, with_columns
 from spcstream.cli.output import printable
 from spcstream.cli.progress import progress_line
 from spcstream.cli.summary import summary
-from spcstream.files.columns import Columns
-from spcstream.files.designs import save_design
+from spcstream.design_files import save_design
+from spcstream.inputs.files.columns import Columns
 
 if TYPE_CHECKING:
     from spcstream.cli.histories import StreamHistory

@@ -9,7 +9,7 @@ import typer
 import spccharts
 from spcstream.cli.options import RoomOption, SizeShiftOption, room_settings
 from spcstream.cli.output import printable
-from spcstream.files.designs import load_design_files
+from spcstream.design_files import load_design_files
 
 Rows = list[dict[str, float]]
 

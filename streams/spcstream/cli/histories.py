@@ -11,8 +11,8 @@ from spccharts.contract.history import History
 from spccharts.contract.samples import Sample
 from spccharts.designing.designer import design_from
 from spcstream.cli.output import note
-from spcstream.files.columns import Columns
-from spcstream.files.reader import Reader
+from spcstream.inputs.files.columns import Columns
+from spcstream.inputs.files.reader import Reader
 from spcstream.messages.events import DeadLetter
 
 

@@ -9,7 +9,7 @@ import orjson
 
 from spccharts import Design
 from spccharts.contract.chart import Source
-from spcstream.embedded.service import Incoming, Service
+from spcstream.service import Incoming, Service
 
 _PAST = 120  # points already there at the start
 _CYCLE, _FAULT = 150, 12  # in points, at one a second

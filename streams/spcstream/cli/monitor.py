@@ -9,8 +9,8 @@ import typer
 
 from spcstream.cli.options import with_columns
 from spcstream.cli.output import event_line, note, refusal_line
-from spcstream.files.columns import Columns
-from spcstream.files.designs import load_designs
+from spcstream.design_files import load_designs
+from spcstream.inputs.files.columns import Columns
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point, Request
 
 _REPEATS_SHOWN = 10  # of one reason for refusal; the rest are counted

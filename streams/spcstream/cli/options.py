@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from spccharts import InputError
-from spcstream.files.columns import Columns
+from spcstream.inputs.files.columns import Columns
 
 ConfigOption = Annotated[
     Path | None,

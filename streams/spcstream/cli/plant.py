@@ -7,7 +7,7 @@ from pathlib import Path
 from spccharts import Design
 from spccharts.designing.designer import design_from
 from spcstream.cli.histories import read_histories
-from spcstream.files.columns import Columns
+from spcstream.inputs.files.columns import Columns
 
 _PACKAGE = Path(__file__).parent.parent
 # A wheel carries config/ inside the package; a checkout has it at the top.

@@ -17,7 +17,7 @@ def publish(
     """Publish designs to Kafka. Running workers take them up at once."""
     import asyncio
 
-    from spcstream.files.designs import load_designs
+    from spcstream.design_files import load_designs
     from spcstream.kafka.control import open_control
     from spcstream.settings import load_settings
 

@@ -8,7 +8,7 @@ import typer
 
 from spcstream.cli.options import with_columns
 from spcstream.cli.output import note, refusal_line
-from spcstream.files.columns import Columns
+from spcstream.inputs.files.columns import Columns
 from spcstream.messages.events import DeadLetter
 
 
@@ -18,7 +18,7 @@ def read(
     file: Annotated[str, typer.Argument(help="Observations; - reads standard input.")],
 ) -> None:
     """Print a file's observations as JSON Lines."""
-    from spcstream.files.reader import Reader
+    from spcstream.inputs.files.reader import Reader
 
     refused = False
     for row in Reader(file, columns, note=note):

@@ -8,9 +8,9 @@ from typing import Any
 
 from spccharts import Design
 from spcstream.cli.output import note
-from spcstream.files.columns import Columns
-from spcstream.files.reader import Reader
-from spcstream.files.roles import NoColumnError
+from spcstream.inputs.files.columns import Columns
+from spcstream.inputs.files.reader import Reader
+from spcstream.inputs.files.roles import NoColumnError
 
 _DATA = ("value", "count")
 _PLACES = ("bins", "time", "stream_column", "state_column", "timezone")

@@ -9,7 +9,7 @@ import orjson
 from spccharts import Design, SampleError
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
-from spcstream.files.reader import Reader
+from spcstream.inputs.files.reader import Reader
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, dead_letter
 
 

@@ -9,7 +9,7 @@ import typer
 
 from spcstream.cli.options import ConfigOption, with_columns
 from spcstream.cli.output import note, refusal_line
-from spcstream.files.columns import Columns
+from spcstream.inputs.files.columns import Columns
 from spcstream.messages.events import DeadLetter
 from spcstream.messages.observations import Observation
 
@@ -25,7 +25,7 @@ def send(
     """Send a file's observations to Kafka."""
     import asyncio
 
-    from spcstream.files.reader import Reader
+    from spcstream.inputs.files.reader import Reader
     from spcstream.kafka.feeds import send_observations
     from spcstream.settings import load_settings
 

@@ -8,7 +8,7 @@ import typer
 from spccharts import Design, InputError
 from spcstream.cli.options import ConfigOption, PortOption
 from spcstream.cli.output import start_log
-from spcstream.files.designs import load_designs
+from spcstream.design_files import load_designs
 
 if TYPE_CHECKING:
     from spcstream.settings import Settings
@@ -49,7 +49,7 @@ def run(
 
     from aiokafka.errors import KafkaError
 
-    from spcstream.embedded.store import StorageError
+    from spcstream.store.database import StorageError
     from spcstream.web.server import run_server
 
     start_log()

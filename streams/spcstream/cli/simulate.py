@@ -9,7 +9,7 @@ import typer
 import spccharts
 from spccharts.contract.fields import parse_duration
 from spcstream.cli.options import RoomOption, SizeShiftOption, room_settings
-from spcstream.files.designs import load_designs
+from spcstream.design_files import load_designs
 from spcstream.messages.times import format_time, parse_time
 
 _LATEST = 9e10  # the year 4821; later times are not valid in messages

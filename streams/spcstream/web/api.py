@@ -12,12 +12,12 @@ import orjson
 from aiohttp import web
 
 from spccharts import InputError
-from spcstream.embedded.queries import Queries
-from spcstream.embedded.service import Service
 from spcstream.engine.commands import Command
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.filters import AlarmFilter
 from spcstream.messages.times import format_time
+from spcstream.service import Service
+from spcstream.store.queries import Queries
 from spcstream.web.openapi import description
 
 MAX_EVENTS = 10_000

@@ -10,9 +10,9 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from spcstream.embedded.queries import PAGE, Queries
 from spcstream.reports.chart_plots import chart_svg
 from spcstream.reports.pages import environment
+from spcstream.store.queries import PAGE, Queries
 from spcstream.web.api import number
 
 _templates = environment("spcstream.web")

@@ -12,9 +12,9 @@ from aiokafka.errors import KafkaError
 from pydantic import ValidationError
 
 from spccharts.errors import InputError, explain
-from spcstream.embedded.service import KeyReusedError
-from spcstream.embedded.store import StorageError
 from spcstream.kafka.clients import DeliveryError
+from spcstream.service import KeyReusedError
+from spcstream.store.database import StorageError
 
 _HEADERS = {
     # The plots are SVG with style attributes; scripts come from this server alone.

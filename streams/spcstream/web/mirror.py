@@ -9,13 +9,13 @@ import orjson
 from aiokafka import TopicPartition
 
 from spccharts import Design
-from spcstream.embedded.store import Store
 from spcstream.engine.commands import Command
 from spcstream.kafka.clients import open_consumer
 from spcstream.kafka.control import open_control
 from spcstream.kafka.topics import Names
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.settings import Settings
+from spcstream.store.database import Store
 
 log = logging.getLogger(__name__)
 

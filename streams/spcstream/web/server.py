@@ -15,13 +15,13 @@ from typing import Any
 from aiohttp import web
 
 from spccharts import Design, InputError
-from spcstream.embedded import webhooks
-from spcstream.embedded.mqtt import follow_mqtt
-from spcstream.embedded.queries import Queries
-from spcstream.embedded.service import Service
-from spcstream.embedded.store import StorageError, Store
+from spcstream.inputs.mqtt import follow_mqtt
 from spcstream.kafka.topics import prepare_topics
+from spcstream.outputs import webhooks
+from spcstream.service import Service
 from spcstream.settings import Settings
+from spcstream.store.database import StorageError, Store
+from spcstream.store.queries import Queries
 from spcstream.web.api import Api
 from spcstream.web.dashboard import Dashboard
 from spcstream.web.guard import guard, is_loopback

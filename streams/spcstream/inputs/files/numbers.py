@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from spccharts import InputError, SampleError
 from spccharts.contract.samples import shown
-from spcstream.files.cells import PASS_FAIL, bare, is_missing
+from spcstream.inputs.files.cells import PASS_FAIL, bare, is_missing
 
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WELL_FORMED = {

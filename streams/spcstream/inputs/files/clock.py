@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from spccharts import InputError, SampleError
 from spccharts.contract.samples import shown
-from spcstream.files.cells import MONTHS, bare, is_missing
-from spcstream.files.columns import Columns
-from spcstream.files.source import Note
+from spcstream.inputs.files.cells import MONTHS, bare, is_missing
+from spcstream.inputs.files.columns import Columns
+from spcstream.inputs.files.source import Note
 from spcstream.messages.times import parse_time
 
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?![\d:])\.?")

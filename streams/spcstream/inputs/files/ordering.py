@@ -6,8 +6,8 @@ from contextlib import closing
 
 import orjson
 
-from spcstream.files.rows import Read, Row
-from spcstream.files.source import Note
+from spcstream.inputs.files.rows import Read, Row
+from spcstream.inputs.files.source import Note
 from spcstream.messages.observations import Observation
 
 _STREAMS_WATCHED = 100_000

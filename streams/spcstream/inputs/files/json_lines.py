@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from spccharts import InputError, SampleError
-from spcstream.files.columns import Columns
-from spcstream.files.names import key
-from spcstream.files.rows import Read, Row
-from spcstream.files.source import Source
+from spcstream.inputs.files.columns import Columns
+from spcstream.inputs.files.names import key
+from spcstream.inputs.files.rows import Read, Row
+from spcstream.inputs.files.source import Source
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, decode_record, parse_observation
 from spcstream.payloads.packed import Packed, is_packed

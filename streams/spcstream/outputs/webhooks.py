@@ -10,10 +10,10 @@ from functools import partial
 import aiohttp
 import orjson
 
-from spcstream.embedded.queries import Queries
-from spcstream.embedded.store import WEBHOOK, StorageError, Store
 from spcstream.messages.events import AlarmEvent
 from spcstream.settings import Webhook
+from spcstream.store.database import WEBHOOK, StorageError, Store
+from spcstream.store.queries import Queries
 
 log = logging.getLogger(__name__)
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from spccharts import InputError
 from spccharts.contract.samples import MAX_LIST
-from spcstream.files import ordering
-from spcstream.files.columns import Columns
-from spcstream.files.json_lines import JsonLines, is_json
-from spcstream.files.rows import Format, Read, Row
-from spcstream.files.source import Note, Source
-from spcstream.files.tabular import Tabular
+from spcstream.inputs.files import ordering
+from spcstream.inputs.files.columns import Columns
+from spcstream.inputs.files.json_lines import JsonLines, is_json
+from spcstream.inputs.files.rows import Format, Read, Row
+from spcstream.inputs.files.source import Note, Source
+from spcstream.inputs.files.tabular import Tabular
 from spcstream.messages.observations import clean_name
 
 _STREAMS_LISTED = 20

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import orjson
 
 from spccharts import Design, InputError
-from spcstream.embedded.store import Result, Store
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, check_silence, obey
 from spcstream.engine.core import Engine
 from spcstream.messages.events import DeadLetter, Event
 from spcstream.payloads.json_records import feed
 from spcstream.payloads.mapping import Mapping
+from spcstream.store.database import Result, Store
 
 _REFUSALS_SHOWN = 100
 _MOST_EVENTS = 400_000  # of one batch, which is held in memory until it is saved

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from itertools import islice
 
 from spccharts import InputError
-from spcstream.files.cells import is_data, is_missing, is_summary_label, is_text
-from spcstream.files.columns import Columns
-from spcstream.files.names import Header, key, key_without_unit
-from spcstream.files.source import Note, Source
-from spcstream.files.splitting import Cells, choose_delimiter, split
+from spcstream.inputs.files.cells import is_data, is_missing, is_summary_label, is_text
+from spcstream.inputs.files.columns import Columns
+from spcstream.inputs.files.names import Header, key, key_without_unit
+from spcstream.inputs.files.source import Note, Source
+from spcstream.inputs.files.splitting import Cells, choose_delimiter, split
 
 MAX_COLUMNS = 20_000
 TIME_NAMES = ("timestamp", "datetime", "time", "date")
@@ -27,7 +27,7 @@ class Table:
         self._source, self._note = source, note
         self.delimiter, self._sheet = "", None
         if source.is_workbook:
-            from spcstream.files.workbook import Sheet
+            from spcstream.inputs.files.workbook import Sheet
 
             self._sheet = Sheet(source, columns.sheet, note)
             head = self._sheet.rows()

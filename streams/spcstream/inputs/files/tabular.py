@@ -8,15 +8,15 @@ from typing import Any
 
 from spccharts import SampleError
 from spccharts.contract.samples import clean_data, clean_size
-from spcstream.files.cells import bare, is_missing, is_number
-from spcstream.files.clock import Clock
-from spcstream.files.columns import LITRES, Columns
-from spcstream.files.names import key
-from spcstream.files.numbers import Numbers
-from spcstream.files.roles import Channel, Roles
-from spcstream.files.rows import Read, Row
-from spcstream.files.source import Note, Source
-from spcstream.files.table import Table
+from spcstream.inputs.files.cells import bare, is_missing, is_number
+from spcstream.inputs.files.clock import Clock
+from spcstream.inputs.files.columns import LITRES, Columns
+from spcstream.inputs.files.names import key
+from spcstream.inputs.files.numbers import Numbers
+from spcstream.inputs.files.roles import Channel, Roles
+from spcstream.inputs.files.rows import Read, Row
+from spcstream.inputs.files.source import Note, Source
+from spcstream.inputs.files.table import Table
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, clean_name
 

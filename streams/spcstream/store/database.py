@@ -12,10 +12,10 @@ from typing import TypeVar
 import orjson
 
 from spccharts import Design, InputError
-from spcstream.embedded.schema import connect
 from spcstream.engine.commands import Command
 from spcstream.engine.track import Track
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
+from spcstream.store.schema import connect
 
 Result = TypeVar("Result")
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from spccharts import InputError
 from spccharts.contract.samples import Measure
-from spcstream.files.cells import is_missing, is_number, is_text, is_time
-from spcstream.files.columns import Columns
-from spcstream.files.names import Header
-from spcstream.files.source import Note
-from spcstream.files.table import Table
+from spcstream.inputs.files.cells import is_missing, is_number, is_text, is_time
+from spcstream.inputs.files.columns import Columns
+from spcstream.inputs.files.names import Header
+from spcstream.inputs.files.source import Note
+from spcstream.inputs.files.table import Table
 
 
 class NoColumnError(InputError):

@@ -9,9 +9,9 @@ from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion
 
 from spccharts import InputError
-from spcstream.embedded.service import Incoming, Service
-from spcstream.embedded.store import StorageError
+from spcstream.service import Incoming, Service
 from spcstream.settings import Mqtt
+from spcstream.store.database import StorageError
 
 log = logging.getLogger(__name__)
 

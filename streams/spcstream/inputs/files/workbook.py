@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from python_calamine import CalamineError, CalamineWorkbook
 
 from spccharts import InputError
-from spcstream.files.source import Note, Source
-from spcstream.files.splitting import Cells
+from spcstream.inputs.files.source import Note, Source
+from spcstream.inputs.files.splitting import Cells
 
 MAX_UNPACKED = 2**29  # a sheet is held in memory whole
 

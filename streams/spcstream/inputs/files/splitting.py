@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from spccharts import InputError
-from spcstream.files.cells import is_data, is_time
+from spcstream.inputs.files.cells import is_data, is_time
 
 Cells = tuple[int, list[str]]  # the line on which a row starts, and its cells
 

@@ -1,1 +1,0 @@
-"""The engine in one process, with SQLite, MQTT and webhooks."""

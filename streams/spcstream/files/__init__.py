@@ -1,1 +1,0 @@
-"""Reading observations and designs from files."""

@@ -1,0 +1,1 @@
+"""The ways in, apart from Kafka and HTTP."""

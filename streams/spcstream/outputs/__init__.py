@@ -1,0 +1,1 @@
+"""The ways in which alarms reach other systems, a module each."""
