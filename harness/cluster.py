@@ -14,9 +14,9 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 
 from spccharts import Design
+from spcstream.kafka.checkpoints import Table, keep_latest
 from spcstream.kafka.clients import Outgoing, connection
 from spcstream.kafka.control import Control, open_control
-from spcstream.kafka.table import Table, keep_latest
 from spcstream.kafka.topics import Names
 from spcstream.settings import load_settings
 

@@ -10,9 +10,9 @@ import spcstream
 from harness.server import Server
 from spccharts import Design
 from spccharts.registry import KINDS
+from spcstream.kafka.checkpoints import Table
 from spcstream.kafka.ledger import Ledger
 from spcstream.kafka.partition import Partition
-from spcstream.kafka.table import Table
 from tests.kafka.test_partition import PLACE, advance
 from tests.support import ROOT
 

@@ -6,7 +6,7 @@ import os
 from spcstream import load_designs
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
-from spcstream.engine.track import Track
+from spcstream.engine.stream_state import Track
 from spcstream.payloads.json_records import feed
 
 BROKER, INPUT, OUTPUT, NAME = (

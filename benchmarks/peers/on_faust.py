@@ -6,7 +6,7 @@ import faust
 import orjson
 from job import BROKER, INPUT, NAME, OUTPUT, step
 
-from spcstream.engine.track import Track
+from spcstream.engine.stream_state import Track
 
 app = faust.App(
     NAME, broker=f"kafka://{BROKER}", store="memory://", web_enabled=False, topic_partitions=4

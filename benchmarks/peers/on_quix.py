@@ -4,7 +4,7 @@ import orjson
 from job import BROKER, INPUT, NAME, OUTPUT, step
 from quixstreams import Application, State
 
-from spcstream.engine.track import Track
+from spcstream.engine.stream_state import Track
 
 app = Application(BROKER, consumer_group=NAME, auto_offset_reset="earliest", loglevel="WARNING")
 

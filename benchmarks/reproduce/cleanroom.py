@@ -9,7 +9,7 @@ import numpy as np
 import spccharts
 from benchmarks.reproduce.comparison import Comparison
 from harness.shared import Row
-from spccharts.contract.brief import Brief
+from spccharts.contract.task import Brief
 from spccharts.families.particles.room import ThesisRoom
 from spccharts.registry import chart_class
 

@@ -5,10 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
+from spcstream.kafka.checkpoints import Table
 from spcstream.kafka.feeds import Repeats
 from spcstream.kafka.ledger import FormatError, Ledger, record
 from spcstream.kafka.partition import Partition
-from spcstream.kafka.table import Table
 from spcstream.messages.events import AlarmEvent, DeadLetter
 from tests.kafka.plant import measurements, sprt, unbroken
 

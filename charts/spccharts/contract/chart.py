@@ -12,7 +12,7 @@ from spccharts.contract.samples import Measure, Sample
 if TYPE_CHECKING:
     from numpy.random import Generator
 
-    from spccharts.contract.brief import Brief
+    from spccharts.contract.task import Brief
 
 # Plain JSON data of bounded size. A chart changes it in place and keeps nothing else.
 State = list[Any]

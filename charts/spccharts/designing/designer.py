@@ -6,10 +6,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Chart, Fit, Parameters
 from spccharts.contract.fields import Duration, Natural, format_duration
 from spccharts.contract.history import History
+from spccharts.contract.task import Brief
 from spccharts.design_file import Design
 from spccharts.designing import model_fitting
 from spccharts.designing.phase1.choice import Choice, choose, objections

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 from scipy.special import chdtri, ndtr
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Chart, Fit, Parameters
 from spccharts.contract.fields import Side
+from spccharts.contract.task import Brief
 from spccharts.designing.phase1.shape import resolution
 from spccharts.designing.phase1.study import PAUSE, Study
 from spccharts.designing.phase1.subgroups import Subgroups

@@ -13,7 +13,7 @@ from spccharts.wrappers.standards import Grade, Occupancy, gmp_limits, iso_limit
 from spccharts.wrappers.wrapper import Wrapper
 
 if TYPE_CHECKING:
-    from spccharts.contract.brief import Brief
+    from spccharts.contract.task import Brief
 
 _CUBIC_METRE = 1000.0
 _PARCEL = 25.0  # litres; smaller samples are pooled, so the window never holds over 41 parcels

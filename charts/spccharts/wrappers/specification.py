@@ -11,7 +11,7 @@ from spccharts.errors import DesignError
 from spccharts.wrappers.wrapper import Wrapper
 
 if TYPE_CHECKING:
-    from spccharts.contract.brief import Brief
+    from spccharts.contract.task import Brief
 
 
 class Limits(Parameters):

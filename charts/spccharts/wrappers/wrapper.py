@@ -7,7 +7,7 @@ from spccharts.contract.chart import Chart, Figures, Fit, Source
 from spccharts.contract.samples import Measure, Sample
 
 if TYPE_CHECKING:
-    from spccharts.contract.brief import Brief
+    from spccharts.contract.task import Brief
 
 
 class Wrapper(Chart):

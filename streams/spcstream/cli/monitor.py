@@ -32,7 +32,7 @@ def monitor(
     ] = None,
 ) -> None:
     """Apply designs to a file and print the alarms."""
-    from spcstream.cli.recall import reader_for
+    from spcstream.cli.history_options import reader_for
     from spcstream.cli.replay import Tally, replay
 
     designs, tally = load_designs(*design), Tally()

@@ -12,7 +12,7 @@ from spccharts.design_file import MAX_NAME
 from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
 from spcstream.engine.catalog import Entry
-from spcstream.engine.track import Track
+from spcstream.engine.stream_state import Track
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.times import format_time
 

@@ -7,7 +7,7 @@ from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
 from spcstream.engine.catalog import Catalog, Entry
 from spcstream.engine.commands import raise_no_data
-from spcstream.engine.track import Track
+from spcstream.engine.stream_state import Track
 from spcstream.messages.events import Event, Point, Request
 from spcstream.messages.observations import Observation
 from spcstream.messages.times import format_time

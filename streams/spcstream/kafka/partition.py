@@ -10,8 +10,8 @@ from typing import Any
 from spcstream.engine.alarms import system_alarm
 from spcstream.engine.commands import Command, check_silence, obey
 from spcstream.engine.core import Engine
+from spcstream.kafka.checkpoints import Record, Table
 from spcstream.kafka.ledger import CatalogAt, Ledger, Order, Place, Split
-from spcstream.kafka.table import Record, Table
 from spcstream.messages.events import Event
 from spcstream.payloads.json_records import feed
 from spcstream.payloads.mapping import Mapping

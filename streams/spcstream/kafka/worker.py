@@ -12,6 +12,7 @@ from faust.types import TP
 
 from spcstream.engine.alarms import system_alarm
 from spcstream.engine.commands import silent_streams
+from spcstream.kafka.checkpoints import Table, keep_latest
 from spcstream.kafka.clients import Outgoing, open_tail
 from spcstream.kafka.control import Control, Follower
 from spcstream.kafka.faust_hooks import Batch, Consumer
@@ -19,7 +20,6 @@ from spcstream.kafka.health import Health
 from spcstream.kafka.ledger import FormatError, record
 from spcstream.kafka.partition import EVENTS_HELD, Partition
 from spcstream.kafka.points import PointBudget
-from spcstream.kafka.table import Table, keep_latest
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.settings import Settings
 

@@ -13,7 +13,7 @@ import orjson
 
 from spccharts import Design, InputError
 from spcstream.engine.commands import Command
-from spcstream.engine.track import Track
+from spcstream.engine.stream_state import Track
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.store.schema import connect
 

@@ -7,9 +7,9 @@
 
 import math
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.families.counts.zigp import Zigp
 from spccharts.families.counts.zigp_chart import Model, ZigpChart
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Chart, Parameters, Source
 from spccharts.contract.fields import NonNegative, Positive
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.families.counts.zigp import MAX_PHI, Likelihood, Zigp
 from spccharts.numerics.calibration import guaranteed_limit, smallest_limit
 from spccharts.numerics.markov import COARSE, FINE

@@ -12,10 +12,10 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
 from spccharts.contract.fields import Inflation
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.families.counts.zigp import Zigp
 from spccharts.families.counts.zigp_chart import Model, Rate, ShiftOption, ZigpChart, usual_shift
 from spccharts.numerics.arrays import Array

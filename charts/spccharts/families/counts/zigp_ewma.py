@@ -13,10 +13,10 @@ from typing import Annotated
 
 from pydantic import Field
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
 from spccharts.contract.fields import NonNegative
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.families.counts.zigp import Zigp
 from spccharts.families.counts.zigp_chart import Model, ShiftOption, ZigpChart, usual_shift
 from spccharts.numerics.calibration import smallest_limit

@@ -14,10 +14,10 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Advice, Chart, Figures, Fit, Reading, Signal, Source, State
 from spccharts.contract.fields import Natural, Probability
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError, SampleError
 from spccharts.families.inspection import nbe_design
 from spccharts.families.inspection.plans import Plans

@@ -4,9 +4,9 @@ from typing import Any, Literal
 
 from scipy.special import betaincinv
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Parameters
 from spccharts.contract.fields import Natural, Probability, Real, Side
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError
 from spccharts.families.inspection.plans import Plans, Search
 from spccharts.families.inspection.waiting import Waiting

@@ -12,9 +12,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.families.measurements import cusum_design
 from spccharts.families.measurements.cusum_run_length import zero_state_arl
 from spccharts.families.measurements.normal import NormalChart, estimate

@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import minimize_scalar
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.fields import Inflation, Side
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError
 from spccharts.families.measurements.cusum_run_length import quadratic_loss, zero_state_arl
 from spccharts.families.measurements.normal import calibrate

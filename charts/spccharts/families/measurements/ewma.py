@@ -15,10 +15,10 @@ from pydantic import Field
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
 from spccharts.contract.fields import Side
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.families.measurements.normal import NormalChart, PhaseOneSize, calibrate, estimate
 from spccharts.families.measurements.schedule import Shift
 from spccharts.numerics.calibration import smallest_limit

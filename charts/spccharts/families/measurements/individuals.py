@@ -7,9 +7,9 @@
 
 import numpy as np
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Figures, Fit, Reading, State
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError
 from spccharts.families.measurements.normal import estimate
 from spccharts.families.measurements.rule_run_length import shewhart_arl

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Chart, Parameters, Source
 from spccharts.contract.fields import Positive, Real, Side
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError, SampleError
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.calibration import smallest_limit

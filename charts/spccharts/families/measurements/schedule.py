@@ -4,8 +4,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.fields import Positive
+from spccharts.contract.task import Brief
 from spccharts.families.measurements.normal import PhaseOneSize
 
 Shift = Annotated[float, Field(gt=0, le=20)]

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Direction, Reading, Signal, State
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError
 from spccharts.families.measurements.normal import NormalChart, calibrate
 from spccharts.families.measurements.rule_run_length import shewhart_arl

@@ -14,10 +14,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Advice, Direction, Figures, Fit, Reading, Signal, State
 from spccharts.contract.fields import Duration, format_duration
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import SampleError
 from spccharts.families.measurements import sprt_design
 from spccharts.families.measurements.normal import NormalChart, SampleSize, estimate

@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.fields import Duration, Positive
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError
 from spccharts.families.measurements.cusum_design import best_reference
 from spccharts.families.measurements.normal import calibrate

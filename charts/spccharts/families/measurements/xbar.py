@@ -14,9 +14,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, Source, State
 from spccharts.contract.samples import MAX_LIST, Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError, SampleError
 from spccharts.families.measurements import spread as spreads
 from spccharts.families.measurements.normal import estimate

@@ -13,10 +13,10 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 from scipy.special import betaincinv, chdtrc, chdtri, chndtr, fdtri
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Figures, Fit, Source
 from spccharts.contract.fields import Real, listed
 from spccharts.contract.samples import Measure, Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, sparse_doubt

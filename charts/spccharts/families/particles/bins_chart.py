@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Chart, Figures, Source
 from spccharts.contract.fields import Natural
 from spccharts.contract.samples import Measure, Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError, SampleError
 from spccharts.families.particles.room import Room
 from spccharts.families.particles.room_fit import RoomFit

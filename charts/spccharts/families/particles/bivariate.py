@@ -12,10 +12,10 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Figures, Fit, Parameters, Source
 from spccharts.contract.fields import Natural, NonNegative, Positive, Weight
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError
 from spccharts.families.particles.copula import Association, Margin, Pair, association
 from spccharts.families.particles.room_fit import RoomFit

@@ -6,9 +6,9 @@
 
 import math
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Fit, Reading, State
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError
 from spccharts.families.particles.bins_chart import BinsChart
 from spccharts.families.particles.room import Room

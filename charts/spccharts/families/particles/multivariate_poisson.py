@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.fields import NonNegative
+from spccharts.contract.task import Brief
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, skew_doubt
 from spccharts.numerics import katz

@@ -14,10 +14,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Direction, Fit, Parameters, Reading, Signal, State
 from spccharts.contract.fields import Positive, Positives, format_duration
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import SampleError
 from spccharts.families.particles.bins_chart import BinsChart, fit_room
 from spccharts.families.particles.evidence import Evidence, joint_arl

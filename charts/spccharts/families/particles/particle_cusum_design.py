@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from spccharts.contract.brief import Brief
+from spccharts.contract.task import Brief
 from spccharts.families.particles.evidence import Evidence, Increments, joint_arl
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.sizes import LOG_SIZE_SD

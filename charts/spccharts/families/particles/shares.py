@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import BeforeValidator
 from scipy.special import chdtri, xlogy
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Parameters
 from spccharts.contract.fields import NonNegative, listed
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, skew_doubt, sparse_doubt

@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import ndtri
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Fit, Reading, Signal, State
 from spccharts.contract.fields import Probability, Real
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError
 from spccharts.families.particles.bins_chart import BinsChart, fit_room
 from spccharts.families.particles.room import Room

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import model_validator
 from scipy.special import betaincinv, gammaincinv
 
-from spccharts.contract.brief import Brief
 from spccharts.contract.chart import Chart, Figures, Fit, Reading, Signal, Source, State
 from spccharts.contract.fields import Positive, Positives, Side
 from spccharts.contract.samples import Sample
+from spccharts.contract.task import Brief
 from spccharts.errors import DesignError, SampleError
 from spccharts.numerics import katz
 from spccharts.numerics.arrays import Array, Numbers

@@ -11,7 +11,7 @@ from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.json_lines import JsonLines, is_json
 from spcstream.inputs.files.rows import Format, Read, Row
 from spcstream.inputs.files.source import Note, Source
-from spcstream.inputs.files.tabular import Tabular
+from spcstream.inputs.files.table_rows import Tabular
 from spcstream.messages.observations import clean_name
 
 _STREAMS_LISTED = 20

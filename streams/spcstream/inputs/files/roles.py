@@ -9,7 +9,7 @@ from spcstream.inputs.files.cells import is_missing, is_number, is_text, is_time
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import Header
 from spcstream.inputs.files.source import Note
-from spcstream.inputs.files.table import Table
+from spcstream.inputs.files.table_layout import Table
 
 
 class NoColumnError(InputError):

@@ -9,7 +9,7 @@ from spccharts import Design, InputError
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
-from spcstream.engine.track import Track
+from spcstream.engine.stream_state import Track
 from spcstream.messages.events import Event
 from spcstream.messages.observations import parse_observation
 

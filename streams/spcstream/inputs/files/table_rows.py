@@ -16,7 +16,7 @@ from spcstream.inputs.files.numbers import Numbers
 from spcstream.inputs.files.roles import Channel, Roles
 from spcstream.inputs.files.rows import Read, Row
 from spcstream.inputs.files.source import Note, Source
-from spcstream.inputs.files.table import Table
+from spcstream.inputs.files.table_layout import Table
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, clean_name
 

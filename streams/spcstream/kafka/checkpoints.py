@@ -12,7 +12,7 @@ from itertools import islice
 
 import orjson
 
-from spcstream.engine.track import Track
+from spcstream.engine.stream_state import Track
 from spcstream.kafka.ledger import FormatError
 
 FORMAT = 1

@@ -1,0 +1,1 @@
+"""What `import spcstream` offers to Python programs."""
