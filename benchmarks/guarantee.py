@@ -13,7 +13,7 @@ import numpy as np
 
 import spccharts
 from benchmarks.streaming import Draw, mean_run_length, reaches, share_in_words
-from spccharts.contract.chart import Source
+from spccharts.contract.chart import Simulation
 from spccharts.contract.samples import Sample
 from spccharts.families.particles.room import ThesisRoom
 
@@ -22,7 +22,7 @@ RNG = np.random.default_rng(1)
 
 def known(chart: str, shift: float = 0, **settings: Any) -> Draw:
     truth = spccharts.design(chart=chart, settings=settings).build()
-    return partial(truth.simulate, Source(RNG), shift=shift)
+    return partial(truth.simulate, Simulation(RNG), shift=shift)
 
 
 def values(draw: Callable[[int], Any]) -> Draw:

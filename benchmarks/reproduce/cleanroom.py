@@ -9,7 +9,7 @@ import numpy as np
 import spccharts
 from benchmarks.reproduce.comparison import Comparison
 from harness.shared import Row
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.families.particles.room import ThesisRoom
 from spccharts.registry import chart_class
 
@@ -41,13 +41,13 @@ def run_lengths(row: Row) -> Iterator[Comparison]:
     family: Any = chart_class(kind.replace("poisson", "multivariate-poisson"))
     settings = {"alpha": float(row["alpha"]), "edges": thesis.bin_edges}
     settings |= {"estimator": "lognormal"} if "grouped" in row["chart"] else {}
-    brief, means = Brief(None, settings, 370, None, print), []
+    task, means = DesignTask(None, settings, 370, None, print), []
     # Each run has its own Phase I. Runs are cut as in the thesis.
     for _ in range(RUNS // 4):
         pool = after.draw(rng, 20_000)[0]
         for _ in range(4):
             counts = before.draw(rng, int(row["phase1_size"]))[0]
-            chart = family.draft(brief, counts, bins=counts.shape[1])
+            chart = family.draft(task, counts, bins=counts.shape[1])
             chart = chart.model_copy(update=chart.thesis_limits(counts, chart.alpha))
             signals = np.flatnonzero(chart.outside(chart.statistics(pool)))
             starts = np.arange(0, len(pool) - CUT, 50)

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from spccharts.contract.chart import Source
+from spccharts.contract.chart import Simulation
 from spccharts.contract.fields import parse_duration
 from spccharts.contract.samples import Measure, Sample, clean_data, clean_size
 from spccharts.design_file import Design
@@ -100,15 +100,17 @@ def simulate(
 
     if not 1 <= at <= n:
         raise DesignError(f"the shift must begin at one of the points 1 to {n}, not at {at}")
-    chart, source = design.build() if design else None, Source(np.random.default_rng(seed))
+    chart, simulation = design.build() if design else None, Simulation(np.random.default_rng(seed))
     if chart is not None and room is None and not size_shift:
-        chart.simulate(Source(np.random.default_rng(0)), 1, _checked(shift))  # refuse before output
-        draws = [partial(chart.simulate, source, shift=change) for change in (0.0, shift)]
+        chart.simulate(
+            Simulation(np.random.default_rng(0)), 1, _checked(shift)
+        )  # refuse before output
+        draws = [partial(chart.simulate, simulation, shift=change) for change in (0.0, shift)]
     else:
         from spccharts.families.particles.trials import room_for
 
         rooms = room_for(chart, room, 0), room_for(chart, room, size_shift).scaled(_checked(shift))
-        draws = [partial(each.samples, source.rng) for each in rooms]
+        draws = [partial(each.samples, simulation.rng) for each in rooms]
     named = {"stream": design.stream if design else "room"}
     named |= {"state": design.state} if design and design.state else {}
     for left, draw in zip((at - 1, n - at + 1), draws, strict=True):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from harness.examples import EXAMPLES, example
 from spccharts import Design, SampleError
-from spccharts.contract.chart import Source
+from spccharts.contract.chart import Simulation
 from spccharts.contract.samples import Sample, clean_data, clean_size
 from spccharts.registry import KINDS
 
@@ -19,9 +19,11 @@ every_example = pytest.mark.parametrize("name", EXAMPLES)
 
 def feed(name, n, seed=1):
     """In control, then shifted, with a gap now and then."""
-    chart, source = example(name).build(), Source(np.random.default_rng(seed))
-    samples = chart.simulate(source, n // 2, 0) + chart.simulate(source, n // 2, EXAMPLES[name][2])
-    for index in source.rng.choice(len(samples), len(samples) // 50):
+    chart, simulation = example(name).build(), Simulation(np.random.default_rng(seed))
+    samples = chart.simulate(simulation, n // 2, 0) + chart.simulate(
+        simulation, n // 2, EXAMPLES[name][2]
+    )
+    for index in simulation.rng.choice(len(samples), len(samples) // 50):
         samples[index] = Sample(chart.measure, None)
     return chart, samples
 
@@ -77,9 +79,9 @@ def test_streaming_code_has_the_stated_run_length(name, shifted):
     rng, lengths = np.random.default_rng(7), []
     while len(lengths) < 1500:
         # Every run starts afresh and is followed to its signal, so none is cut short.
-        state, source, points, signalled = chart.start(), Source(rng), 0, False
+        state, simulation, points, signalled = chart.start(), Simulation(rng), 0, False
         while not signalled:
-            for sample in chart.simulate(source, math.ceil(stated), shift):
+            for sample in chart.simulate(simulation, math.ceil(stated), shift):
                 for reading in () if signalled else chart.step(state, sample):
                     points += not signalled
                     signalled = signalled or any(s.cause == "control" for s in reading.signals)

@@ -12,7 +12,7 @@ from spccharts.contract.samples import Measure, Sample
 if TYPE_CHECKING:
     from numpy.random import Generator
 
-    from spccharts.contract.task import Brief
+    from spccharts.contract.task import DesignTask
 
 # Plain JSON data of bounded size. A chart changes it in place and keeps nothing else.
 State = list[Any]
@@ -59,7 +59,7 @@ class Reading:
 
 
 @dataclass
-class Source:
+class Simulation:
     """Random numbers, and what one stretch of a simulated feed hands on to the next."""
 
     rng: "Generator"
@@ -91,8 +91,8 @@ class Chart(Parameters):
 
     @classmethod
     @abstractmethod
-    def fit(cls, brief: "Brief") -> Fit:
-        """Take what the brief sets as it is, and estimate or optimise the rest."""
+    def fit(cls, task: "DesignTask") -> Fit:
+        """Take what the task sets as it is, and estimate or optimise the rest."""
 
     @cached_property
     def measure(self) -> Measure:
@@ -130,7 +130,7 @@ class Chart(Parameters):
         """`arl`, the mean number of points from `start` to a signal, and the chart's own extras."""
 
     @abstractmethod
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         """The next samples, for `n` points, from the model behind `run_length`."""
 
     @abstractmethod

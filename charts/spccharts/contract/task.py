@@ -9,7 +9,7 @@ from spccharts.errors import DesignError
 
 
 @dataclass
-class Brief:
+class DesignTask:
     history: History | None
     settings: dict[str, Any]  # validated, and named as in the design file
     arl0: float
@@ -41,5 +41,5 @@ class Brief:
             self.notes.append(text)
 
     def promise(self, *, estimated: bool) -> dict[str, Any]:
-        """The `performance` entries of a design whose limit was calibrated to this brief."""
+        """The `performance` entries of a design whose limit was calibrated to this task."""
         return {"arl0_target": self.arl0, "guarantee": self.guarantee if estimated else None}

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from spccharts.contract.chart import Chart, Fit, Parameters
 from spccharts.contract.fields import Duration, Natural, format_duration
 from spccharts.contract.history import History
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.design_file import Design
 from spccharts.designing import model_fitting
 from spccharts.designing.phase1.choice import Choice, choose, objections
@@ -64,17 +64,17 @@ def design_from(
     choice = choose(study, settings or {}) if chart == "auto" else Choice(chart, "")
     family = chart_class(choice.kind)
     given = _validated({**choice.settings, **(settings or {})}, choice.kind, family, history)
-    brief = Brief(
+    task = DesignTask(
         history, given, _target(arl0, every, interval), _share(guarantee), progress, every
     )
     try:
-        limits, classed = limits_for(brief, family), class_limits.class_limits_for(brief)
-        fit, model = _fit(brief, study, choice.kind, family)
+        limits, classed = limits_for(task, family), class_limits.class_limits_for(task)
+        fit, model = _fit(task, study, choice.kind, family)
     except ValidationError as error:
         raise DesignError(f"these settings give no {choice.kind} chart: {explain(error)}") from None
     attained = fit.performance.get("arl0") or fit.chart.run_length(0)["arl"]
     if attained > _NEVER and choice.kind != "class-limits":
-        brief.note(
+        task.note(
             "Its limits lie beyond what its model can give, so it may be slow or never signal."
         )
     return Design.create(
@@ -84,11 +84,11 @@ def design_from(
         model=model,
         limits=limits,
         class_limits=classed,
-        **brief.pick(*_Common.model_fields),
+        **task.pick(*_Common.model_fields),
         performance=plain({"arl0": attained, **fit.performance}),
         phase1=phase1
         | {"interval": plain(interval), "estimator": fit.estimator, "why": choice.why or None},
-        notes=brief.notes,
+        notes=task.notes,
     )
 
 
@@ -141,32 +141,32 @@ def _validated(
 
 
 def _fit(
-    brief: Brief, study: Study | None, kind: str, family: type[Chart]
+    task: DesignTask, study: Study | None, kind: str, family: type[Chart]
 ) -> tuple[Fit, dict[str, Any] | None]:
     model = None
-    if model_fitting.is_wanted(brief):
+    if model_fitting.is_wanted(task):
         if study is None:
             raise DesignError("ar and distribution describe a history; give a file")
-        fit, fitted = model_fitting.fit_modelled(brief, study, family)
+        fit, fitted = model_fitting.fit_modelled(task, study, family)
         model = fitted.model_dump(mode="json", exclude_none=True)
     elif study and study.history.measure not in family.measures:
         raise DesignError(
             f"{kind} takes --{family.measures[0]}, but the history was read as --{study.history.measure}"
         )
     else:
-        fit = family.fit(brief)
+        fit = family.fit(task)
     if study is not None:
-        for objection in objections(study, kind, brief.settings):
-            brief.note(objection)
-        needed = values_needed(1 / brief.arl0, brief.guarantee)
+        for objection in objections(study, kind, task.settings):
+            task.note(objection)
+        needed = values_needed(1 / task.arl0, task.guarantee)
         if "arl0_target" in fit.performance and study.n < needed:
             tail = (
                 "an exponential tail"
-                if brief.get("distribution") == "empirical"
+                if task.get("distribution") == "empirical"
                 else "the chart's model"
             )
-            brief.note(
-                f"{study.n:,} samples are too few to confirm one false alarm in {brief.arl0:,.0f}, "
+            task.note(
+                f"{study.n:,} samples are too few to confirm one false alarm in {task.arl0:,.0f}, "
                 f"so the limits rely on {tail}; {needed:,} would do."
             )
     return fit, model

@@ -10,7 +10,7 @@ from scipy.special import chdtri, ndtr
 
 from spccharts.contract.chart import Chart, Fit, Parameters
 from spccharts.contract.fields import Side
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.designing.phase1.shape import resolution
 from spccharts.designing.phase1.study import PAUSE, Study
 from spccharts.designing.phase1.subgroups import Subgroups
@@ -35,20 +35,20 @@ class Options(Parameters):
     level_check: bool = True
 
 
-def is_wanted(brief: Brief) -> bool:
-    return bool(brief.get("ar")) or brief.get("distribution") == "empirical"
+def is_wanted(task: DesignTask) -> bool:
+    return bool(task.get("ar")) or task.get("distribution") == "empirical"
 
 
-def fit_modelled(brief: Brief, study: Study, family: type[Chart]) -> tuple[Fit, Model]:
+def fit_modelled(task: DesignTask, study: Study, family: type[Chart]) -> tuple[Fit, Model]:
     """The family's chart for the scores, and the model that gives them."""
-    if brief.pick("mean", "sd"):
+    if task.pick("mean", "sd"):
         raise DesignError(
             "a model takes its mean and sd from the history; drop those settings, or ar"
         )
     if (study.shape == "lists") != ("spread" in family.model_fields):
         raise DesignError("subgroups go with --chart xbar, and single values with the other charts")
     refuse_constant(study.levels[study.history.present])
-    options, series = Options(**brief.pick(*Options.model_fields)), study.series
+    options, series = Options(**task.pick(*Options.model_fields)), study.series
     ar = study.autoregression if options.ar == "auto" else Autoregression.fitted(series, options.ar)
     mean = float(np.nanmean(series))
     residuals = ar.residuals(series - mean)
@@ -59,7 +59,7 @@ def fit_modelled(brief: Brief, study: Study, family: type[Chart]) -> tuple[Fit, 
         )
     empirical = options.distribution == "empirical"
     knots = (
-        empirical_knots(residuals, brief.guarantee, study.step)
+        empirical_knots(residuals, task.guarantee, study.step)
         if empirical
         else normal_knots(residuals)
     )
@@ -73,16 +73,16 @@ def fit_modelled(brief: Brief, study: Study, family: type[Chart]) -> tuple[Fit, 
         else {"m": len(residuals) - len(ar.partials)}
     )
     lists = study.shape == "lists"
-    scored = {**own, **brief.settings, "mean": 0.0, "sd": 1.0}
+    scored = {**own, **task.settings, "mean": 0.0, "sd": 1.0}
     if lists:  # the chart sees one score for a subgroup, and the model checks its spread
         scored |= {"n": 1, "spread": "none"}
     share = 1 - _CHECK_SHARE * (checks_level + lists)
-    every = brief.every and brief.every / share
+    every = task.every and task.every / share
     fit = family.fit(
-        replace(brief, history=None, settings=scored, arl0=brief.arl0 / share, every=every)
+        replace(task, history=None, settings=scored, arl0=task.arl0 / share, every=every)
     )
     level = (
-        _level_check(brief, study, ar, getattr(fit.chart, "side", "both")) if checks_level else None
+        _level_check(task, study, ar, getattr(fit.chart, "side", "both")) if checks_level else None
     )
 
     interval, rate = study.history.interval, 1 / fit.chart.run_length(0)["arl"]
@@ -95,7 +95,7 @@ def fit_modelled(brief: Brief, study: Study, family: type[Chart]) -> tuple[Fit, 
         scores=knots,
         skips_gaps=study.is_intermittent,
         level=level,
-        spread=_spread_check(brief, study.subgroups, layout["width"]) if lists else None,
+        spread=_spread_check(task, study.subgroups, layout["width"]) if lists else None,
     )
     figures = {
         name: figure
@@ -103,8 +103,8 @@ def fit_modelled(brief: Brief, study: Study, family: type[Chart]) -> tuple[Fit, 
         if not name.startswith(("lcl", "ucl", "spread"))
     }
     if "arl0_target" in figures:
-        figures |= brief.promise(estimated=True)
-    figures |= {"arl0": 1 / (rate + (1 - share) / brief.arl0), "arl0_is_least": True}
+        figures |= task.promise(estimated=True)
+    figures |= {"arl0": 1 / (rate + (1 - share) / task.arl0), "arl0_is_least": True}
     estimator = f"AR({len(ar.partials)}) by Burg's method; {options.distribution} residuals"
     return Fit(fit.chart, estimator, figures), model
 
@@ -121,19 +121,19 @@ def _layout(study: Study) -> dict[str, Any]:
     return layout
 
 
-def _spread_check(brief: Brief, subgroups: Subgroups, width: int) -> SpreadCheck:
+def _spread_check(task: DesignTask, subgroups: Subgroups, width: int) -> SpreadCheck:
     """From the subgroups' own sds, but never below the limit for normal values."""
     if not subgroups.within_sd:
         raise DesignError("no subgroup in the history has two values that differ")
-    rate, df, several = _CHECK_SHARE / brief.arl0, max(width - 1, 1), subgroups.sizes > 1
+    rate, df, several = _CHECK_SHARE / task.arl0, max(width - 1, 1), subgroups.sizes > 1
     reaches = [relative_reach(size, width) for size in subgroups.sizes[several].tolist()]
     sds = np.nanstd(subgroups.rows[several], axis=1, ddof=1) / reaches
     normal = subgroups.within_sd * math.sqrt(chdtri(df, rate) / df)
-    ucl = max(normal, upper_limit(sds, rate, brief.guarantee, resolution(sds.round(9))))
+    ucl = max(normal, upper_limit(sds, rate, task.guarantee, resolution(sds.round(9))))
     return SpreadCheck(sd=subgroups.within_sd, ucl=ucl)
 
 
-def _level_check(brief: Brief, study: Study, ar: Autoregression, side: Side) -> LevelCheck:
+def _level_check(task: DesignTask, study: Study, ar: Autoregression, side: Side) -> LevelCheck:
     """Limits that the average lies outside for only its share of the time."""
     values, xi = study.series[~np.isnan(study.series)], _LEVEL_WEIGHT
     n, mean = len(values), float(values.mean())
@@ -141,7 +141,7 @@ def _level_check(brief: Brief, study: Study, ar: Autoregression, side: Side) -> 
     smoothing = xi / (2 - xi) * (2 * correlations @ (1 - xi) ** np.arange(len(correlations)) - 1)
     swings, df = n / ar.inflation, min(n * xi, n / float(2 * correlations @ correlations - 1))
     if swings < _LEAST_SWINGS:
-        brief.note(
+        task.note(
             f"The level wanders so slowly that the history cannot show its range, so a drift that "
             f"goes on will signal; about {math.ceil(20 * ar.inflation):,} samples would show it."
         )
@@ -153,10 +153,10 @@ def _level_check(brief: Brief, study: Study, ar: Autoregression, side: Side) -> 
         return 1 / max(float(above * (side != "lower") + below * (side != "upper")), 1e-300)
 
     error = EstimationError(1 / math.sqrt(swings * smoothing), df)
-    reach = sd * calibrate(replace(brief, arl0=brief.arl0 / _CHECK_SHARE), arl, error, side, 3)
+    reach = sd * calibrate(replace(task, arl0=task.arl0 / _CHECK_SHARE), arl, error, side, 3)
     # Skewed data go further on one side than a normal limit allows; good history must not signal.
     seen = np.convolve(values - mean, xi * (1 - xi) ** np.arange(100))[:n]
-    rare = _CHECK_SHARE / brief.arl0 / 2
+    rare = _CHECK_SHARE / task.arl0 / 2
     low, high = np.quantile(seen, [rare, 1 - rare])
     return LevelCheck(
         xi=xi,

@@ -13,7 +13,7 @@ from spccharts.wrappers.standards import Grade, Occupancy, gmp_limits, iso_limit
 from spccharts.wrappers.wrapper import Wrapper
 
 if TYPE_CHECKING:
-    from spccharts.contract.task import Brief
+    from spccharts.contract.task import DesignTask
 
 _CUBIC_METRE = 1000.0
 _PARCEL = 25.0  # litres; smaller samples are pooled, so the window never holds over 41 parcels
@@ -66,17 +66,17 @@ class ClassLimits(Parameters):
     k_of_n: KOfN = (1, 1)
 
 
-def class_limits_for(brief: "Brief") -> dict[str, Any] | None:
-    given = brief.pick(*Options.model_fields)
+def class_limits_for(task: "DesignTask") -> dict[str, Any] | None:
+    given = task.pick(*Options.model_fields)
     if not given:
         return None
-    options, edges = Options(**given), brief.get("edges")
+    options, edges = Options(**given), task.get("edges")
     if not edges:
         raise DesignError("class limits need the bins' lower sizes in µm: --set edges=0.5,5")
     thresholds: dict[float, Threshold] = {}
-    for standard, limits in _standards(options, brief.get("state")).items():
+    for standard, limits in _standards(options, task.get("state")).items():
         if unseen := [f"{size:g}" for size in limits if size not in edges and size >= edges[0]]:
-            brief.note(
+            task.note(
                 f"No bin starts at {' or '.join(unseen)} µm, so that {standard} limit is not checked."
             )
         for size, limit in limits.items():
@@ -86,7 +86,7 @@ def class_limits_for(brief: "Brief") -> dict[str, Any] | None:
                 )
     if not thresholds:
         raise DesignError("no limit applies to these bins; set iso_class, gmp_grade or site_limits")
-    _note_volumes(brief, options, min(each.per_m3 for each in thresholds.values()))
+    _note_volumes(task, options, min(each.per_m3 for each in thresholds.values()))
     section = ClassLimits(
         thresholds=tuple(thresholds.values()), basis=options.basis, k_of_n=options.k_of_n
     )
@@ -111,8 +111,8 @@ def _standards(options: Options, state: str | None) -> dict[str, dict[float, flo
     return found
 
 
-def _note_volumes(brief: "Brief", options: Options, strictest: float) -> None:
-    litres = brief.history.usual_sizes[0] if brief.history else None
+def _note_volumes(task: "DesignTask", options: Options, strictest: float) -> None:
+    litres = task.history.usual_sizes[0] if task.history else None
     if litres == 1:
         raise DesignError(
             "class limits need the sample volume: give --size, and --size-unit if not litres"
@@ -123,7 +123,7 @@ def _note_volumes(brief: "Brief", options: Options, strictest: float) -> None:
         and options.k_of_n[0] == 1
         and litres * strictest < _CUBIC_METRE
     ):
-        brief.note(
+        task.note(
             f"A single particle in {litres:g} L is above {strictest:g} per m³; consider "
             "--set basis=rolling or k_of_n=2/3."
         )

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from spccharts.contract.chart import Figures, Parameters, Reading, Signal, Source, State
+from spccharts.contract.chart import Figures, Parameters, Reading, Signal, Simulation, State
 from spccharts.contract.fields import Natural, Positive, Real, Weight
 from spccharts.contract.samples import Measure, Sample
 from spccharts.errors import SampleError
@@ -129,24 +129,24 @@ class Modelled(Wrapper):
 
     def run_length(self, shift: float) -> Figures:
         """Simulated, and infinite if it is too long for that."""
-        source, state, points, signals = Source(seeded()), self.start(), 0, 0
+        simulation, state, points, signals = Simulation(seeded()), self.start(), 0, 0
         while points < _STEPS and signals < _RUNS:
-            for sample in self.simulate(source, 40, shift):
+            for sample in self.simulate(simulation, 40, shift):
                 points += 1
                 if self.step(state, sample)[0].signals:
-                    source.memory, state, signals = {}, self.start(), signals + 1
+                    simulation.memory, state, signals = {}, self.start(), signals + 1
                     break
         return {"arl": points / signals if signals else math.inf}
 
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
-        model, recent, samples = self.model, source.memory.get("recent", []), []
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
+        model, recent, samples = self.model, simulation.memory.get("recent", []), []
         residuals, scores = zip(*model.scores, strict=True)
-        for z in source.rng.normal(size=n).tolist():
+        for z in simulation.rng.normal(size=n).tolist():
             innovation = _along(scores, residuals, z) / self._shrinkage[len(recent)]
             centred = sum(map(mul, self._predictors[len(recent)], recent)) + innovation
             recent = [centred, *recent][: len(model.partials)]
-            samples.append(self._sample_at(model.mean + centred + shift * model.sd, source))
-        source.memory["recent"] = recent
+            samples.append(self._sample_at(model.mean + centred + shift * model.sd, simulation))
+        simulation.memory["recent"] = recent
         return samples
 
     def shift_meaning(self) -> str:
@@ -181,7 +181,7 @@ class Modelled(Wrapper):
     def _natural(self, level: float) -> float:
         return level if self.model.takes == "value" else math.expm1(min(max(level, 0), 300))
 
-    def _sample_at(self, level: float, source: Source) -> Sample:
+    def _sample_at(self, level: float, simulation: Simulation) -> Sample:
         model = self.model
         if model.takes != "value":
             count = round(self._natural(min(level, 36)))
@@ -189,7 +189,7 @@ class Modelled(Wrapper):
             return Sample(model.takes, data, model.size or 1.0)
         if not model.spread:
             return Sample("value", level)
-        noise: Any = source.rng.normal(0, model.spread.sd, model.width)
+        noise: Any = simulation.rng.normal(0, model.spread.sd, model.width)
         return Sample("value", (level + noise - np.mean(noise)).tolist())
 
     def _reason(self, reading: Reading, value: float, expected: float) -> str:

@@ -11,7 +11,7 @@ from spccharts.errors import DesignError
 from spccharts.wrappers.wrapper import Wrapper
 
 if TYPE_CHECKING:
-    from spccharts.contract.task import Brief
+    from spccharts.contract.task import DesignTask
 
 
 class Limits(Parameters):
@@ -27,8 +27,8 @@ class Limits(Parameters):
         return self
 
 
-def limits_for(brief: "Brief", family: type[Chart]) -> dict[str, Any] | None:
-    given = brief.pick(*Limits.model_fields)
+def limits_for(task: "DesignTask", family: type[Chart]) -> dict[str, Any] | None:
+    given = task.pick(*Limits.model_fields)
     if given and not family.point_per_sample:
         raise DesignError("this chart judges whole lots, so it takes no specification limits")
     return Limits(**given).model_dump(mode="json", exclude_none=True) if given else None

@@ -3,11 +3,11 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from spccharts.contract.chart import Chart, Figures, Fit, Source
+from spccharts.contract.chart import Chart, Figures, Fit, Simulation
 from spccharts.contract.samples import Measure, Sample
 
 if TYPE_CHECKING:
-    from spccharts.contract.task import Brief
+    from spccharts.contract.task import DesignTask
 
 
 class Wrapper(Chart):
@@ -16,7 +16,7 @@ class Wrapper(Chart):
     inner: Chart
 
     @classmethod
-    def fit(cls, brief: "Brief") -> Fit:
+    def fit(cls, task: "DesignTask") -> Fit:
         raise TypeError("a wrapper is no chart kind; it comes from a section of the design")
 
     @cached_property
@@ -29,8 +29,8 @@ class Wrapper(Chart):
     def run_length(self, shift: float) -> Figures:
         return self.inner.run_length(shift)
 
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
-        return self.inner.simulate(source, n, shift)
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
+        return self.inner.simulate(simulation, n, shift)
 
     def shift_meaning(self) -> str:
         return self.inner.shift_meaning()

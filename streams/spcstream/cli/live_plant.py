@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 
 from spccharts import Design
-from spccharts.contract.chart import Source
+from spccharts.contract.chart import Simulation
 from spcstream.service import Incoming, Service
 
 _PAST = 120  # points already there at the start
@@ -18,7 +18,7 @@ _LOT_EVERY = 5
 
 async def feed_plant(designs: list[Design], service: Service) -> None:
     charts, began = [design.build() for design in designs], time.time()
-    sources = [Source(np.random.default_rng(number)) for number in range(len(designs))]
+    sources = [Simulation(np.random.default_rng(number)) for number in range(len(designs))]
     for tick in count(-_PAST):
         await asyncio.sleep(began + tick - time.time())
         records = []

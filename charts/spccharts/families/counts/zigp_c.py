@@ -9,18 +9,18 @@ import math
 
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.families.counts.zigp import Zigp
 from spccharts.families.counts.zigp_chart import Model, ZigpChart
 
 
 class ZigpC(ZigpChart):
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        model = Model.from_brief(brief)
+    def fit(cls, task: DesignTask) -> Fit:
+        model = Model.from_brief(task)
         guess = model.law.mean + 3 * model.law.sd
-        h, promise = model.limit(brief, lambda h, law, _: _arl(law, h), guess)
-        chart = cls.model_validate({**model.parameters, "h": brief.get("h", math.floor(h))})
+        h, promise = model.limit(task, lambda h, law, _: _arl(law, h), guess)
+        chart = cls.model_validate({**model.parameters, "h": task.get("h", math.floor(h))})
         return Fit(chart, model.estimator, promise)
 
     def describe(self) -> str:

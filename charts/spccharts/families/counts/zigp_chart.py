@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from spccharts.contract.chart import Chart, Parameters, Source
+from spccharts.contract.chart import Chart, Parameters, Simulation
 from spccharts.contract.fields import NonNegative, Positive
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.families.counts.zigp import MAX_PHI, Likelihood, Zigp
 from spccharts.numerics.calibration import guaranteed_limit, smallest_limit
 from spccharts.numerics.markov import COARSE, FINE
@@ -33,10 +33,10 @@ class ZigpChart(Chart):
     def law(self) -> Zigp:
         return Zigp(self.lam, self.omega, self.phi)
 
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         return [
             Sample("count", count)
-            for count in self.law.shifted(shift).sample(source.rng, n).tolist()
+            for count in self.law.shifted(shift).sample(simulation.rng, n).tolist()
         ]
 
     def shift_meaning(self) -> str:
@@ -68,14 +68,14 @@ class Model:
     likelihood: Likelihood | None = None
 
     @classmethod
-    def from_brief(cls, brief: Brief) -> "Model":
-        fixed = brief.pick("lambda", "omega", "phi")
-        if len(fixed) == 3 or (brief.history is None and "lambda" in fixed):
+    def from_brief(cls, task: DesignTask) -> "Model":
+        fixed = task.pick("lambda", "omega", "phi")
+        if len(fixed) == 3 or (task.history is None and "lambda" in fixed):
             return cls(Zigp(fixed["lambda"], fixed.get("omega", 0.0), fixed.get("phi", 1.0)))
-        history = brief.need_history("lambda")
+        history = task.need_history("lambda")
         sizes = history.sizes[history.present]
         if sizes.max() > 1.1 * sizes.min():
-            brief.note(
+            task.note(
                 f"This chart ignores sample size, which runs from {sizes.min():g} to "
                 f"{sizes.max():g} in the history."
             )
@@ -91,18 +91,18 @@ class Model:
         return {"lambda": self.law.lam, "omega": self.law.omega, "phi": self.law.phi}
 
     def limit(
-        self, brief: Brief, arl: Callable[[float, Zigp, int], float], guess: float
+        self, task: DesignTask, arl: Callable[[float, Zigp, int], float], guess: float
     ) -> tuple[float, dict[str, Any]]:
         """h and what it promises, given `arl(h, true distribution, chain nodes)`."""
-        if brief.has("h"):
-            return brief.get("h"), {}
-        h = smallest_limit(lambda h: arl(h, self.law, COARSE), brief.arl0, guess)
-        if self.likelihood and brief.guarantee:
+        if task.has("h"):
+            return task.get("h"), {}
+        h = smallest_limit(lambda h: arl(h, self.law, COARSE), task.arl0, guess)
+        if self.likelihood and task.guarantee:
             truths = self.likelihood.plausible()
             safe = guaranteed_limit(
-                lambda h, truth: arl(h, truth, COARSE), truths, brief.arl0, brief.guarantee, h
+                lambda h, truth: arl(h, truth, COARSE), truths, task.arl0, task.guarantee, h
             )
-            if arl(safe, self.law, FINE) >= brief.arl0:
-                return safe, brief.promise(estimated=True)
-        h = smallest_limit(lambda h: arl(h, self.law, FINE), brief.arl0, h, near=True)
-        return h, brief.promise(estimated=bool(self.likelihood))
+            if arl(safe, self.law, FINE) >= task.arl0:
+                return safe, task.promise(estimated=True)
+        h = smallest_limit(lambda h: arl(h, self.law, FINE), task.arl0, h, near=True)
+        return h, task.promise(estimated=bool(self.likelihood))

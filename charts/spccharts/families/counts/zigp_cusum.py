@@ -15,7 +15,7 @@ from pydantic import model_validator
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
 from spccharts.contract.fields import Inflation
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.families.counts.zigp import Zigp
 from spccharts.families.counts.zigp_chart import Model, Rate, ShiftOption, ZigpChart, usual_shift
 from spccharts.numerics.arrays import Array
@@ -38,17 +38,17 @@ class ZigpCusum(ZigpChart):
         return self
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        model = Model.from_brief(brief)
+    def fit(cls, task: DesignTask) -> Fit:
+        model = Model.from_brief(task)
         # A likelihood-ratio CUSUM is the quickest at the shift that it is tuned to.
-        lambda1 = brief.get("lambda1", model.law.lam + brief.get("shift", usual_shift(model.law)))
+        lambda1 = task.get("lambda1", model.law.lam + task.get("shift", usual_shift(model.law)))
         draft = cls.model_validate({**model.parameters, "lambda1": lambda1, "h": 0})
         scores = cache(draft._scores)
         h, promise = model.limit(
-            brief, lambda h, law, nodes: chain_arl(scores(law), law.support[1], h, nodes=nodes), 3
+            task, lambda h, law, nodes: chain_arl(scores(law), law.support[1], h, nodes=nodes), 3
         )
         if promise:
-            h = round(h * brief.get("inflation", 1), 8)
+            h = round(h * task.get("inflation", 1), 8)
         return Fit(draft.model_copy(update={"h": h}), model.estimator, promise)
 
     def describe(self) -> str:

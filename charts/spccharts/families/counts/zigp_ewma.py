@@ -16,7 +16,7 @@ from pydantic import Field
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
 from spccharts.contract.fields import NonNegative
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.families.counts.zigp import Zigp
 from spccharts.families.counts.zigp_chart import Model, ShiftOption, ZigpChart, usual_shift
 from spccharts.numerics.calibration import smallest_limit
@@ -30,14 +30,14 @@ class ZigpEwma(ZigpChart):
     origin: NonNegative = Field(alias="start")
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        model = Model.from_brief(brief)
-        shift = brief.get("shift", usual_shift(model.law))
-        xi = brief.get("xi") or _best_weight(model.law, shift, brief.arl0)
+    def fit(cls, task: DesignTask) -> Fit:
+        model = Model.from_brief(task)
+        shift = task.get("shift", usual_shift(model.law))
+        xi = task.get("xi") or _best_weight(model.law, shift, task.arl0)
         # The paper starts at lambda. That is above the mean, and with many zeros above the limit.
-        origin = brief.get("start", model.law.lam if brief.has("lambda", "xi") else model.law.mean)
+        origin = task.get("start", model.law.lam if task.has("lambda", "xi") else model.law.mean)
         h, promise = model.limit(
-            brief, lambda h, law, nodes: _arl(law, xi, origin, h, nodes), _guess(model.law, xi)
+            task, lambda h, law, nodes: _arl(law, xi, origin, h, nodes), _guess(model.law, xi)
         )
         chart = cls.model_validate({**model.parameters, "xi": xi, "start": origin, "h": h})
         return Fit(chart, model.estimator, promise)

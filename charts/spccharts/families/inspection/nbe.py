@@ -14,10 +14,10 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from spccharts.contract.chart import Advice, Chart, Figures, Fit, Reading, Signal, Source, State
+from spccharts.contract.chart import Advice, Chart, Figures, Fit, Reading, Signal, Simulation, State
 from spccharts.contract.fields import Natural, Probability
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
 from spccharts.families.inspection import nbe_design
 from spccharts.families.inspection.plans import Plans
@@ -56,19 +56,19 @@ class Nbe(Chart):
         return self
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        search, estimator = nbe_design.search_for(brief)
-        limits = brief.pick("lcl", "ucl")
-        if limits and not brief.has("m", "r"):
+    def fit(cls, task: DesignTask) -> Fit:
+        search, estimator = nbe_design.search_for(task)
+        limits = task.pick("lcl", "ucl")
+        if limits and not task.has("m", "r"):
             raise DesignError("a limit belongs to a plan: set m and r with it")
         if not limits:
             plan = search.best()
             limits = {"m": plan.m, "r": int(plan.r[0])}
             limits |= {"lcl": int(plan.lcl[0]) or None, "ucl": int(plan.ucl[0]) or None}
-        p0 = nbe_design.fraction(brief)
-        given = brief.pick("m", "r", "inspected_only")
+        p0 = nbe_design.fraction(task)
+        given = task.pick("m", "r", "inspected_only")
         chart = cls(lot_size=search.run, p0=p0, model=search.model, **(given | limits))
-        return Fit(chart, estimator, nbe_design.performance(brief, search, chart.plan, p0))
+        return Fit(chart, estimator, nbe_design.performance(task, search, chart.plan, p0))
 
     @cached_property
     def units(self) -> int:
@@ -140,11 +140,11 @@ class Nbe(Chart):
             "anu": float(self.plan.released(p, 1)[0]),
         }
 
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         """`n` lots, as stretches and single defects."""
-        rng, p, samples = source.rng, self._shifted(shift), []
-        first = source.memory.get("lots", 0)
-        source.memory["lots"] = first + n
+        rng, p, samples = simulation.rng, self._shifted(shift), []
+        first = simulation.memory.get("lots", 0)
+        simulation.memory["lots"] = first + n
         for lot in range(first, first + n):
             length = min(self.units, self.lot_size - lot % self.m * self.units)
             defects = (

@@ -6,7 +6,7 @@ from scipy.special import betaincinv
 
 from spccharts.contract.chart import Parameters
 from spccharts.contract.fields import Natural, Probability, Real, Side
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.inspection.plans import Plans, Search
 from spccharts.families.inspection.waiting import Waiting
@@ -21,20 +21,20 @@ class Options(Parameters):
     max_far_independent: Probability | None = None
 
 
-def fraction(brief: Brief) -> float:
+def fraction(task: DesignTask) -> float:
     """p0 as set, else the history's share of defects."""
-    if brief.has("p0"):
-        return float(brief.get("p0"))
-    defects, units = _tally(brief)
+    if task.has("p0"):
+        return float(task.get("p0"))
+    defects, units = _tally(task)
     return defects / units
 
 
-def search_for(brief: Brief) -> tuple[Search, str]:
-    """The search that the brief asks for, and how p0 was found."""
-    if not brief.has("lot_size"):
+def search_for(task: DesignTask) -> tuple[Search, str]:
+    """The search that the task asks for, and how p0 was found."""
+    if not task.has("lot_size"):
         raise DesignError("nbe needs the number of units in a run: --set lot_size=...")
-    p0, side, model = fraction(brief), brief.get("side", "lower"), brief.get("model", "nh")
-    delta = brief.get("delta", -p0 / 2 if side == "upper" else min(p0, (1 - p0) / 2))
+    p0, side, model = fraction(task), task.get("side", "lower"), task.get("model", "nh")
+    delta = task.get("delta", -p0 / 2 if side == "upper" else min(p0, (1 - p0) / 2))
     if (
         not 0 < p0 + delta < 1
         or delta == 0
@@ -44,26 +44,26 @@ def search_for(brief: Brief) -> tuple[Search, str]:
             "delta must keep p0 + delta between 0 and 1; it is positive for the lower limit "
             "(more defects) and negative for side=upper (fewer)"
         )
-    if brief.has("m") and brief.get("s", 1) != "mid" and brief.get("s", 1) > brief.get("m"):
+    if task.has("m") and task.get("s", 1) != "mid" and task.get("s", 1) > task.get("m"):
         raise DesignError("s is the first lot after the shift, so it cannot exceed m")
-    per_unit = brief.every is not None and not brief.has("far0")
-    units_per_sample = brief.history.sizes.mean() if per_unit and brief.history else 1
+    per_unit = task.every is not None and not task.has("far0")
+    units_per_sample = task.history.sizes.mean() if per_unit and task.history else 1
     search = Search(
         model,
-        brief.get("lot_size"),
+        task.get("lot_size"),
         p0,
         p0 + delta,
-        brief.get("s", 1),
-        brief.get("far0", 1 / (brief.arl0 * units_per_sample)),
+        task.get("s", 1),
+        task.get("far0", 1 / (task.arl0 * units_per_sample)),
         side,
-        **brief.pick("max_fap", "max_far_independent", "m", "r"),
+        **task.pick("max_fap", "max_far_independent", "m", "r"),
         per_unit=per_unit,
-        p0_range=_plausible_range(brief, side),
+        p0_range=_plausible_range(task, side),
     )
-    return search, "set by the user" if brief.has("p0") else "defects over units"
+    return search, "set by the user" if task.has("p0") else "defects over units"
 
 
-def performance(brief: Brief, search: Search, plan: Plans, p0: float) -> dict[str, Any]:
+def performance(task: DesignTask, search: Search, plan: Plans, p0: float) -> dict[str, Any]:
     r, first = int(plan.r[0]), plan.first_shifted_lot(search.s)
     far, independent = (float(plan.signal_chance(p0, model)[0]) for model in (plan.model, "nb"))
     figures = {
@@ -78,31 +78,31 @@ def performance(brief: Brief, search: Search, plan: Plans, p0: float) -> dict[st
         "rsp": float(plan.run_chance(search.p1, first_lot=first)[0]),
         "anu": float(plan.released(search.p1, search.s)[0]),
     }
-    calibrated = not brief.pick("lcl", "ucl")
+    calibrated = not task.pick("lcl", "ucl")
     nominal = search.rate_per_lot(plan.units) if calibrated else far
     if independent > nominal * 1.001:
-        brief.note(
+        task.note(
             f"The rate of {nominal:.3g} false alarms a lot holds only if every lot has exactly "
             f"{Waiting('nh', plan.units, p0).defects} defects. If defects are independent it is "
             f"{independent:.3g}; cap that with --set max_far_independent={nominal:.3g}."
         )
     return figures | (
-        {"far0": nominal, "guarantee": search.p0_range and brief.guarantee} if calibrated else {}
+        {"far0": nominal, "guarantee": search.p0_range and task.guarantee} if calibrated else {}
     )
 
 
-def _plausible_range(brief: Brief, side: Side) -> tuple[float, float] | None:
+def _plausible_range(task: DesignTask, side: Side) -> tuple[float, float] | None:
     """Clopper and Pearson's bounds on an estimated p0, for the guarantee."""
-    if brief.has("p0") or not brief.guarantee:
+    if task.has("p0") or not task.guarantee:
         return None
-    defects, units = _tally(brief)
-    doubt = (1 - brief.guarantee) / (2 if side == "both" else 1)
+    defects, units = _tally(task)
+    doubt = (1 - task.guarantee) / (2 if side == "both" else 1)
     low = betaincinv(defects, units - defects + 1, doubt)
     return float(low), float(betaincinv(defects + 1, units - defects, 1 - doubt))
 
 
-def _tally(brief: Brief) -> tuple[float, float]:
-    history = brief.need_history("p0")
+def _tally(task: DesignTask) -> tuple[float, float]:
+    history = task.need_history("p0")
     if (history.observed > history.sizes[history.present]).any():
         raise DesignError("a count in the history is above its size, so it is not pass/fail data")
     defects, units = float(history.observed.sum()), float(history.sizes[history.present].sum())

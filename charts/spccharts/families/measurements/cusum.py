@@ -14,7 +14,7 @@ from pydantic import Field
 
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.families.measurements import cusum_design
 from spccharts.families.measurements.cusum_run_length import zero_state_arl
 from spccharts.families.measurements.normal import NormalChart, estimate
@@ -28,9 +28,9 @@ class Cusum(NormalChart):
     h: Annotated[float, Field(gt=0, le=MAX_H)]
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        found = estimate(brief)
-        k, h, side, performance = cusum_design.choose(brief, found.error)
+    def fit(cls, task: DesignTask) -> Fit:
+        found = estimate(task)
+        k, h, side, performance = cusum_design.choose(task, found.error)
         return Fit(cls(**found.parameters, k=k, h=h, side=side), found.estimator, performance)
 
     @cached_property

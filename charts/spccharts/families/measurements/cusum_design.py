@@ -8,7 +8,7 @@ from pydantic import Field
 from scipy.optimize import minimize_scalar
 
 from spccharts.contract.fields import Inflation, Side
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.measurements.cusum_run_length import quadratic_loss, zero_state_arl
 from spccharts.families.measurements.normal import calibrate
@@ -23,38 +23,38 @@ class Options(Schedule):
     d: Annotated[float, Field(gt=0, le=1e9)] | None = None  # time units between values: 1 / rate
 
 
-def choose(brief: Brief, error: EstimationError) -> tuple[float, float, Side, dict[str, Any]]:
+def choose(task: DesignTask, error: EstimationError) -> tuple[float, float, Side, dict[str, Any]]:
     """k, h, the side, and the figures to state."""
-    options = Options.of(brief)
-    if not brief.pick("ats0", "rate", "d"):
-        side = brief.get("side", "both")
-        k = brief.get("k") if brief.has("k") else best_reference(brief, side)
-        if brief.has("h"):
-            return k, brief.get("h"), side, {}
-        h = min(round(options.inflation * _limit(brief, k, side, error), 8), MAX_H)
-        return k, h, side, brief.promise(estimated=bool(error))
-    return _scheduled(brief, options, error)
+    options = Options.of(task)
+    if not task.pick("ats0", "rate", "d"):
+        side = task.get("side", "both")
+        k = task.get("k") if task.has("k") else best_reference(task, side)
+        if task.has("h"):
+            return k, task.get("h"), side, {}
+        h = min(round(options.inflation * _limit(task, k, side, error), 8), MAX_H)
+        return k, h, side, task.promise(estimated=bool(error))
+    return _scheduled(task, options, error)
 
 
-def best_reference(brief: Brief, side: Side) -> float:
+def best_reference(task: DesignTask, side: Side) -> float:
     """Half the shift that matters, or the least quadratic loss over a range of them."""
-    if not brief.pick("shift_min", "shift_max"):
-        return float(brief.get("shift", 1.0)) / 2
-    return _least_loss(brief, Schedule.of(brief), side, EstimationError())
+    if not task.pick("shift_min", "shift_max"):
+        return float(task.get("shift", 1.0)) / 2
+    return _least_loss(task, Schedule.of(task), side, EstimationError())
 
 
 def _scheduled(
-    brief: Brief, options: Options, error: EstimationError
+    task: DesignTask, options: Options, error: EstimationError
 ) -> tuple[float, float, Side, dict[str, Any]]:
     """The chart that an SPRT is compared with: one value every d time units."""
-    side, d = brief.get("side", "upper"), options.d or 1 / options.rate
+    side, d = task.get("side", "upper"), options.d or 1 / options.rate
     if side == "both":
         raise DesignError("a CUSUM on a schedule looks one way; set side=upper or side=lower")
-    ats0, guarantee = options.wanted_ats0(brief), brief.guarantee if error else None
-    in_values = replace(brief, arl0=ats0 * (1 - options.tolerance * bool(guarantee)) / d)
-    k = brief.get("k") if brief.has("k") else _least_loss(in_values, options, side, error)
+    ats0, guarantee = options.wanted_ats0(task), task.guarantee if error else None
+    in_values = replace(task, arl0=ats0 * (1 - options.tolerance * bool(guarantee)) / d)
+    k = task.get("k") if task.has("k") else _least_loss(in_values, options, side, error)
     h, shifts = (
-        brief.get("h") or _limit(in_values, k, side, error),
+        task.get("h") or _limit(in_values, k, side, error),
         (options.shift_min, options.shift_max),
     )
     figures = {"d": d, "ats0": d * _arl(k, h, side, 0, 1)}
@@ -68,22 +68,22 @@ def _scheduled(
         k,
         h,
         side,
-        figures | ({} if brief.has("h") else {"ats0_target": ats0, "guarantee": guarantee}),
+        figures | ({} if task.has("h") else {"ats0_target": ats0, "guarantee": guarantee}),
     )
 
 
-def _least_loss(brief: Brief, options: Schedule, side: Side, error: EstimationError) -> float:
+def _least_loss(task: DesignTask, options: Schedule, side: Side, error: EstimationError) -> float:
     def loss(k: float) -> float:
-        brief.progress(f"trying the reference value {k:.3f}")
-        h = _limit(brief, k, side, error)
+        task.progress(f"trying the reference value {k:.3f}")
+        h = _limit(task, k, side, error)
         return min(quadratic_loss(k, h, error, options.shift_min, options.shift_max), 1e12 / k)
 
     bounds = (options.shift_min / 2, options.shift_max / 2)
     return round(float(minimize_scalar(loss, bounds=bounds, options={"xatol": 0.004}).x), 3)
 
 
-def _limit(brief: Brief, k: float, side: Side, error: EstimationError) -> float:
-    return calibrate(brief, lambda h, *truth: _arl(k, h, side, *truth), error, side, 4, MAX_H)
+def _limit(task: DesignTask, k: float, side: Side, error: EstimationError) -> float:
+    return calibrate(task, lambda h, *truth: _arl(k, h, side, *truth), error, side, 4, MAX_H)
 
 
 def _arl(k: float, h: float, side: Side, mean: float, ratio: float) -> float:

@@ -18,7 +18,7 @@ from scipy.special import ndtr
 from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
 from spccharts.contract.fields import Side
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.families.measurements.normal import NormalChart, PhaseOneSize, calibrate, estimate
 from spccharts.families.measurements.schedule import Shift
 from spccharts.numerics.calibration import smallest_limit
@@ -39,17 +39,17 @@ class Ewma(NormalChart):
     k: Annotated[float, Field(gt=0, le=_MAX_K)]  # the limits, in sd of the settled average
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        found, side = estimate(brief), brief.get("side", "both")
-        xi = brief.get("xi") or _best_weight(brief.get("shift", 1), side, brief.arl0)
-        k, promise = brief.get("k"), {}
+    def fit(cls, task: DesignTask) -> Fit:
+        found, side = estimate(task), task.get("side", "both")
+        xi = task.get("xi") or _best_weight(task.get("shift", 1), side, task.arl0)
+        k, promise = task.get("k"), {}
         if k is None:
 
             def arl(k: float, mean: float, ratio: float) -> float:
                 return _arl(xi, k * ratio, side, mean)
 
-            k = calibrate(brief, arl, found.error, side, 3, _MAX_K)
-            promise = brief.promise(estimated=bool(found.error))
+            k = calibrate(task, arl, found.error, side, 3, _MAX_K)
+            promise = task.promise(estimated=bool(found.error))
         return Fit(cls(**found.parameters, xi=xi, k=k, side=side), found.estimator, promise)
 
     @cached_property

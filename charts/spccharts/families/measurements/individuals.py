@@ -9,7 +9,7 @@ import numpy as np
 
 from spccharts.contract.chart import Figures, Fit, Reading, State
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.measurements.normal import estimate
 from spccharts.families.measurements.rule_run_length import shewhart_arl
@@ -22,10 +22,10 @@ D2 = 1.128  # the mean range of two normal values, to the digits that other tool
 
 class Individuals(Shewhart):
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        found = estimate(brief, moving_range_sd)
-        k, promise = choose_k(brief, found.error)
-        chart = cls(**found.parameters, k=k, **brief.pick("side", "rules"))
+    def fit(cls, task: DesignTask) -> Fit:
+        found = estimate(task, moving_range_sd)
+        k, promise = choose_k(task, found.error)
+        chart = cls(**found.parameters, k=k, **task.pick("side", "rules"))
         return Fit(chart, found.estimator, promise)
 
     def describe(self) -> str:

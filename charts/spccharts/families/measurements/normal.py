@@ -8,10 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from spccharts.contract.chart import Chart, Parameters, Source
+from spccharts.contract.chart import Chart, Parameters, Simulation
 from spccharts.contract.fields import Positive, Real, Side
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.calibration import smallest_limit
@@ -36,8 +36,8 @@ class NormalChart(Chart):
         if isinstance(sample.data, list):
             raise SampleError("this chart takes one value at a time, not a subgroup", "value")
 
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
-        values = source.rng.normal(self.mean + shift * self.sd, self.sd, n)
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
+        values = simulation.rng.normal(self.mean + shift * self.sd, self.sd, n)
         return [Sample("value", value) for value in values.tolist()]
 
     def _limits_at(self, reach: float) -> tuple[float | None, float | None]:
@@ -87,25 +87,27 @@ def sample_sd(values: Array) -> tuple[float, EstimationError, str]:
     return float(np.nanstd(values, ddof=1)), error, "sample standard deviation (n - 1, no c4)"
 
 
-def estimate(brief: Brief, spread: SpreadEstimator = sample_sd, *, lists: bool = False) -> Estimate:
+def estimate(
+    task: DesignTask, spread: SpreadEstimator = sample_sd, *, lists: bool = False
+) -> Estimate:
     """The mean and sd that were set, else those of the history."""
-    stated = EstimationError.of_sample(brief.get("m")) if brief.has("m") else EstimationError()
-    if brief.has("mean", "sd"):
-        return Estimate(brief.get("mean"), brief.get("sd"), stated, "set by the user")
-    if brief.history is None and not brief.pick("mean", "sd"):
-        brief.note("With no history, mean or sd, this chart is for standardised values (0 and 1).")
+    stated = EstimationError.of_sample(task.get("m")) if task.has("m") else EstimationError()
+    if task.has("mean", "sd"):
+        return Estimate(task.get("mean"), task.get("sd"), stated, "set by the user")
+    if task.history is None and not task.pick("mean", "sd"):
+        task.note("With no history, mean or sd, this chart is for standardised values (0 and 1).")
         return Estimate(0.0, 1.0, stated, "standardised values")
-    values = brief.need_history("mean", "sd").data
+    values = task.need_history("mean", "sd").data
     if values.ndim > 1 and not lists:
         raise DesignError("this chart takes one value at a time; for subgroups use --chart xbar")
     mean, used = float(np.nanmean(values)), np.count_nonzero(~np.isnan(values))
-    if brief.has("sd"):
+    if task.has("sd"):
         error = EstimationError(1 / math.sqrt(used))
-        return Estimate(mean, brief.get("sd"), stated or error, "sample mean; sd set by the user")
+        return Estimate(mean, task.get("sd"), stated or error, "sample mean; sd set by the user")
     refuse_constant(values[~np.isnan(values)])
     sd, error, name = spread(values)
-    if brief.has("mean"):
-        return Estimate(brief.get("mean"), sd, stated or replace(error, mean_se=0), name)
+    if task.has("mean"):
+        return Estimate(task.get("mean"), sd, stated or replace(error, mean_se=0), name)
     return Estimate(mean, sd, stated or error, f"sample mean; {name}")
 
 
@@ -120,19 +122,19 @@ def refuse_constant(values: Array) -> None:
 
 
 def calibrate(
-    brief: Brief,
+    task: DesignTask,
     arl: Callable[[float, float, float], float],
     error: EstimationError,
     side: Side,
     guess: float,
     ceiling: float = math.inf,
 ) -> float:
-    """The limit that keeps the brief's promise, given `arl(limit, true mean, sd ratio)`."""
-    limit = smallest_limit(lambda limit: arl(limit, 0, 1), brief.arl0, guess, ceiling)
-    if brief.guarantee is None or not error:
+    """The limit that keeps the task's promise, given `arl(limit, true mean, sd ratio)`."""
+    limit = smallest_limit(lambda limit: arl(limit, 0, 1), task.arl0, guess, ceiling)
+    if task.guarantee is None or not error:
         return limit
 
     def chance(limit: float) -> float:
-        return error.chance_of(brief.arl0, lambda mean, ratio: arl(limit, mean, ratio), side)
+        return error.chance_of(task.arl0, lambda mean, ratio: arl(limit, mean, ratio), side)
 
-    return smallest_limit(chance, brief.guarantee, max(limit, guess / 10), ceiling)
+    return smallest_limit(chance, task.guarantee, max(limit, guess / 10), ceiling)

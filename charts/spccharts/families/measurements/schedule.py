@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from spccharts.contract.fields import Positive
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.families.measurements.normal import PhaseOneSize
 
 Shift = Annotated[float, Field(gt=0, le=20)]
@@ -24,11 +24,9 @@ class Schedule(PhaseOneSize):
             raise ValueError("shift_min must lie below shift_max")
         return self
 
-    def wanted_ats0(self, brief: Brief) -> float:
-        return (
-            self.ats0 or (brief.every and brief.every / brief.get("time_unit", 3600)) or brief.arl0
-        )
+    def wanted_ats0(self, task: DesignTask) -> float:
+        return self.ats0 or (task.every and task.every / task.get("time_unit", 3600)) or task.arl0
 
     @classmethod
-    def of(cls, brief: Brief) -> Self:
-        return cls(**brief.pick(*cls.model_fields))
+    def of(cls, task: DesignTask) -> Self:
+        return cls(**task.pick(*cls.model_fields))

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from spccharts.contract.chart import Direction, Reading, Signal, State
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.measurements.normal import NormalChart, calibrate
 from spccharts.families.measurements.rule_run_length import shewhart_arl
@@ -75,22 +75,24 @@ class Shewhart(NormalChart):
 
 
 def choose_k(
-    brief: Brief, error: EstimationError, other: Callable[[float, float], float] = lambda *_: 0.0
+    task: DesignTask,
+    error: EstimationError,
+    other: Callable[[float, float], float] = lambda *_: 0.0,
 ) -> tuple[float, dict[str, Any]]:
     """k and its promise. `other(k, sd ratio)` is the false-alarm chance of a companion chart."""
-    if brief.has("k"):
-        return brief.get("k"), {}
-    side, rules = brief.get("side", "both"), tuple(map(rule_named, brief.get("rules", ())))
+    if task.has("k"):
+        return task.get("k"), {}
+    side, rules = task.get("side", "both"), tuple(map(rule_named, task.get("rules", ())))
 
     def arl(k: float, mean: float, ratio: float) -> float:
-        brief.progress(f"trying limits at {k:.3f} standard errors")
+        task.progress(f"trying limits at {k:.3f} standard errors")
         return shewhart_arl(k * ratio, side, mean, rules, other(k, ratio), quick=True)
 
     if rules:
         # Zones widen with k, so more is not always safer: points then hug the centre line.
         widest = max((2 + step / 4 for step in range(17)), key=lambda k: arl(k, 0, 1))
         try:
-            k = calibrate(brief, arl, error, side, min(3, widest), widest)
+            k = calibrate(task, arl, error, side, min(3, widest), widest)
         except DesignError:
             raise DesignError(
                 f"these run rules raise a false alarm every {arl(widest, 0, 1):.0f} points at best"
@@ -98,5 +100,5 @@ def choose_k(
                 f"rule, or take the usual limits with --set k=3 (ARL0 {arl(3, 0, 1):.0f})"
             ) from None
     else:
-        k = calibrate(brief, arl, error, side, 3, _MAX_K)
-    return k, brief.promise(estimated=bool(error))
+        k = calibrate(task, arl, error, side, 3, _MAX_K)
+    return k, task.promise(estimated=bool(error))

@@ -17,7 +17,7 @@ from pydantic import Field, model_validator
 from spccharts.contract.chart import Advice, Direction, Figures, Fit, Reading, Signal, State
 from spccharts.contract.fields import Duration, format_duration
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import SampleError
 from spccharts.families.measurements import sprt_design
 from spccharts.families.measurements.normal import NormalChart, SampleSize, estimate
@@ -57,12 +57,12 @@ class Sprt(NormalChart):
         return self
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        found = estimate(brief)
-        plan, d, performance = sprt_design.choose(brief, found.error)
+    def fit(cls, task: DesignTask) -> Fit:
+        found = estimate(task)
+        plan, d, performance = sprt_design.choose(task, found.error)
         # The figures over Phase I samples assume that both estimates came from m values.
         m = found.error.df + 1 if found.error.mean_se and found.error.df < math.inf else None
-        given = found.parameters | brief.pick("time_unit", "skip_early")
+        given = found.parameters | task.pick("time_unit", "skip_early")
         chart = cls.model_validate({**given, **asdict(plan), "d": d, "m": m})
         return Fit(chart, found.estimator, performance)
 

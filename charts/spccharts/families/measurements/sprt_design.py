@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtri
 
 from spccharts.contract.fields import Duration, Positive
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.measurements.cusum_design import best_reference
 from spccharts.families.measurements.normal import calibrate
@@ -28,41 +28,43 @@ class Options(Schedule):
     interval: Duration | None = None  # d as a duration, such as 80min
 
 
-def choose(brief: Brief, error: EstimationError) -> tuple[SprtPlan, float | None, dict[str, Any]]:
+def choose(
+    task: DesignTask, error: EstimationError
+) -> tuple[SprtPlan, float | None, dict[str, Any]]:
     """The plan, the time units between tests, and the figures to state."""
-    options = Options.of(brief)
-    if brief.has("d", "interval"):
+    options = Options.of(task)
+    if task.has("d", "interval"):
         raise DesignError("d and interval both give the time between tests; set one")
-    d = options.interval / brief.get("time_unit", 3600) if options.interval else brief.get("d")
-    timed = bool(brief.pick("ats0", "rate", "d_min"))
+    d = options.interval / task.get("time_unit", 3600) if options.interval else task.get("d")
+    timed = bool(task.pick("ats0", "rate", "d_min"))
     scheduled = timed or d is not None
     # A schedule is the paper's setting, where a test looks one way unless told otherwise.
-    side = brief.get("side", "upper" if scheduled else "both")
-    plan = SprtPlan(brief.get("gamma", 0.5), brief.get("g", 0.0), brief.get("h", 4.0), side)
+    side = task.get("side", "upper" if scheduled else "both")
+    plan = SprtPlan(task.get("gamma", 0.5), task.get("g", 0.0), task.get("h", 4.0), side)
     promise: dict[str, Any] = {}
-    if brief.has("h"):
+    if task.has("h"):
         d = d or (Estimated(plan, error).aasn() / options.rate if timed else None)
-    elif timed or (d is not None and not brief.has("gamma", "g")):
-        plan, d, promise = _Optimum(brief, options, error, d).find(plan)
+    elif timed or (d is not None and not task.has("gamma", "g")):
+        plan, d, promise = _Optimum(task, options, error, d).find(plan)
     else:
-        plan, promise = _to_arl0(brief, plan, error), brief.promise(estimated=bool(error))
+        plan, promise = _to_arl0(task, plan, error), task.promise(estimated=bool(error))
     if d is None:
         return plan, d, promise
     return (
         plan,
         d,
-        _figures(Estimated(plan, error), d, options, options.wanted_ats0(brief)) | promise,
+        _figures(Estimated(plan, error), d, options, options.wanted_ats0(task)) | promise,
     )
 
 
-def _to_arl0(brief: Brief, plan: SprtPlan, error: EstimationError) -> SprtPlan:
+def _to_arl0(task: DesignTask, plan: SprtPlan, error: EstimationError) -> SprtPlan:
     """g defaults to 0, since nothing is saved by ending a test early when no data are skipped."""
-    gamma, base = brief.get("gamma") or best_reference(brief, plan.side), max(plan.g, 0)
+    gamma, base = task.get("gamma") or best_reference(task, plan.side), max(plan.g, 0)
 
     def arl(span: float, mean: float, ratio: float) -> float:
         return replace(plan, gamma=gamma, h=base + span).scaled(ratio).arl(mean)
 
-    span = calibrate(brief, arl, error, plan.side, 4, MAX_H - base)
+    span = calibrate(task, arl, error, plan.side, 4, MAX_H - base)
     return replace(plan, gamma=gamma, h=base + span)
 
 
@@ -84,14 +86,14 @@ def _figures(chart: Estimated, d: float, options: Options, ats0: float) -> dict[
 class _Optimum:
     """The least (A)AEQL at the given inspection rate that keeps the in-control promise."""
 
-    brief: Brief
+    task: DesignTask
     options: Options
     error: EstimationError
     fixed_d: float | None
 
     def __post_init__(self) -> None:
-        self.ats0 = self.options.wanted_ats0(self.brief)
-        self.guarantee = self.brief.guarantee if self.error else None
+        self.ats0 = self.options.wanted_ats0(self.task)
+        self.guarantee = self.task.guarantee if self.error else None
         self.trials = 0
 
     def find(self, start: SprtPlan) -> tuple[SprtPlan, float, dict[str, Any]]:
@@ -140,7 +142,7 @@ class _Optimum:
 
     def _search(self, start: SprtPlan) -> SprtPlan:
         """Over log gamma, g, log h and log d, on the rough figures."""
-        given, options = self.brief.pick("gamma", "g"), self.options
+        given, options = self.task.pick("gamma", "g"), self.options
 
         @cache
         def chart(log_gamma: float, g: float, log_h: float) -> Estimated:
@@ -150,7 +152,7 @@ class _Optimum:
         @cache
         def logs(*point: float) -> tuple[float, float]:
             self.trials += 1
-            self.brief.progress(f"searching for the best plan, trial {self.trials}")
+            self.task.progress(f"searching for the best plan, trial {self.trials}")
             found = chart(*point)
             return math.log(found.loss(options.shift_min, options.shift_max)), math.log(
                 found.aasn()

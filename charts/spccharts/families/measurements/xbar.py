@@ -14,9 +14,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from spccharts.contract.chart import Figures, Fit, Reading, Signal, Source, State
+from spccharts.contract.chart import Figures, Fit, Reading, Signal, Simulation, State
 from spccharts.contract.samples import MAX_LIST, Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
 from spccharts.families.measurements import spread as spreads
 from spccharts.families.measurements.normal import estimate
@@ -39,16 +39,16 @@ class Xbar(Shewhart):
     spread: Companion = "none"
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        n = _subgroup_size(brief)
+    def fit(cls, task: DesignTask) -> Fit:
+        n = _subgroup_size(task)
         usual: spreads.Spread = "R" if n <= 10 else "S"
-        spread = brief.get("spread", usual if brief.history and n > 1 else "none")
+        spread = task.get("spread", usual if task.history and n > 1 else "none")
         found = estimate(
-            brief, partial(_within_sd, usual if spread == "none" else spread), lists=True
+            task, partial(_within_sd, usual if spread == "none" else spread), lists=True
         )
         error = replace(found.error, mean_se=found.error.mean_se * math.sqrt(n))
-        k, performance = choose_k(brief, error, partial(_companion_chance, spread, n))
-        chart = cls(**found.parameters, k=k, n=n, spread=spread, **brief.pick("side", "rules"))
+        k, performance = choose_k(task, error, partial(_companion_chance, spread, n))
+        chart = cls(**found.parameters, k=k, n=n, spread=spread, **task.pick("side", "rules"))
         lcl, ucl = chart._limits_at(k * chart.sd / math.sqrt(n))
         performance |= {"lcl": lcl, "ucl": ucl, **chart._spread_limits(n)}
         return Fit(chart, found.estimator, performance)
@@ -91,8 +91,8 @@ class Xbar(Shewhart):
         other, shift = _companion_chance(self.spread, self.n, self.k, 1), shift * math.sqrt(self.n)
         return {"arl": shewhart_arl(self.k, self.side, shift, self._rules, other, quick=False)}
 
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
-        subgroups = source.rng.normal(self.mean + shift * self.sd, self.sd, (n, self.n))
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
+        subgroups = simulation.rng.normal(self.mean + shift * self.sd, self.sd, (n, self.n))
         return [Sample("value", values) for values in subgroups.tolist()]
 
     def _spread_limits(self, n: int) -> dict[str, Any]:
@@ -103,14 +103,14 @@ class Xbar(Shewhart):
         return {name: self.sd * limit for name, limit in zip(names, limits, strict=True)}
 
 
-def _subgroup_size(brief: Brief) -> int:
-    if brief.history is None:
-        if not brief.has("n"):
-            brief.note("The stated run lengths are for subgroups of 5; give yours with --set n=...")
-        return int(brief.get("n", 5))
-    if brief.history.data.ndim == 1:
+def _subgroup_size(task: DesignTask) -> int:
+    if task.history is None:
+        if not task.has("n"):
+            task.note("The stated run lengths are for subgroups of 5; give yours with --set n=...")
+        return int(task.get("n", 5))
+    if task.history.data.ndim == 1:
         raise DesignError("xbar needs subgroups: give --subgroup COLUMN, or --value A,B,C")
-    return int(brief.get("n") or np.median((~np.isnan(brief.history.observed)).sum(axis=1)))
+    return int(task.get("n") or np.median((~np.isnan(task.history.observed)).sum(axis=1)))
 
 
 def _companion_chance(

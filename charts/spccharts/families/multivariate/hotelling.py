@@ -13,10 +13,10 @@ import numpy as np
 from pydantic import BeforeValidator, model_validator
 from scipy.special import betaincinv, chdtrc, chdtri, chndtr, fdtri
 
-from spccharts.contract.chart import Figures, Fit, Source
+from spccharts.contract.chart import Figures, Fit, Simulation
 from spccharts.contract.fields import Real, listed
 from spccharts.contract.samples import Measure, Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, sparse_doubt
@@ -47,34 +47,32 @@ class Hotelling(SingleSampleChart):
         return self.takes
 
     @classmethod
-    def estimates(cls, brief: Brief, counts: Array) -> dict[str, Any]:
+    def estimates(cls, task: DesignTask, counts: Array) -> dict[str, Any]:
         if len(counts) < counts.shape[1] + 2 or not np.ptp(counts, axis=0).any():
             raise DesignError(f"the history needs {counts.shape[1] + 2} or more rows that differ")
         return {"mean": counts.mean(axis=0), "covariance": np.atleast_2d(np.cov(counts.T)).tolist()}
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        if brief.history is None or brief.history.measure == "bins":
-            return super().fit(brief)
-        rows = brief.history.observed
+    def fit(cls, task: DesignTask) -> Fit:
+        if task.history is None or task.history.measure == "bins":
+            return super().fit(task)
+        rows = task.history.observed
         if rows.ndim == 1 or np.isnan(rows).any():
             raise DesignError("hotelling needs the same variables in every row: give --value A,B,C")
-        draft, m = cls.draft(brief, rows, bins=rows.shape[1], takes="value"), len(rows)
-        alpha, rank = draft.alpha or 1 / brief.arl0, draft._rank
+        draft, m = cls.draft(task, rows, bins=rows.shape[1], takes="value"), len(rows)
+        alpha, rank = draft.alpha or 1 / task.arl0, draft._rank
         beta = betaincinv(rank / 2, (m - rank - 1) / 2, 1 - alpha)
         figures: dict[str, Any] = {"phase1_ucl": (m - 1) ** 2 / m * beta}
-        if brief.has("ucl") or draft.alpha:
-            ucl = brief.get("ucl", draft.thesis_limits(rows, alpha)["ucl"])
+        if task.has("ucl") or draft.alpha:
+            ucl = task.get("ucl", draft.thesis_limits(rows, alpha)["ucl"])
         else:
-            ucl, figures = _normal_limit(brief, rank, m), figures | brief.promise(estimated=True)
+            ucl, figures = _normal_limit(task, rank, m), figures | task.promise(estimated=True)
             distances = draft.statistics(rows)
             if has_longer_tail(distances, partial(chdtrc, rank)):
-                ucl = max(ucl, upper_limit(distances, alpha, brief.guarantee))
-                brief.note("The data are not normal, so the limit is from their own distances.")
+                ucl = max(ucl, upper_limit(distances, alpha, task.guarantee))
+                task.note("The data are not normal, so the limit is from their own distances.")
         if rank < draft.bins:
-            brief.note(
-                "Some variables are constant or follow from the others; T² cannot see those."
-            )
+            task.note("Some variables are constant or follow from the others; T² cannot see those.")
         return Fit(
             draft.model_copy(update={"ucl": float(ucl)}), "sample mean and covariance", figures
         )
@@ -98,10 +96,10 @@ class Hotelling(SingleSampleChart):
         )
         return {"arl": float(1 / chance) if chance > 1e-300 else math.inf}
 
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         if self.takes == "bins":
-            return super().simulate(source, n, shift)
-        scores = source.rng.normal(size=(n, self._rank))
+            return super().simulate(simulation, n, shift)
+        scores = simulation.rng.normal(size=(n, self._rank))
         scores[:, -1] += shift
         rows = self.mean + scores @ (np.array(self.covariance) @ self._whitening).T
         return [Sample("value", row) for row in rows.tolist()]
@@ -143,10 +141,10 @@ class Hotelling(SingleSampleChart):
         return words, [{"bin": worst, "name": f"variable {worst + 1}", "direction": direction}]
 
 
-def _normal_limit(brief: Brief, d: int, m: int) -> float:
+def _normal_limit(task: DesignTask, d: int, m: int) -> float:
     """Given a Phase I sample, T² is a weighted sum of chi-squares: matched here in three moments."""
-    plain = float(chdtri(d, 1 / brief.arl0))
-    if not brief.guarantee:
+    plain = float(chdtri(d, 1 / task.arl0))
+    if not task.guarantee:
         return plain
     rng, count = seeded(), 2000 if d <= 20 else 200
     # Bartlett's decomposition of the Wishart distribution.
@@ -159,6 +157,6 @@ def _normal_limit(brief: Brief, d: int, m: int) -> float:
 
     def kept(limit: float) -> float:
         chances = chdtrc(df, np.maximum((limit - first) * np.sqrt(df / second) + df, 0))
-        return float(1 / max(np.quantile(chances, brief.guarantee or 0.5), 1e-300))
+        return float(1 / max(np.quantile(chances, task.guarantee or 0.5), 1e-300))
 
-    return smallest_limit(kept, brief.arl0, plain)
+    return smallest_limit(kept, task.arl0, plain)

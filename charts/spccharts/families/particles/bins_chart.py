@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
-from spccharts.contract.chart import Chart, Figures, Source
+from spccharts.contract.chart import Chart, Figures, Simulation
 from spccharts.contract.fields import Natural
 from spccharts.contract.samples import Measure, Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
 from spccharts.families.particles.room import Room
 from spccharts.families.particles.room_fit import RoomFit
@@ -52,8 +52,8 @@ class BinsChart(Chart):
     def run_length(self, shift: float) -> Figures:
         return {"arl": self.arl_in(self.usual.scaled(shift))}
 
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
-        return self.usual.scaled(shift).samples(source.rng, n)
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
+        return self.usual.scaled(shift).samples(simulation.rng, n)
 
     def shift_meaning(self) -> str:
         return "the relative change of the total count: 1 doubles it"
@@ -86,12 +86,12 @@ class BinsChart(Chart):
         return ", ".join(words.format(**each) for each in found), found
 
 
-def fit_room(brief: Brief) -> tuple[RoomFit, dict[str, Any]]:
+def fit_room(task: DesignTask) -> tuple[RoomFit, dict[str, Any]]:
     """The history's room, and the parameters that every chart for bins has."""
-    if brief.history is None:
+    if task.history is None:
         raise DesignError("this chart is designed from a file of history; give one with --bins")
-    bins, edges = brief.history.data.shape[1], brief.get("edges")
+    bins, edges = task.history.data.shape[1], task.get("edges")
     if edges and len(edges) != bins:
         raise DesignError(f"edges gives {len(edges)} sizes, and the history has {bins} bins in use")
-    fit = RoomFit(brief.history, log_mid_sizes(edges, bins))
+    fit = RoomFit(task.history, log_mid_sizes(edges, bins))
     return fit, {"bins": bins, "edges": edges, "room": fit.room}

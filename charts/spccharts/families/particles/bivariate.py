@@ -12,10 +12,10 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from spccharts.contract.chart import Figures, Fit, Parameters, Source
+from spccharts.contract.chart import Figures, Fit, Parameters, Simulation
 from spccharts.contract.fields import Natural, NonNegative, Positive, Weight
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.particles.copula import Association, Margin, Pair, association
 from spccharts.families.particles.room_fit import RoomFit
@@ -42,16 +42,16 @@ class BivariateZip(SingleSampleChart):
     rho: Annotated[float, Field(ge=-1, le=1)]
 
     @classmethod
-    def estimates(cls, brief: Brief, counts: Array) -> dict[str, Any]:
+    def estimates(cls, task: DesignTask, counts: Array) -> dict[str, Any]:
         # By default the cut that shares the particles most evenly.
         even = 1 + np.abs(np.cumsum(counts.sum(axis=0)) / counts.sum() - 0.5).argmin()
-        split = brief.get("split", min(int(even), counts.shape[1] - 1))
+        split = task.get("split", min(int(even), counts.shape[1] - 1))
         if not 0 < split < counts.shape[1]:
             raise DesignError(
                 "this chart needs two bins or more, and a split that lies between them"
             )
         halves = counts[:, :split].sum(axis=1), counts[:, split:].sum(axis=1)
-        found = {"split": split, "rho": association(*halves, brief.get("association", "spearman"))}
+        found = {"split": split, "rho": association(*halves, task.get("association", "spearman"))}
         for number, half in enumerate(halves, 1):
             margin = Margin.fitted(half, dispersed=cls.dispersed)
             found |= {f"lambda{number}": margin.mean, f"theta{number}": margin.theta}
@@ -59,13 +59,13 @@ class BivariateZip(SingleSampleChart):
         return found
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        if brief.history is not None:
-            return super().fit(brief)
-        if not brief.has(*_NEEDED):
-            brief.need_history(*_NEEDED)
-        given = {"bins": len(brief.get("edges", "12")), **brief.pick(*cls.model_fields)}
-        limits = cls(**given).thesis_limits(np.empty(0), brief.get("alpha", 1 / brief.arl0))
+    def fit(cls, task: DesignTask) -> Fit:
+        if task.history is not None:
+            return super().fit(task)
+        if not task.has(*_NEEDED):
+            task.need_history(*_NEEDED)
+        given = {"bins": len(task.get("edges", "12")), **task.pick(*cls.model_fields)}
+        limits = cls(**given).thesis_limits(np.empty(0), task.get("alpha", 1 / task.arl0))
         return Fit(cls(**(limits | given)), "set by the user")
 
     def statistics(self, counts: Array) -> Array:
@@ -95,12 +95,12 @@ class BivariateZip(SingleSampleChart):
         chance = float(at_least[min(max(first, 0), len(at_least) - 1)])
         return {"arl": 1 / chance if chance else math.inf}
 
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         if self.room is not None:
-            return super().simulate(source, n, shift)
+            return super().simulate(simulation, n, shift)
         return [
             Sample("bins", self._spread(*pair))
-            for pair in self._pair(shift).draw(source.rng, n).tolist()
+            for pair in self._pair(shift).draw(simulation.rng, n).tolist()
         ]
 
     @cached_property

@@ -8,7 +8,7 @@ import math
 
 from spccharts.contract.chart import Fit, Reading, State
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.particles.bins_chart import BinsChart
 from spccharts.families.particles.room import Room
@@ -16,11 +16,11 @@ from spccharts.families.particles.room import Room
 
 class Concentration(BinsChart):
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        if not brief.pick("iso_class", "gmp_grade", "site_limits"):
+    def fit(cls, task: DesignTask) -> Fit:
+        if not task.pick("iso_class", "gmp_grade", "site_limits"):
             raise DesignError("class-limits needs --set iso_class=, gmp_grade= or site_limits=")
-        edges = brief.get("edges")
-        bins = brief.history.data.shape[1] if brief.history else len(edges)
+        edges = task.get("edges")
+        bins = task.history.data.shape[1] if task.history else len(edges)
         return Fit(cls(bins=bins, edges=edges), "none", {"arl0": math.inf})
 
     def describe(self) -> str:

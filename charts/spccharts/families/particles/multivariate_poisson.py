@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from spccharts.contract.fields import NonNegative
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, skew_doubt
 from spccharts.numerics import katz
@@ -24,7 +24,7 @@ class MultivariatePoisson(SingleSampleChart):
     covariance: NonNegative = 0  # between any two bins: the mean of a count that all of them share
 
     @classmethod
-    def estimates(cls, brief: Brief, counts: Array) -> dict[str, Any]:
+    def estimates(cls, task: DesignTask, counts: Array) -> dict[str, Any]:
         bins = counts.shape[1]
         between = counts.sum(axis=1).var(ddof=1) - counts.var(axis=0, ddof=1).sum()
         return {

@@ -17,7 +17,7 @@ from pydantic import Field, model_validator
 from spccharts.contract.chart import Direction, Fit, Parameters, Reading, Signal, State
 from spccharts.contract.fields import Positive, Positives, format_duration
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import SampleError
 from spccharts.families.particles.bins_chart import BinsChart, fit_room
 from spccharts.families.particles.evidence import Evidence, joint_arl
@@ -53,20 +53,20 @@ class ParticleCusum(BinsChart):
         return self
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        fit, common = fit_room(brief)
-        evidence = tuned(brief, fit, tuple(log_mid_sizes(common["edges"], common["bins"]).tolist()))
+    def fit(cls, task: DesignTask) -> Fit:
+        fit, common = fit_room(task)
+        evidence = tuned(task, fit, tuple(log_mid_sizes(common["edges"], common["bins"]).tolist()))
         if evidence.tilt and not common["edges"]:
-            brief.note(
+            task.note(
                 "Each bin is taken as twice the size of the last; give theirs with --set edges="
             )
-        h, burst = (brief.get("h"), None) if brief.has("h") else choose_limits(brief, fit, evidence)
-        burst = brief.get("burst", burst)
+        h, burst = (task.get("h"), None) if task.has("h") else choose_limits(task, fit, evidence)
+        burst = task.get("burst", burst)
         chart = cls(**common, factor=evidence.factor, tilt=evidence.tilt, h=h, burst=burst)
         estimator = (
             "negative binomial total by maximum likelihood; Dirichlet-multinomial mix by moments"
         )
-        return Fit(chart, estimator, {} if brief.has("h") else brief.promise(estimated=True))
+        return Fit(chart, estimator, {} if task.has("h") else task.promise(estimated=True))
 
     @cached_property
     def _evidence(self) -> Evidence:

@@ -9,7 +9,7 @@ from scipy.special import chdtri, xlogy
 
 from spccharts.contract.chart import Parameters
 from spccharts.contract.fields import NonNegative, listed
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, skew_doubt, sparse_doubt
@@ -29,15 +29,15 @@ class _SharesChart(SingleSampleChart):
     shares: Annotated[tuple[NonNegative, ...], BeforeValidator(listed)]
 
     @classmethod
-    def estimates(cls, brief: Brief, counts: Array, default: str = "moments") -> dict[str, Any]:
-        totals, given = counts.sum(axis=0), brief.get("shares")
+    def estimates(cls, task: DesignTask, counts: Array, default: str = "moments") -> dict[str, Any]:
+        totals, given = counts.sum(axis=0), task.get("shares")
         if given and (len(given) != len(totals) or abs(sum(given) - 1) > 0.01):
             raise DesignError(f"shares must be {len(totals)} numbers that add up to 1")
-        if brief.get("estimator", default) == "moments" or not totals.any():
+        if task.get("estimator", default) == "moments" or not totals.any():
             return {"shares": totals / max(totals.sum(), 1)}
-        if not brief.has("edges"):
+        if not task.has("edges"):
             raise DesignError("a log-normal fit needs the bins' lower sizes: --set edges=0.5,1,5")
-        return {"shares": np.maximum(lognormal_shares(brief.get("edges"), totals), 1e-30)}
+        return {"shares": np.maximum(lognormal_shares(task.get("edges"), totals), 1e-30)}
 
     def _used(self, counts: Array) -> tuple[Array, Array]:
         shares = np.array(self.shares)
@@ -103,10 +103,12 @@ class LikelihoodRatio(_SharesChart):
     subject = "distance per particle from the usual size mix"
 
     @classmethod
-    def estimates(cls, brief: Brief, counts: Array, default: str = "lognormal") -> dict[str, Any]:
+    def estimates(
+        cls, task: DesignTask, counts: Array, default: str = "lognormal"
+    ) -> dict[str, Any]:
         """The thesis keeps the second half of the history for the limit."""
-        first = counts[: len(counts) // 2] if brief.has("alpha") else counts
-        return super().estimates(brief, first, default)
+        first = counts[: len(counts) // 2] if task.has("alpha") else counts
+        return super().estimates(task, first, default)
 
     def statistics(self, counts: Array) -> Array:
         counts, shares = self._used(counts)

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from spccharts.contract.chart import Fit, Reading, Signal, State
 from spccharts.contract.fields import Probability, Real
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.particles.bins_chart import BinsChart, fit_room
 from spccharts.families.particles.room import Room
@@ -36,7 +36,7 @@ class SingleSampleChart(BinsChart):
 
     @classmethod
     @abstractmethod
-    def estimates(cls, brief: Brief, counts: Array) -> dict[str, Any]:
+    def estimates(cls, task: DesignTask, counts: Array) -> dict[str, Any]:
         """The statistic's own parameters."""
 
     @abstractmethod
@@ -54,29 +54,29 @@ class SingleSampleChart(BinsChart):
         """The assumptions of the thesis's limits that the history contradicts."""
 
     @classmethod
-    def draft(cls, brief: Brief, counts: Array, **common: Any) -> Self:
+    def draft(cls, task: DesignTask, counts: Array, **common: Any) -> Self:
         if cls.watches_mix and np.count_nonzero(counts.sum(axis=0)) < 2:
             raise DesignError("this chart watches the size mix, so it needs particles in two bins")
-        return cls(**{**common, **cls.estimates(brief, counts), **brief.pick(*cls.model_fields)})
+        return cls(**{**common, **cls.estimates(task, counts), **task.pick(*cls.model_fields)})
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
-        fit, common = fit_room(brief)
-        draft, promise = cls.draft(brief, fit.counts, **common), {}
-        if brief.has("ucl"):
+    def fit(cls, task: DesignTask) -> Fit:
+        fit, common = fit_room(task)
+        draft, promise = cls.draft(task, fit.counts, **common), {}
+        if task.has("ucl"):
             limits = {}
         elif draft.alpha:
             limits = draft.thesis_limits(fit.counts, draft.alpha)
         else:
-            limits, promise = draft._calibrated(brief, fit), brief.promise(estimated=True)
+            limits, promise = draft._calibrated(task, fit), task.promise(estimated=True)
         chart = cls.model_validate(draft.model_dump() | limits)
         for doubt in chart.doubts(fit):
             cure = (
                 "expect more false alarms than alpha" if chart.alpha else "the limit allows for it"
             )
-            brief.note(f"{doubt}; {cure}, and particle-cusum would suit these data better.")
+            task.note(f"{doubt}; {cure}, and particle-cusum would suit these data better.")
         if not cls.watches_mix and fit.volumes.max() > 1.1 * fit.volumes.min():
-            brief.note("This chart ignores the sample volume, which varies in the history.")
+            task.note("This chart ignores the sample volume, which varies in the history.")
         return Fit(chart, "moments and maximum likelihood, as in van Driel (2019)", promise)
 
     def describe(self) -> str:
@@ -123,23 +123,23 @@ class SingleSampleChart(BinsChart):
         total = sum(sample.data) if self.watches_mix else self.usual.mean_total
         return [total * share for share in self.usual.shares]
 
-    def _calibrated(self, brief: Brief, fit: RoomFit) -> dict[str, Any]:
+    def _calibrated(self, task: DesignTask, fit: RoomFit) -> dict[str, Any]:
         """Limits by simulation of the room, and no tighter than the history itself asks."""
         rng, history = seeded(), self.statistics(fit.counts)
         centre = history.mean() if self.two_sided else 0
 
         def needed(room: Room, draws: int) -> float:
-            brief.progress("simulating the room")
+            task.progress("simulating the room")
             distances = np.abs(self.statistics(room.draw(rng, draws)[0]) - centre)
-            return upper_limit(distances, 1 / brief.arl0)
+            return upper_limit(distances, 1 / task.arl0)
 
         reach = needed(fit.room, 400_000)
-        if brief.guarantee:
-            draws = int(min(60 * brief.arl0, 40_000))
+        if task.guarantee:
+            draws = int(min(60 * task.arl0, 40_000))
             each = [needed(room, draws) for room in fit.plausible()[:_ROOMS]]
-            reach = max(reach, float(np.quantile(each, brief.guarantee, method="higher")))
-        if len(history) >= 3 * brief.arl0:
-            reach = max(reach, upper_limit(np.abs(history - centre), 1 / brief.arl0))
+            reach = max(reach, float(np.quantile(each, task.guarantee, method="higher")))
+        if len(history) >= 3 * task.arl0:
+            reach = max(reach, upper_limit(np.abs(history - centre), 1 / task.arl0))
         return {"lcl": centre - reach if centre > reach else None, "ucl": centre + reach}
 
 

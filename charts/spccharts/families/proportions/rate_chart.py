@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import model_validator
 from scipy.special import betaincinv, gammaincinv
 
-from spccharts.contract.chart import Chart, Figures, Fit, Reading, Signal, Source, State
+from spccharts.contract.chart import Chart, Figures, Fit, Reading, Signal, Simulation, State
 from spccharts.contract.fields import Positive, Positives, Side
 from spccharts.contract.samples import Sample
-from spccharts.contract.task import Brief
+from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
 from spccharts.numerics import katz
 from spccharts.numerics.arrays import Array, Numbers
@@ -76,14 +76,14 @@ class RateChart(Chart):
         return variance
 
     @classmethod
-    def fit(cls, brief: Brief) -> Fit:
+    def fit(cls, task: DesignTask) -> Fit:
         names = [name for name in cls.model_fields if name not in ("k", "side", "size")]
-        given = brief.pick(*cls.model_fields)
-        subgroups = None if brief.has(*names) else cls._subgroups(brief, names)
+        given = task.pick(*cls.model_fields)
+        subgroups = None if task.has(*names) else cls._subgroups(task, names)
         found = {"centre": subgroups.centre, **cls.extra_variation(subgroups)} if subgroups else {}
-        draft = cls(**{"k": 3, "size": cls._sizes(brief), **found, **given})
+        draft = cls(**{"k": 3, "size": cls._sizes(task), **found, **given})
         estimator = cls.estimator if subgroups else "set by the user"
-        if brief.has("k"):
+        if task.has("k"):
             return Fit(draft, estimator)
         sizes = np.array(draft.size)
 
@@ -91,18 +91,18 @@ class RateChart(Chart):
             return draft.model_copy(update={"k": k})._arl(centre, variance)
 
         exact = (draft.centre, draft.variance(draft.centre, sizes))
-        k = smallest_limit(lambda k: arl(k, *exact).item(), brief.arl0, 3)
-        if subgroups and brief.guarantee:
-            truths = draft._plausible(subgroups, brief.has("centre"))
-            share = 1 - brief.guarantee
+        k = smallest_limit(lambda k: arl(k, *exact).item(), task.arl0, 3)
+        if subgroups and task.guarantee:
+            truths = draft._plausible(subgroups, task.has("centre"))
+            share = 1 - task.guarantee
             k = max(
                 k,
-                smallest_limit(lambda k: float(np.quantile(arl(k, *truths), share)), brief.arl0, k),
+                smallest_limit(lambda k: float(np.quantile(arl(k, *truths), share)), task.arl0, k),
             )
         if subgroups and len(names) > 1 and draft.side != "lower":
-            k = max(k, draft._k_for_a_long_tail(brief, subgroups))
+            k = max(k, draft._k_for_a_long_tail(task, subgroups))
         return Fit(
-            draft.model_copy(update={"k": k}), estimator, brief.promise(estimated=bool(subgroups))
+            draft.model_copy(update={"k": k}), estimator, task.promise(estimated=bool(subgroups))
         )
 
     def describe(self) -> str:
@@ -142,11 +142,11 @@ class RateChart(Chart):
         centre = self._shifted(shift)
         return {"arl": self._arl(centre, self.variance(centre, np.array(self.size))).item()}
 
-    def simulate(self, source: Source, n: int, shift: float) -> list[Sample]:
-        centre, sizes = self._shifted(shift), source.rng.choice(self.size, n)
+    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
+        centre, sizes = self._shifted(shift), simulation.rng.choice(self.size, n)
         flipped = self.proportion and self.centre > 0.5
         mean = sizes * (1 - centre if flipped else centre)
-        counts = katz.sample(source.rng, mean, self.variance(centre, sizes) * sizes**2)
+        counts = katz.sample(simulation.rng, mean, self.variance(centre, sizes) * sizes**2)
         if self.proportion:
             counts = np.minimum(counts, sizes.astype(np.int64))
         counts = sizes.astype(np.int64) - counts if flipped else counts
@@ -194,7 +194,7 @@ class RateChart(Chart):
         arl: Array = 1 / np.maximum(chance, 1e-300)
         return arl
 
-    def _k_for_a_long_tail(self, brief: Brief, subgroups: Subgroups) -> float:
+    def _k_for_a_long_tail(self, task: DesignTask, subgroups: Subgroups) -> float:
         """Variation between samples may have any shape. 0 if the history agrees with the model's."""
         variance = self.variance(self.centre, np.array(self.size))
 
@@ -206,8 +206,8 @@ class RateChart(Chart):
         scores /= np.sqrt(self.variance(self.centre, subgroups.sizes))
         if not has_longer_tail(scores := scores[~np.isnan(scores)], chance):
             return 0.0
-        brief.note("The history has a longer tail than the model, so the limits follow that.")
-        return upper_limit(scores, 1 / brief.arl0, brief.guarantee)
+        task.note("The history has a longer tail than the model, so the limits follow that.")
+        return upper_limit(scores, 1 / task.arl0, task.guarantee)
 
     def _plausible(self, subgroups: Subgroups, centre_known: bool) -> tuple[Array, Array]:
         """Evenly spread true centres (Jeffreys' posterior) and the variances that go with them."""
@@ -229,18 +229,18 @@ class RateChart(Chart):
         )
 
     @classmethod
-    def _sizes(cls, brief: Brief) -> tuple[float, ...]:
-        if cls.uses_size and brief.history is not None:
-            return brief.history.usual_sizes
-        if cls.proportion and not brief.has("size"):
-            brief.note(
+    def _sizes(cls, task: DesignTask) -> tuple[float, ...]:
+        if cls.uses_size and task.history is not None:
+            return task.history.usual_sizes
+        if cls.proportion and not task.has("size"):
+            task.note(
                 "The stated run lengths are for samples of 100; give yours with --set size=..."
             )
         return (100.0 if cls.proportion else 1.0,)
 
     @classmethod
-    def _subgroups(cls, brief: Brief, names: list[str]) -> Subgroups:
-        history = brief.need_history(*names)
+    def _subgroups(cls, task: DesignTask, names: list[str]) -> Subgroups:
+        history = task.need_history(*names)
         all_sizes = history.sizes if cls.uses_size else np.ones(len(history))
         counts, sizes = history.observed, all_sizes[history.present]
         if len(counts) < 2:
@@ -251,7 +251,7 @@ class RateChart(Chart):
                 f"sample {row + 1} of the history has count {history.data[row]:g} in size "
                 f"{all_sizes[row]:g}, which is no proportion; give --size, or use a u chart"
             )
-        centre = brief.get("centre", float(counts.sum() / sizes.sum()))
+        centre = task.get("centre", float(counts.sum() / sizes.sum()))
         if cls.unit_variance(centre) == 0:
             bound = min(2.3 / sizes.sum(), 0.9)
             raise DesignError(
