@@ -59,15 +59,15 @@ def differences(cluster: Cluster) -> dict[str, tuple[int, int]]:
         records = cluster.read(topic)
         for place in (place for place in tables if place[0] == topic):
             engine, events = replay(place, [r for r in records if r.partition == place[1]], log)
-            saved = tables[place].tracks
+            saved = tables[place].states
             wrong += sum(
-                saved.get(name) != engine.tracks.get(name) for name in {*saved, *engine.tracks}
+                saved.get(name) != engine.states.get(name) for name in {*saved, *engine.states}
             )
-            observations, streams = observations + engine.judged, streams + len(engine.tracks)
+            observations, streams = observations + engine.judged, streams + len(engine.states)
             for event in events:
                 expected[type(event)].add(event.to_json())
     counted = sum(
-        track.observations for table in tables.values() for track in table.tracks.values()
+        state.observations for table in tables.values() for state in table.states.values()
     )
     found = {
         "observations": (observations, abs(observations - counted)),

@@ -43,7 +43,7 @@ def test_kafka_state_and_commands_of_format_1():
     for position, record in enumerate(saved["commands"]):
         ledger.take(position, json.dumps(record).encode())
     table = Table.read(
-        {key: json.dumps(tracks).encode() for key, tracks in saved["changelog"].items()}
+        {key: json.dumps(states).encode() for key, states in saved["changelog"].items()}
     )
     partition = Partition(PLACE, table, ledger)
     partition.engine.points = True

@@ -6,7 +6,7 @@ import os
 from spcstream import load_designs
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
-from spcstream.engine.stream_state import Track
+from spcstream.engine.stream_state import StreamState
 from spcstream.payloads.json_records import feed
 
 BROKER, INPUT, OUTPUT, NAME = (
@@ -16,8 +16,8 @@ gc.set_threshold(50_000, 20, 20)  # as the worker does
 ENGINE = Engine(Catalog(load_designs("design.json")))
 
 
-def step(track: Track | None, stream: str, record: bytes) -> tuple[Track, list[bytes]]:
-    if track is not None:
-        ENGINE.tracks[stream] = track
+def step(state: StreamState | None, stream: str, record: bytes) -> tuple[StreamState, list[bytes]]:
+    if state is not None:
+        ENGINE.states[stream] = state
     events = feed(ENGINE, record, dict, stream)
-    return ENGINE.tracks[stream], [event.to_json() for event in events] if events else []
+    return ENGINE.states[stream], [event.to_json() for event in events] if events else []

@@ -12,7 +12,7 @@ records = op.key_on(
     "key", op.input("in", flow, KafkaSource([BROKER], [INPUT])), lambda m: m.key.decode()
 )
 alarms = op.stateful_flat_map(
-    "judge", records, lambda track, m: step(track, m.key.decode(), m.value)
+    "judge", records, lambda state, m: step(state, m.key.decode(), m.value)
 )
 op.output(
     "out",

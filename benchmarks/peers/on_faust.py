@@ -6,7 +6,7 @@ import faust
 import orjson
 from job import BROKER, INPUT, NAME, OUTPUT, step
 
-from spcstream.engine.stream_state import Track
+from spcstream.engine.stream_state import StreamState
 
 app = faust.App(
     NAME, broker=f"kafka://{BROKER}", store="memory://", web_enabled=False, topic_partitions=4
@@ -14,15 +14,15 @@ app = faust.App(
 records, alarms = (
     app.topic(name, key_serializer="raw", value_serializer="raw") for name in (INPUT, OUTPUT)
 )
-tracks = app.Table("tracks", key_type=str, value_type=bytes)
+states = app.Table("tracks", key_type=str, value_type=bytes)
 
 
 @app.agent(records)
 async def judge(stream: Any) -> None:
     async for key, value in stream.items():
-        saved = tracks.get(name := key.decode())
-        track, events = step(saved and Track.from_dict(orjson.loads(saved)), name, value)
-        tracks[name] = orjson.dumps(track)
+        saved = states.get(name := key.decode())
+        state, events = step(saved and StreamState.from_dict(orjson.loads(saved)), name, value)
+        states[name] = orjson.dumps(state)
         for event in events:
             await alarms.send(key=key, value=event)
 

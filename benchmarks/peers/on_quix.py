@@ -4,15 +4,15 @@ import orjson
 from job import BROKER, INPUT, NAME, OUTPUT, step
 from quixstreams import Application, State
 
-from spcstream.engine.stream_state import Track
+from spcstream.engine.stream_state import StreamState
 
 app = Application(BROKER, consumer_group=NAME, auto_offset_reset="earliest", loglevel="WARNING")
 
 
 def judge(value: bytes, key: bytes, _time: int, _headers: object, state: State) -> list[bytes]:
     saved = state.get_bytes("track")
-    track, alarms = step(saved and Track.from_dict(orjson.loads(saved)), key.decode(), value)
-    state.set_bytes("track", orjson.dumps(track))
+    state, alarms = step(saved and StreamState.from_dict(orjson.loads(saved)), key.decode(), value)
+    state.set_bytes("track", orjson.dumps(state))
     return alarms
 
 

@@ -36,7 +36,7 @@ class Service:
     def __init__(self, store: Store, designs: list[Design]) -> None:
         self._store, self._designs = store, designs
         self._engine = Engine(Catalog(designs), points=True)
-        self._engine.tracks = store.tracks()
+        self._engine.states = store.states()
         self._unsaved = False  # whether the engine is ahead of the file
         self._started = time.time()
 
@@ -105,7 +105,7 @@ class Service:
         events = list(islice(act(), _MOST_EVENTS))
         if len(events) == _MOST_EVENTS:
             raise InputError("this batch is too large, and none of it counts; send it in parts")
-        self._store.record(events, now, {name: engine.tracks[name] for name in engine.changed})
+        self._store.record(events, now, {name: engine.states[name] for name in engine.changed})
         return events
 
     async def _transact(self, work: Callable[[], Result]) -> Result:
@@ -113,7 +113,7 @@ class Service:
 
         def from_saved_state() -> Result:
             if self._unsaved:
-                self._engine.tracks, self._unsaved = self._store.tracks(), False
+                self._engine.states, self._unsaved = self._store.states(), False
             return work()
 
         def saved() -> None:

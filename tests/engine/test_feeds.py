@@ -104,7 +104,7 @@ def test_late_observations_count_unless_the_design_sets_a_limit(late_after, refu
     assert (
         list(map(type, send(engine, *({"time": t, "value": 0} for t in (100, 50, 30))))) == refused
     )
-    assert engine.tracks["a"].observations == 3 - len(refused)
+    assert engine.states["a"].observations == 3 - len(refused)
 
 
 def test_the_longest_pattern_serves_and_like_charts_are_held_once():
@@ -122,7 +122,7 @@ def test_a_flood_of_names_is_bounded(monkeypatch):
         engine,
         *({"stream": f"{kind}{n}", "value": 0} for kind in ("other", "known") for n in range(9)),
     )
-    assert (len(engine.tracks), len(engine.changed), len(letters)) == (5, 5, 13)
+    assert (len(engine.states), len(engine.changed), len(letters)) == (5, 5, 13)
 
 
 @pytest.mark.parametrize("side", ["both", "upper"])
@@ -145,7 +145,7 @@ def test_packed_records_equal_one_by_one(chart, side):
             [e if isinstance(e, AlarmEvent) else e.reason for e in events] for events in found
         )
         assert first == second
-        assert packed.tracks == single.tracks
+        assert packed.states == single.states
 
 
 PLANT = Mapping(
@@ -228,4 +228,4 @@ def test_no_packed_or_foreign_record_raises(message, mapping):
     assert all(
         isinstance(event, AlarmEvent | DeadLetter | Point) and event.to_json() for event in events
     )
-    assert orjson.dumps(engine.tracks)
+    assert orjson.dumps(engine.states)

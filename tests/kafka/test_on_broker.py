@@ -59,8 +59,8 @@ def by_stream(events):
 
 
 def assert_as_unbroken(cluster, engine, events):
-    tracks = (pair for table in cluster.tables().values() for pair in table.tracks.items())
-    assert {name: replace(track, arrived=None) for name, track in tracks} == engine.tracks
+    states = (pair for table in cluster.tables().values() for pair in table.states.items())
+    assert {name: replace(state, arrived=None) for name, state in states} == engine.states
     for topic, kind in ((cluster.names.alarms, AlarmEvent), (cluster.names.schedule, Request)):
         expected = {(e.stream.encode(), e.to_json()) for e in events if isinstance(e, kind)}
         assert {(record.key, record.value) for record in cluster.read(topic)} == expected
@@ -273,7 +273,7 @@ def test_a_rejected_alarm_ends_the_worker_before_its_input_counts(cluster):
     feed(cluster, [("s", SPIKE)])
     assert cluster.start_worker().wait(PATIENCE) == 1
     assert f"did not take a record for {cluster.names.alarms}" in cluster.log()
-    assert not any(table.tracks for table in cluster.tables().values())
+    assert not any(table.states for table in cluster.tables().values())
 
 
 def test_state_of_an_unknown_format_is_refused_and_kept(cluster):

@@ -76,7 +76,7 @@ def test_two_owners_with_torn_and_late_checkpoints_agree_with_an_unbroken_run(se
             owners[which] = restore(changelog, ledger)
     whole = restore({}, ledger)
     assert sent == {event.to_json() for event in advance(whole, records, len(records))}
-    assert Table.read(changelog).tracks == whole.engine.tracks
+    assert Table.read(changelog).states == whole.engine.states
 
 
 def test_the_first_mark_to_cover_an_order_holds_and_the_very_first_serves_the_backlog():
@@ -107,7 +107,7 @@ def test_a_checkpoint_holds_what_changed_and_the_changelog_stays_short():
         assert len(changelog) <= 31
     assert sum(sizes[1:]) <= 2 * 100
     assert partition.checkpoint() == ([], [])
-    assert Table.read(changelog).tracks == partition.engine.tracks
+    assert Table.read(changelog).states == partition.engine.states
 
 
 @pytest.mark.parametrize(

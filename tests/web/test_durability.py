@@ -37,11 +37,11 @@ def assert_as_unbroken(server, folder):
     ]
     with closing(sqlite3.connect(folder / "data" / "spcstream.sqlite")) as database:
         saved = {
-            name: json.loads(track)
-            for name, track in database.execute("SELECT name, track FROM streams")
+            name: json.loads(state)
+            for name, state in database.execute("SELECT name, track FROM streams")
         }
     assert {name: (t["chart"], t["observations"]) for name, t in saved.items()} == {
-        name: (track.chart, track.observations) for name, track in engine.tracks.items()
+        name: (state.chart, state.observations) for name, state in engine.states.items()
     }
 
 

@@ -9,7 +9,7 @@ from spccharts import Design, InputError
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
-from spcstream.engine.stream_state import Track
+from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import Event
 from spcstream.messages.observations import parse_observation
 
@@ -53,7 +53,7 @@ class Monitor:
 
     def snapshot(self) -> bytes:
         """The state of every stream, as JSON for `restore`. It names designs but holds none."""
-        return orjson.dumps({"format": SNAPSHOT_FORMAT, "streams": self._engine.tracks})
+        return orjson.dumps({"format": SNAPSHOT_FORMAT, "streams": self._engine.states})
 
     def restore(self, snapshot: bytes) -> None:
         """Go on from a snapshot. A stream whose design has changed starts afresh."""
@@ -61,7 +61,9 @@ class Monitor:
             saved = orjson.loads(snapshot)
             if saved["format"] != SNAPSHOT_FORMAT:
                 raise InputError(f"snapshot format {saved['format']!r} needs a later spcstream")
-            tracks = {name: Track.from_dict(track) for name, track in saved["streams"].items()}
+            states = {
+                name: StreamState.from_dict(state) for name, state in saved["streams"].items()
+            }
         except (orjson.JSONDecodeError, AttributeError, KeyError, TypeError) as error:
             raise InputError(f"not a monitor's snapshot: {error!r}") from None
-        self._engine.tracks = tracks
+        self._engine.states = states

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 import orjson
 
 from spccharts.contract.chart import Reading, Signal
-from spcstream.engine.catalog import Entry
+from spcstream.engine.catalog import ActiveDesign
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.times import format_time
 
@@ -61,7 +61,7 @@ def count_calm(alarms: OpenAlarms, reading: Reading) -> None:
 
 
 def advance(
-    alarms: OpenAlarms, reading: Reading, now: Moment, entry: Entry, shelved: bool
+    alarms: OpenAlarms, reading: Reading, now: Moment, active: ActiveDesign, shelved: bool
 ) -> list[AlarmEvent]:
     """Move a stream's alarms on by one point. While it is shelved, none is raised."""
     events = []
@@ -70,8 +70,8 @@ def advance(
         if alarm := alarms.get(signal.cause):
             alarm.signals, alarm.calm = alarm.signals + 1, 0
         elif not shelved:
-            events.append(open_alarm(alarms, signal, now, entry))
-    for cause in [cause for cause, alarm in alarms.items() if alarm.calm >= entry.quiet]:
+            events.append(open_alarm(alarms, signal, now, active))
+    for cause in [cause for cause, alarm in alarms.items() if alarm.calm >= active.quiet]:
         alarm = alarms.pop(cause)
         message = f"back to normal after {_plural(alarm.signals, 'signal')}."
         events.append(alarm.follow_up("cleared", now, message))
@@ -96,17 +96,17 @@ def acknowledge(
     return events
 
 
-def open_alarm(alarms: OpenAlarms, signal: Signal, now: Moment, entry: Entry) -> AlarmEvent:
+def open_alarm(alarms: OpenAlarms, signal: Signal, now: Moment, active: ActiveDesign) -> AlarmEvent:
     detail = signal.detail
     if signal.began is not None:
         detail = {**(detail or {}), "began": format_time(signal.began)}
     raised = AlarmEvent(
-        id=_identity(now, entry.id, signal.cause, signal.statistic),
+        id=_identity(now, active.id, signal.cause, signal.statistic),
         event="raised",
         stream=now.stream,
         time=now.time,
-        design=entry.id,
-        chart=entry.kind,
+        design=active.id,
+        chart=active.kind,
         statistic=signal.statistic,
         limit=signal.limit,
         direction=signal.direction,

@@ -15,7 +15,7 @@ _charts: WeakValueDictionary[bytes, Chart] = WeakValueDictionary()
 
 
 @dataclass(frozen=True, slots=True)
-class Entry:
+class ActiveDesign:
     """What the engine needs of a design."""
 
     id: str
@@ -42,54 +42,54 @@ class Entry:
         )
 
 
-Entries = Mapping[str | None, Entry]  # by room state
+RoomDesigns = Mapping[str | None, ActiveDesign]  # by room state
 
 
 class Catalog:
     """Which design judges which stream. A name that ends in `*` serves all that start with it."""
 
     def __init__(self, designs: Iterable[Design] = ()) -> None:
-        self._entries: dict[str, Entries] = {}
+        self._designs: dict[str, RoomDesigns] = {}
         self.prefix_lengths: list[int] = []  # longest first
         self.found: dict[
-            str, Entry
+            str, ActiveDesign
         ] = {}  # for streams without a room state, until a design changes
         for design in designs:
             self.activate(design)
 
     def activate(self, design: Design) -> None:
-        self.put(design.stream, design.state, Entry.of(design))
+        self.put(design.stream, design.state, ActiveDesign.of(design))
 
-    def put(self, name: str, state: str | None, entry: Entry | None) -> Entries:
+    def put(self, name: str, state: str | None, active: ActiveDesign | None) -> RoomDesigns:
         """Replace or withdraw one design. What was given out for this name before is unchanged."""
         self.found.clear()
-        entries = {
-            each: kept for each, kept in self._entries.get(name, {}).items() if each != state
+        designs = {
+            each: kept for each, kept in self._designs.get(name, {}).items() if each != state
         }
-        self._entries[name] = entries | {state: entry} if entry else entries
+        self._designs[name] = designs | {state: active} if active else designs
         if name.endswith("*") and len(name) - 1 not in self.prefix_lengths:
             self.prefix_lengths.append(len(name) - 1)
             self.prefix_lengths.sort(reverse=True)
-        return self._entries[name]
+        return self._designs[name]
 
-    def entries_of(self, name: str) -> Entries | None:
-        return self._entries.get(name)
+    def designs_of(self, name: str) -> RoomDesigns | None:
+        return self._designs.get(name)
 
-    def find(self, stream: str, state: str | None) -> Entry:
+    def find(self, stream: str, state: str | None) -> ActiveDesign:
         """The design for this state, else the one for any state, else the stream's only one."""
-        entries = self.entries_of(stream) or self._by_prefix(stream)
-        if entry := entries.get(state) or entries.get(None):
-            return entry
-        if state is None and len(entries) == 1:
-            return next(iter(entries.values()))
-        states = ", ".join(sorted(map(str, entries)))
+        designs = self.designs_of(stream) or self._by_prefix(stream)
+        if active := designs.get(state) or designs.get(None):
+            return active
+        if state is None and len(designs) == 1:
+            return next(iter(designs.values()))
+        states = ", ".join(sorted(map(str, designs)))
         which = "no state is known yet" if state is None else f"none for {state!r}"
         raise SampleError(
             f"stream {stream!r} has designs for the states {states}, and {which}", "state"
         )
 
-    def _by_prefix(self, stream: str) -> Entries:
+    def _by_prefix(self, stream: str) -> RoomDesigns:
         for length in self.prefix_lengths:
-            if entries := self.entries_of(f"{stream[:length]}*"):
-                return entries
+            if designs := self.designs_of(f"{stream[:length]}*"):
+                return designs
         raise SampleError(f"stream {stream!r} has no design", "stream")

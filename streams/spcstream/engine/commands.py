@@ -11,8 +11,8 @@ from spccharts.contract.fields import format_duration
 from spccharts.design_file import MAX_NAME
 from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
-from spcstream.engine.catalog import Entry
-from spcstream.engine.stream_state import Track
+from spcstream.engine.catalog import ActiveDesign
+from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.times import format_time
 
@@ -48,64 +48,76 @@ class Command(Parameters):
 
 def obey(engine: "Engine", command: Command) -> list[AlarmEvent]:
     """A command for a stream without a design, or an alarm that is not open, does nothing."""
-    stream, track = command.stream, engine.tracks.get(command.stream)
+    stream, stream_state = command.stream, engine.states.get(command.stream)
     try:
-        entry = engine.catalog.find(stream, command.state or (track.state if track else None))
+        active = engine.catalog.find(
+            stream, command.state or (stream_state.state if stream_state else None)
+        )
     except SampleError:
         return []
-    if track is None:
+    if stream_state is None:
         if command.action not in ("switch", "shelve"):
             return []
-        track = engine.tracks[stream] = Track(entry.id, entry.chart.start())
+        stream_state = engine.states[stream] = StreamState(active.id, active.chart.start())
     engine.changed.add(stream)
     now, by = (
-        Moment(stream, track.observations, format_time(command.time)),
+        Moment(stream, stream_state.observations, format_time(command.time)),
         command.by or "an operator",
     )
     match command.action:
         case "switch":
-            track.state = command.state
+            stream_state.state = command.state
         case "shelve":
-            track.shelved_until = command.until
-        case "start-run" if track.design == entry.id:
-            entry.chart.next_run(track.chart)
+            stream_state.shelved_until = command.until
+        case "start-run" if stream_state.design == active.id:
+            active.chart.next_run(stream_state.chart)
         case "reset":
-            track.design, track.chart = entry.id, entry.chart.start()
-            track.seq = track.time = track.arrived = None
-            return alarms.clear_all(track.alarms, now, f"closed because {by} reset the chart.")
+            stream_state.design, stream_state.chart = active.id, active.chart.start()
+            stream_state.seq = stream_state.time = stream_state.arrived = None
+            return alarms.clear_all(
+                stream_state.alarms, now, f"closed because {by} reset the chart."
+            )
         case "acknowledge":
             said = command.model_dump(include={"by", "cause", "note"})
             return alarms.acknowledge(
-                track.alarms, command.alarm, now, f"acknowledged by {by}.", said
+                stream_state.alarms, command.alarm, now, f"acknowledged by {by}.", said
             )
     return []
 
 
-def silent_streams(engine: "Engine", now: float) -> list[tuple[str, Entry]]:
+def silent_streams(engine: "Engine", now: float) -> list[tuple[str, ActiveDesign]]:
     """Those that are overdue at this time and have no alarm for it yet."""
     found = []
-    for stream, track in engine.tracks.items():
-        if track.arrived is not None and NO_DATA not in track.alarms and not track.is_shelved(now):
+    for stream, stream_state in engine.states.items():
+        if (
+            stream_state.arrived is not None
+            and NO_DATA not in stream_state.alarms
+            and not stream_state.is_shelved(now)
+        ):
             with suppress(SampleError):
-                entry = engine.catalog.find(stream, track.state)
-                if entry.silence and now - track.arrived > entry.silence:
-                    found.append((stream, entry))
+                active = engine.catalog.find(stream, stream_state.state)
+                if active.silence and now - stream_state.arrived > active.silence:
+                    found.append((stream, active))
     return found
 
 
 def check_silence(engine: "Engine", now: float) -> list[AlarmEvent]:
     """Call it only once all input that arrived before `now` has been judged."""
     events = []
-    for stream, entry in sorted(silent_streams(engine, now), key=lambda pair: pair[0]):
-        track = engine.tracks[stream]
-        events.append(raise_no_data(stream, track, entry, track.arrived or 0, entry.silence or 0))
+    for stream, active in sorted(silent_streams(engine, now), key=lambda pair: pair[0]):
+        stream_state = engine.states[stream]
+        events.append(
+            raise_no_data(
+                stream, stream_state, active, stream_state.arrived or 0, active.silence or 0
+            )
+        )
         engine.changed.add(stream)
     return events
 
 
 def raise_no_data(
-    stream: str, track: Track, entry: Entry, since: float, limit: float
+    stream: str, stream_state: StreamState, active: ActiveDesign, since: float, limit: float
 ) -> AlarmEvent:
     signal = Signal("up", limit, limit, f"no data for over {format_duration(limit)}.", NO_DATA)
-    now = Moment(stream, track.observations, format_time(since + limit))
-    return alarms.open_alarm(track.alarms, signal, now, entry)
+    now = Moment(stream, stream_state.observations, format_time(since + limit))
+    return alarms.open_alarm(stream_state.alarms, signal, now, active)

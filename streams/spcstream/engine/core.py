@@ -5,9 +5,9 @@ from spccharts.contract.chart import Reading
 from spccharts.contract.fields import format_duration
 from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
-from spcstream.engine.catalog import Catalog, Entry
+from spcstream.engine.catalog import ActiveDesign, Catalog
 from spcstream.engine.commands import raise_no_data
-from spcstream.engine.stream_state import Track
+from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import Event, Point, Request
 from spcstream.messages.observations import Observation
 from spcstream.messages.times import format_time
@@ -20,8 +20,8 @@ class Engine:
 
     def __init__(self, catalog: Catalog, *, points: bool = False, requests: bool = True) -> None:
         self.catalog = catalog
-        self.tracks: dict[str, Track] = {}
-        self.changed: set[str] = set()  # whoever saves the tracks empties it
+        self.states: dict[str, StreamState] = {}
+        self.changed: set[str] = set()  # whoever saves the states empties it
         self.now: float | None = None  # when the input in hand arrived; a file has no such time
         self.judged = self.duplicates = 0
         self.points = points
@@ -31,44 +31,51 @@ class Engine:
     def observe(self, observation: Observation) -> list[Event]:
         """Judge one observation, or raise SampleError and change nothing."""
         stream = observation.stream
-        track = self.tracks.get(stream)
-        if observation.seq is not None and track and track.has_seen(observation):
+        stream_state = self.states.get(stream)
+        if observation.seq is not None and stream_state and stream_state.has_seen(observation):
             self.duplicates += 1
             return []
-        state = observation.state or (track.state if track else None)
-        entry = self.catalog.found.get(stream) if state is None else None
-        if entry is None:
-            entry = self.catalog.find(stream, state)
-            if track and state is None:  # only streams that are held, so that memory stays bounded
-                self.catalog.found[stream] = entry
-        chart = entry.chart
+        state = observation.state or (stream_state.state if stream_state else None)
+        active = self.catalog.found.get(stream) if state is None else None
+        if active is None:
+            active = self.catalog.find(stream, state)
+            if (
+                stream_state and state is None
+            ):  # only streams that are held, so that memory stays bounded
+                self.catalog.found[stream] = active
+        chart = active.chart
         if observation.data is not None:
             if observation.measure != chart.measure:
                 reason = f"takes {chart.measure}, not {observation.measure}"
                 raise SampleError(
-                    f"the {entry.kind} chart of {stream!r} {reason}", observation.measure
+                    f"the {active.kind} chart of {stream!r} {reason}", observation.measure
                 )
             chart.check(observation)
-        if track is None:
-            track = self._new_track(stream, entry)
+        if stream_state is None:
+            stream_state = self._new_state(stream, active)
         events: list[Event] = []
-        if track.alarms or track.design != entry.id or entry.late_after or entry.longest_pause:
-            events += self._prepare(observation, track, entry)
-        track.count(observation, state, self.now)
+        if (
+            stream_state.alarms
+            or stream_state.design != active.id
+            or active.late_after
+            or active.longest_pause
+        ):
+            events += self._prepare(observation, stream_state, active)
+        stream_state.count(observation, state, self.now)
         self.changed.add(stream)
         self.judged += 1
         for reading in (
-            chart.gap(track.chart)
+            chart.gap(stream_state.chart)
             if observation.data is None
-            else chart.step(track.chart, observation)
+            else chart.step(stream_state.chart, observation)
         ):
             if (
                 self.points
                 or reading.signals
-                or track.alarms
+                or stream_state.alarms
                 or (reading.advice and self._requests)
             ):
-                events += self._report(reading, observation, entry, track)
+                events += self._report(reading, observation, active, stream_state)
         return events
 
     def skim(self, stream: str, values: list[float], start: int) -> int:
@@ -77,69 +84,92 @@ class Engine:
         It follows an `observe` for the same stream, and leaves the last value to another, so that
         only the chart and the counters need to move here.
         """
-        track = self.tracks[stream]
-        entry = self.catalog.find(stream, track.state)
-        if self.points or track.alarms or entry.late_after or entry.longest_pause:
+        stream_state = self.states[stream]
+        active = self.catalog.find(stream, stream_state.state)
+        if self.points or stream_state.alarms or active.late_after or active.longest_pause:
             return start
-        stop = entry.chart.skim(track.chart, values, start, len(values) - 1)
-        track.observations += stop - start
+        stop = active.chart.skim(stream_state.chart, values, start, len(values) - 1)
+        stream_state.observations += stop - start
         self.judged += stop - start
         return stop
 
-    def _new_track(self, stream: str, entry: Entry) -> Track:
-        if len(self.tracks) >= MAX_STREAMS:
+    def _new_state(self, stream: str, active: ActiveDesign) -> StreamState:
+        if len(self.states) >= MAX_STREAMS:
             raise SampleError(f"this engine already holds {MAX_STREAMS:,} streams", "stream")
-        track = self.tracks[stream] = Track(entry.id, entry.chart.start())
-        return track
+        stream_state = self.states[stream] = StreamState(active.id, active.chart.start())
+        return stream_state
 
-    def _prepare(self, observation: Observation, track: Track, entry: Entry) -> list[Event]:
+    def _prepare(
+        self, observation: Observation, stream_state: StreamState, active: ActiveDesign
+    ) -> list[Event]:
         """What an observation's arrival means, before its data are judged."""
         time, events = observation.time, list[Event]()
-        if time is not None and track.time is not None:
-            if entry.late_after and track.time - time > entry.late_after:
-                late = format_duration(track.time - time)
+        if time is not None and stream_state.time is not None:
+            if active.late_after and stream_state.time - time > active.late_after:
+                late = format_duration(stream_state.time - time)
                 raise SampleError(
                     f"it is {late} older than the stream's latest observation", "time"
                 )
-            paused = entry.longest_pause and time - track.time > entry.longest_pause
-            if paused and NO_DATA not in track.alarms and not track.is_shelved(self.now or time):
+            paused = active.longest_pause and time - stream_state.time > active.longest_pause
+            if (
+                paused
+                and NO_DATA not in stream_state.alarms
+                and not stream_state.is_shelved(self.now or time)
+            ):
                 events.append(
                     raise_no_data(
-                        observation.stream, track, entry, track.time, entry.longest_pause or 0
+                        observation.stream,
+                        stream_state,
+                        active,
+                        stream_state.time,
+                        active.longest_pause or 0,
                     )
                 )
-        if NO_DATA in track.alarms or track.design != entry.id:
-            now = Moment(observation.stream, track.observations + 1, format_time(time))
-            if silence := track.alarms.pop(NO_DATA, None):
+        if NO_DATA in stream_state.alarms or stream_state.design != active.id:
+            now = Moment(observation.stream, stream_state.observations + 1, format_time(time))
+            if silence := stream_state.alarms.pop(NO_DATA, None):
                 events.append(silence.follow_up("cleared", now, "data are coming again."))
-            if track.design != entry.id:
-                track.design, track.chart = entry.id, entry.chart.start()
+            if stream_state.design != active.id:
+                stream_state.design, stream_state.chart = active.id, active.chart.start()
                 events += alarms.clear_all(
-                    track.alarms, now, f"closed because design {entry.id} took over."
+                    stream_state.alarms, now, f"closed because design {active.id} took over."
                 )
         return events
 
     def _report(
-        self, reading: Reading, observation: Observation, entry: Entry, track: Track
+        self,
+        reading: Reading,
+        observation: Observation,
+        active: ActiveDesign,
+        stream_state: StreamState,
     ) -> list[Event]:
         events: list[Event] = []
         asks = reading.advice if self._requests else ()
         if not (
-            self.points or reading.signals or asks or alarms.may_clear(track.alarms, entry.quiet)
+            self.points
+            or reading.signals
+            or asks
+            or alarms.may_clear(stream_state.alarms, active.quiet)
         ):
-            alarms.count_calm(track.alarms, reading)  # spares the cost of formatting the time
+            alarms.count_calm(
+                stream_state.alarms, reading
+            )  # spares the cost of formatting the time
             return events
-        now = Moment(observation.stream, track.observations, format_time(observation.time))
-        source = (now.stream, now.time, entry.id)
+        now = Moment(observation.stream, stream_state.observations, format_time(observation.time))
+        source = (now.stream, now.time, active.id)
         if self.points or (reading.signals and self.signal_points):
             if observation.measure == "bins" and observation.data is not None:
                 reading.detail = {**(reading.detail or {}), "bins": observation.data}
             signal = any(signal.cause == "control" for signal in reading.signals)
             plotted = (reading.statistic, reading.lcl, reading.ucl)
             events.append(Point(*source, *plotted, signal, now.observation, reading.detail))
-        if reading.signals or track.alarms:
+        if reading.signals or stream_state.alarms:
             events += alarms.advance(
-                track.alarms, reading, now, entry, track.is_shelved(self.now or observation.time)
+                stream_state.alarms,
+                reading,
+                now,
+                active,
+                stream_state.is_shelved(self.now or observation.time),
             )
         for advice in asks:
             asked = (advice.action, format_time(advice.at), advice.message)

@@ -11,8 +11,8 @@ _LONG_RUN = 100  # from here, a count that starts again is likelier a reboot tha
 
 
 @dataclass(slots=True)
-class Track:
-    """`orjson.dumps(track)` saves it and `from_dict` restores it. New fields need defaults."""
+class StreamState:
+    """`orjson.dumps(state)` saves it and `from_dict` restores it. New fields need defaults."""
 
     design: str
     chart: State

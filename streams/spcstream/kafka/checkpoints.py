@@ -12,7 +12,7 @@ from itertools import islice
 
 import orjson
 
-from spcstream.engine.stream_state import Track
+from spcstream.engine.stream_state import StreamState
 from spcstream.kafka.ledger import FormatError
 
 FORMAT = 1
@@ -28,7 +28,7 @@ _LONGEST_CHAIN = 500
 
 @dataclass
 class Table:
-    tracks: dict[str, Track] = field(default_factory=dict)
+    states: dict[str, StreamState] = field(default_factory=dict)
     step: Step = START  # of the last checkpoint
     keys: dict[str, Step] = field(default_factory=dict)  # in the changelog, and where each ends
     chained: int = 0  # streams written since the last full checkpoint
@@ -46,9 +46,9 @@ class Table:
         while onward := [span for span in whole if span[0] <= table.step < span[1]]:
             span = max(onward, key=lambda span: span[1])
             for key in whole[span]:
-                tracks = _tracks(key, records.pop(key))
-                table.tracks |= tracks
-                table.chained += len(tracks) * (span[0] != START)
+                states = _states(key, records.pop(key))
+                table.states |= states
+                table.chained += len(states) * (span[0] != START)
             table.step = span[1]
         return table
 
@@ -56,11 +56,11 @@ class Table:
         """The records to write, and the keys to delete once Kafka holds them."""
         self.chained += len(changed)
         full = (
-            self.chained >= len(self.tracks)
-            or len(self.keys) > _LONGEST_CHAIN + len(self.tracks) / 100
+            self.chained >= len(self.states)
+            or len(self.keys) > _LONGEST_CHAIN + len(self.states) / 100
         )
         since = START if full else self.step
-        names = iter(sorted(self.tracks if full else changed))
+        names = iter(sorted(self.states if full else changed))
         parts = [
             part
             for group in iter(lambda: list(islice(names, _PART_STREAMS)), [])
@@ -68,9 +68,9 @@ class Table:
         ]
         parts = parts or [b"{}"]
         records = []
-        for number, tracks in enumerate(parts, 1):
+        for number, states in enumerate(parts, 1):
             key = f"{FORMAT}/{since[0]}.{since[1]}/{step[0]}.{step[1]}/{number}/{len(parts)}"
-            records.append((key, tracks))
+            records.append((key, states))
         obsolete = [key for key, end in self.keys.items() if end < step] if full else []
         for key in obsolete:
             del self.keys[key]
@@ -79,7 +79,7 @@ class Table:
         return records, obsolete
 
     def _encoded(self, names: list[str]) -> Iterator[bytes]:
-        encoded = orjson.dumps({name: self.tracks[name] for name in names})
+        encoded = orjson.dumps({name: self.states[name] for name in names})
         if len(encoded) <= _PART_BYTES or len(names) == 1:
             yield encoded
         else:
@@ -110,9 +110,9 @@ def _span(key: str) -> tuple[Step, Step, int]:
         raise _refusal(key, "its key is damaged") from None
 
 
-def _tracks(key: str, value: bytes) -> dict[str, Track]:
+def _states(key: str, value: bytes) -> dict[str, StreamState]:
     try:
-        return {name: Track.from_dict(saved) for name, saved in orjson.loads(value).items()}
+        return {name: StreamState.from_dict(saved) for name, saved in orjson.loads(value).items()}
     except (ValueError, LookupError, TypeError, AttributeError) as error:
         raise _refusal(key, f"it is damaged ({error!r})") from None
 

@@ -65,7 +65,7 @@ class Health:
         self._streams.set(0)
         for partition in partitions:
             self._lag.labels(*partition.place).set(ends[partition.place] - partition.offset)
-            self._streams.inc(len(partition.engine.tracks))
+            self._streams.inc(len(partition.engine.states))
 
     @asynccontextmanager
     async def served(self, port: int) -> AsyncIterator[None]:

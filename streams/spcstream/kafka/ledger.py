@@ -16,7 +16,7 @@ from typing import Any
 import orjson
 
 from spccharts import Design, InputError
-from spcstream.engine.catalog import Catalog, Entries, Entry
+from spcstream.engine.catalog import ActiveDesign, Catalog, RoomDesigns
 from spcstream.engine.commands import Command
 
 FORMAT = 1
@@ -56,7 +56,7 @@ class Ledger:
         self.backlogs: dict[Place, int] = {}  # where each partition ended at its first mark
         self.homes: dict[str, tuple[Place, ...]] = {}
         self.latest = Catalog()
-        self.versions: dict[str, list[tuple[int, Entries]]] = {}
+        self.versions: dict[str, list[tuple[int, RoomDesigns]]] = {}
         self._orders: list[tuple[int, Order]] = []
 
     def take(self, position: int, value: bytes | None) -> None:
@@ -117,11 +117,11 @@ class Ledger:
                 return
             self.relayed = int(content["relayed"])
         if content["design"] is None:
-            name, state, entry = str(content["stream"]), content["state"], None
+            name, state, active = str(content["stream"]), content["state"], None
         else:
             design = Design.from_dict(content["design"], check_chart=False)
-            name, state, entry = design.stream, design.state, Entry.of(design)
-        self.versions.setdefault(name, []).append((position, self.latest.put(name, state, entry)))
+            name, state, active = design.stream, design.state, ActiveDesign.of(design)
+        self.versions.setdefault(name, []).append((position, self.latest.put(name, state, active)))
 
     def _seen(self, position: int, place: Place, streams: list[str]) -> bool:
         """Whether any of them lives elsewhere already."""
@@ -143,8 +143,8 @@ class CatalogAt(Catalog):
         self.prefix_lengths = ledger.latest.prefix_lengths
         self._versions = ledger.versions
 
-    def entries_of(self, name: str) -> Entries | None:
-        for position, entries in reversed(self._versions.get(name, ())):
+    def designs_of(self, name: str) -> RoomDesigns | None:
+        for position, designs in reversed(self._versions.get(name, ())):
             if position < self.position:
-                return entries
+                return designs
         return None

@@ -27,7 +27,7 @@ class Partition:
         self._table, self._ledger, self._mapping = table, ledger, mapping
         self._catalog = CatalogAt(ledger, table.step[1])
         self.engine = Engine(self._catalog)
-        self.engine.tracks = table.tracks
+        self.engine.states = table.states
         self._announced = 0
 
     def judge(self, records: list[Any], end: int) -> Iterator[list[Event]]:
@@ -63,11 +63,11 @@ class Partition:
 
     def newcomers(self) -> list[str]:
         """Streams that have had input here and that the ledger does not know to live here."""
-        tracks, homes = self.engine.tracks, self._ledger.homes
-        fresh = {*islice(tracks, self._announced, None), *self.engine.changed}
-        self._announced = len(tracks)
+        states, homes = self.engine.states, self._ledger.homes
+        fresh = {*islice(states, self._announced, None), *self.engine.changed}
+        self._announced = len(states)
         return sorted(
-            s for s in fresh if tracks[s].observations and self.place not in homes.get(s, ())
+            s for s in fresh if states[s].observations and self.place not in homes.get(s, ())
         )
 
     @property

@@ -96,11 +96,11 @@ def _feed_packed(
 
 def _catch_up(engine: Engine, stream: str, packed: Packed, start: int, stop: int) -> None:
     """Leave the latest time and sequence number as the skimmed observations would have."""
-    track = engine.tracks[stream]
+    state = engine.states[stream]
     if times := packed.arrays.get("time"):
-        track.time = max(track.time or 0, parse_time(max(times[start:stop])))
+        state.time = max(state.time or 0, parse_time(max(times[start:stop])))
     if packed.shared.get("seq") is not None:
-        track.seq = packed.shared["seq"] + stop - 1
+        state.seq = packed.shared["seq"] + stop - 1
 
 
 def _stream_of(message: object, key: str | None) -> object:

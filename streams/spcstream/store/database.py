@@ -13,7 +13,7 @@ import orjson
 
 from spccharts import Design, InputError
 from spcstream.engine.commands import Command
-from spcstream.engine.stream_state import Track
+from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.store.schema import connect
 
@@ -112,13 +112,13 @@ class Store:
             "INSERT OR IGNORE INTO streams (name, design) VALUES (?, ?)", named
         )
 
-    def tracks(self) -> dict[str, Track]:
+    def states(self) -> dict[str, StreamState]:
         rows = self.database.execute("SELECT name, track FROM streams WHERE track IS NOT NULL")
-        return {name: Track.from_dict(orjson.loads(track)) for name, track in rows}
+        return {name: StreamState.from_dict(orjson.loads(state)) for name, state in rows}
 
-    def record(self, events: list[Event], now: float, tracks: dict[str, Track]) -> None:
-        """Save events, and the tracks that changed with them."""
-        saved = {name: orjson.dumps(track) for name, track in tracks.items()}
+    def record(self, events: list[Event], now: float, states: dict[str, StreamState]) -> None:
+        """Save events, and the states that changed with them."""
+        saved = {name: orjson.dumps(state) for name, state in states.items()}
         plotted = self._record_points(
             [event for event in events if type(event) is Point], now, saved
         )
@@ -189,8 +189,8 @@ class Store:
         )
         return deleted == _PRUNED_AT_ONCE
 
-    def _record_points(self, points: list[Point], now: float, tracks: dict[str, bytes]) -> Set[str]:
-        """Gives their streams, whose tracks are saved in the same statement as their tallies."""
+    def _record_points(self, points: list[Point], now: float, states: dict[str, bytes]) -> Set[str]:
+        """Gives their streams, whose states are saved in the same statement as their tallies."""
         (used,) = self.database.execute(
             "SELECT MAX(seq) FROM sqlite_sequence WHERE name = 'points'"
         ).fetchone()
@@ -205,7 +205,7 @@ class Store:
             tally.points += 1
             tally.signals += point.signal
         self.database.executemany(_ADD_POINT, rows)
-        counted = [(*_tally_fields(tally), now, tracks.get(tally.stream)) for tally in tallies]
+        counted = [(*_tally_fields(tally), now, states.get(tally.stream)) for tally in tallies]
         self.database.executemany(_COUNT_POINTS, counted)
         return latest.keys()
 
