@@ -146,11 +146,11 @@ async def delays(cluster: Cluster, rate: float, seconds: float) -> list[float]:
         for number in range(len(template) // size):
             await asyncio.sleep((due := began + number * step) - time.time())
             stamp = b'{"time":%d' % (1000 * due)
-            lot = [
+            part = [
                 (p, key, stamp + value[21:])
                 for p, key, value in template[number * size : (number + 1) * size]
             ]
-            sends.append(asyncio.create_task(load.send(producer, cluster.names.measurements, lot)))
+            sends.append(asyncio.create_task(load.send(producer, cluster.names.measurements, part)))
         await asyncio.gather(*sends)
     await asyncio.sleep(1)
     listener.cancel()

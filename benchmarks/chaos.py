@@ -159,7 +159,7 @@ class Chaos:
 
         def saved() -> bool:
             self.supervise()
-            ends, tables = self.cluster.ends(), self.cluster.tables()
+            ends, tables = self.cluster.ends(), self.cluster.checkpoints()
             log = [
                 orjson.loads(record.value)
                 for record in self.cluster.read(self.cluster.names.commands)

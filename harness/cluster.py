@@ -14,7 +14,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 
 from spccharts import Design
-from spcstream.kafka.checkpoints import Table, keep_latest
+from spcstream.kafka.checkpoints import Checkpoints, keep_latest
 from spcstream.kafka.clients import Outgoing, connection
 from spcstream.kafka.control import Control, open_control
 from spcstream.kafka.topics import Names
@@ -128,14 +128,14 @@ class Cluster:
     def ends(self) -> dict[tuple[str, int], int]:
         return self.control(lambda control: control.probe.ends(control.names.places))
 
-    def tables(self) -> dict[tuple[str, int], Table]:
+    def checkpoints(self) -> dict[tuple[str, int], Checkpoints]:
         found = {}
         for topic, changelog in self.names.changelogs.items():
             partitions: dict[int, dict[str, bytes]] = {}
             for record in self.read(changelog):
                 keep_latest(partitions.setdefault(record.partition, {}), record.key, record.value)
             found |= {
-                (topic, number): Table.read(records) for number, records in partitions.items()
+                (topic, number): Checkpoints.read(records) for number, records in partitions.items()
             }
         return found
 
@@ -143,7 +143,10 @@ class Cluster:
         """Until the saved state has reached the end of all input."""
         ends = {place: end for place, end in self.ends().items() if end}
         self.until(
-            lambda: ends.items() <= {p: table.step[0] for p, table in self.tables().items()}.items()
+            lambda: (
+                ends.items()
+                <= {p: checkpoints.step[0] for p, checkpoints in self.checkpoints().items()}.items()
+            )
         )
 
     def until(self, condition: Callable[[], object], patience: float = PATIENCE) -> None:

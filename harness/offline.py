@@ -52,7 +52,7 @@ def replay(
 
 def differences(cluster: Cluster) -> dict[str, tuple[int, int]]:
     """By kind: how many there should be, and how many are missing, extra or different."""
-    names, tables, log = cluster.names, cluster.tables(), cluster.read(cluster.names.commands)
+    names, tables, log = cluster.names, cluster.checkpoints(), cluster.read(cluster.names.commands)
     expected: defaultdict[type, set[bytes]] = defaultdict(set)
     observations = streams = wrong = 0
     for topic in names.changelogs:

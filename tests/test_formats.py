@@ -10,7 +10,7 @@ import spcstream
 from harness.server import Server
 from spccharts import Design
 from spccharts.registry import KINDS
-from spcstream.kafka.checkpoints import Table
+from spcstream.kafka.checkpoints import Checkpoints
 from spcstream.kafka.ledger import Ledger
 from spcstream.kafka.partition import Partition
 from tests.kafka.test_partition import PLACE, advance
@@ -42,10 +42,10 @@ def test_kafka_state_and_commands_of_format_1():
     saved, ledger = json.loads((FORMATS / "kafka_1.json").read_text()), Ledger()
     for position, record in enumerate(saved["commands"]):
         ledger.take(position, json.dumps(record).encode())
-    table = Table.read(
+    checkpoints = Checkpoints.read(
         {key: json.dumps(states).encode() for key, states in saved["changelog"].items()}
     )
-    partition = Partition(PLACE, table, ledger)
+    partition = Partition(PLACE, checkpoints, ledger)
     partition.engine.points = True
     point, _, acknowledged = advance(partition, [("a", b'{"value": 1}')] * 3, 3)
     assert_goes_on([point.to_dict()])

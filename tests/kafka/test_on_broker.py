@@ -59,7 +59,11 @@ def by_stream(events):
 
 
 def assert_as_unbroken(cluster, engine, events):
-    states = (pair for table in cluster.tables().values() for pair in table.states.items())
+    states = (
+        pair
+        for checkpoints in cluster.checkpoints().values()
+        for pair in checkpoints.states.items()
+    )
     assert {name: replace(state, arrived=None) for name, state in states} == engine.states
     for topic, kind in ((cluster.names.alarms, AlarmEvent), (cluster.names.schedule, Request)):
         expected = {(e.stream.encode(), e.to_json()) for e in events if isinstance(e, kind)}
@@ -273,7 +277,7 @@ def test_a_rejected_alarm_ends_the_worker_before_its_input_counts(cluster):
     feed(cluster, [("s", SPIKE)])
     assert cluster.start_worker().wait(PATIENCE) == 1
     assert f"did not take a record for {cluster.names.alarms}" in cluster.log()
-    assert not any(table.states for table in cluster.tables().values())
+    assert not any(checkpoints.states for checkpoints in cluster.checkpoints().values())
 
 
 def test_state_of_an_unknown_format_is_refused_and_kept(cluster):

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from spcstream.kafka.checkpoints import Table
+from spcstream.kafka.checkpoints import Checkpoints
 from spcstream.kafka.feeds import Repeats
 from spcstream.kafka.ledger import FormatError, Ledger, record
 from spcstream.kafka.partition import Partition
@@ -32,7 +32,7 @@ def mark(covers, end, place=PLACE):
 
 
 def restore(changelog, ledger):
-    return Partition(PLACE, Table.read(dict(changelog)), ledger)
+    return Partition(PLACE, Checkpoints.read(dict(changelog)), ledger)
 
 
 def advance(partition, records, end):
@@ -43,7 +43,7 @@ def advance(partition, records, end):
         )
         for offset in range(partition.offset, end)
     ]
-    return [event for lot in partition.judge(fetched, end) for event in lot]
+    return [event for part in partition.judge(fetched, end) for event in part]
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -63,7 +63,7 @@ def test_two_owners_with_torn_and_late_checkpoints_agree_with_an_unbroken_run(se
         log.append(mark(len(log), offset))
     ledger, changelog, sent = ledger_of(*log), {}, set()
     owners = [restore({}, ledger), restore({}, ledger)]
-    while Table.read(dict(changelog)).step[0] < len(records):
+    while Checkpoints.read(dict(changelog)).step[0] < len(records):
         which = rng.randrange(2)
         events = advance(owners[which], records, owners[which].offset + rng.randint(1, 40))
         sent |= {event.to_json() for event in events}
@@ -76,7 +76,7 @@ def test_two_owners_with_torn_and_late_checkpoints_agree_with_an_unbroken_run(se
             owners[which] = restore(changelog, ledger)
     whole = restore({}, ledger)
     assert sent == {event.to_json() for event in advance(whole, records, len(records))}
-    assert Table.read(changelog).states == whole.engine.states
+    assert Checkpoints.read(changelog).states == whole.engine.states
 
 
 def test_the_first_mark_to_cover_an_order_holds_and_the_very_first_serves_the_backlog():
@@ -107,7 +107,7 @@ def test_a_checkpoint_holds_what_changed_and_the_changelog_stays_short():
         assert len(changelog) <= 31
     assert sum(sizes[1:]) <= 2 * 100
     assert partition.checkpoint() == ([], [])
-    assert Table.read(changelog).states == partition.engine.states
+    assert Checkpoints.read(changelog).states == partition.engine.states
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_a_checkpoint_holds_what_changed_and_the_changelog_stays_short():
 )
 def test_unknown_state_is_refused(key, value, reason):
     with pytest.raises(FormatError, match=reason):
-        Table.read({key: value})
+        Checkpoints.read({key: value})
 
 
 def test_an_order_of_a_later_format_is_refused_not_skipped():

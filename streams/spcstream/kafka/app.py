@@ -13,7 +13,7 @@ import faust
 
 from spcstream.kafka.clients import open_tail, tls_context
 from spcstream.kafka.control import Control, Follower, open_control
-from spcstream.kafka.faust_hooks import App, Batch, PassThrough
+from spcstream.kafka.faust_hooks import App, Fetched, PassThrough
 from spcstream.kafka.health import Health
 from spcstream.kafka.worker import Worker
 from spcstream.settings import Kafka, Settings
@@ -98,7 +98,7 @@ def _assemble(
     inputs = app.topic(*control.names.changelogs, acks=False, value_serializer=PassThrough())
 
     @app.agent(inputs)
-    async def judge(fetches: AsyncIterable[list[Batch]]) -> None:
+    async def judge(fetches: AsyncIterable[list[Fetched]]) -> None:
         async for batches in fetches:
             await worker.process(batches)
 

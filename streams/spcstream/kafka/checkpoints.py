@@ -27,14 +27,14 @@ _LONGEST_CHAIN = 500
 
 
 @dataclass
-class Table:
+class Checkpoints:
     states: dict[str, StreamState] = field(default_factory=dict)
     step: Step = START  # of the last checkpoint
     keys: dict[str, Step] = field(default_factory=dict)  # in the changelog, and where each ends
     chained: int = 0  # streams written since the last full checkpoint
 
     @classmethod
-    def read(cls, records: dict[str, bytes]) -> "Table":
+    def read(cls, records: dict[str, bytes]) -> "Checkpoints":
         """From the last record of each key. It empties `records`, to free their memory."""
         table = cls()
         checkpoints: defaultdict[tuple[Step, Step, int], list[str]] = defaultdict(list)

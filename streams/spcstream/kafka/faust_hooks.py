@@ -21,7 +21,7 @@ _SKIP_CHECK_SECONDS = 0.5
 
 
 @dataclass(slots=True)
-class Batch:
+class Fetched:
     """All the committed records of a partition from offset `start` up to `end`."""
 
     place: TP
@@ -119,7 +119,7 @@ class Consumer(driver.Consumer):
         if positions is not self._positions:
             return {}
         batches = [
-            Batch(p, positions[p], end, fetched.get(p, []))
+            Fetched(p, positions[p], end, fetched.get(p, []))
             for p, end in ends.items()
             if p in positions
         ]

@@ -10,7 +10,7 @@ from typing import Any
 from spcstream.engine.alarms import system_alarm
 from spcstream.engine.commands import Command, check_silence, obey
 from spcstream.engine.core import Engine
-from spcstream.kafka.checkpoints import Record, Table
+from spcstream.kafka.checkpoints import Checkpoints, Record
 from spcstream.kafka.ledger import CatalogAt, Ledger, Order, Place, Split
 from spcstream.messages.events import Event
 from spcstream.payloads.json_records import feed
@@ -21,17 +21,20 @@ EVENTS_HELD = 1000
 
 class Partition:
     def __init__(
-        self, place: Place, table: Table, ledger: Ledger, mapping: Mapping | None = None
+        self, place: Place, checkpoints: Checkpoints, ledger: Ledger, mapping: Mapping | None = None
     ) -> None:
-        self.place, self.offset = place, table.step[0]  # the offset is that of the next record
-        self._table, self._ledger, self._mapping = table, ledger, mapping
-        self._catalog = CatalogAt(ledger, table.step[1])
+        self.place, self.offset = (
+            place,
+            checkpoints.step[0],
+        )  # the offset is that of the next record
+        self._checkpoints, self._ledger, self._mapping = checkpoints, ledger, mapping
+        self._catalog = CatalogAt(ledger, checkpoints.step[1])
         self.engine = Engine(self._catalog)
-        self.engine.states = table.states
+        self.engine.states = checkpoints.states
         self._announced = 0
 
     def judge(self, records: list[Any], end: int) -> Iterator[list[Event]]:
-        """Events, in bounded lots, for these records and for the marks up to offset `end`.
+        """Events, in bounded parts, for these records and for the marks up to offset `end`.
 
         The ledger must have been settled since the records were fetched.
         """
@@ -56,10 +59,10 @@ class Partition:
 
     def checkpoint(self) -> tuple[list[Record], list[str]]:
         step = (self.offset, self._catalog.position)
-        if step == self._table.step:
+        if step == self._checkpoints.step:
             return [], []
         changed, self.engine.changed = self.engine.changed, set()
-        return self._table.checkpoint(step, changed)
+        return self._checkpoints.checkpoint(step, changed)
 
     def newcomers(self) -> list[str]:
         """Streams that have had input here and that the ledger does not know to live here."""

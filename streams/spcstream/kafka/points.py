@@ -26,12 +26,12 @@ class PointBudget:
     def spend(self, points: list[Point]) -> Iterator[bytes]:
         """The points as JSON lists that each fit in a record."""
         self._credit -= len(points)
-        return _lots(points)
+        return _records(points)
 
 
-def _lots(points: list[Point]) -> Iterator[bytes]:
+def _records(points: list[Point]) -> Iterator[bytes]:
     if len(encoded := orjson.dumps(points)) > _RECORD_BYTES and len(points) > 1:
-        yield from _lots(points[: len(points) // 2])
-        yield from _lots(points[len(points) // 2 :])
+        yield from _records(points[: len(points) // 2])
+        yield from _records(points[len(points) // 2 :])
     elif points:
         yield encoded

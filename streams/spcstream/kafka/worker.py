@@ -12,10 +12,10 @@ from faust.types import TP
 
 from spcstream.engine.alarms import system_alarm
 from spcstream.engine.commands import silent_streams
-from spcstream.kafka.checkpoints import Table, keep_latest
+from spcstream.kafka.checkpoints import Checkpoints, keep_latest
 from spcstream.kafka.clients import Outgoing, open_tail
 from spcstream.kafka.control import Control, Follower
-from spcstream.kafka.faust_hooks import Batch, Consumer
+from spcstream.kafka.faust_hooks import Consumer, Fetched
 from spcstream.kafka.health import Health
 from spcstream.kafka.ledger import FormatError, record
 from spcstream.kafka.partition import EVENTS_HELD, Partition
@@ -53,7 +53,7 @@ class Worker:
         # Batches and checkpoints take turns, so a checkpoint never sees undelivered output.
         self._turn = asyncio.Lock()
 
-    async def process(self, batches: list[Batch]) -> None:
+    async def process(self, fetches: list[Fetched]) -> None:
         """Fetch, then read the orders, then judge, then deliver."""
         async with self._turn:
             if self.stopping.is_set():
@@ -61,19 +61,19 @@ class Worker:
             with self.guard():
                 await self._follower.settle(self._partitions)
                 events: list[Event] = []
-                for batch in batches:
-                    partition = self._partitions.get(batch.place)
-                    if partition is None or batch.start > partition.offset:
+                for fetched in fetches:
+                    partition = self._partitions.get(fetched.place)
+                    if partition is None or fetched.start > partition.offset:
                         self._consumer.rewind()  # a rebalance came between the fetch and now
                         continue
-                    events += await self._losses(batch)
-                    await self._judge(partition, batch.records, batch.end, events)
+                    events += await self._losses(fetched)
+                    await self._judge(partition, fetched.records, fetched.end, events)
                 await self._deliver(events)
 
     async def tick(self) -> None:
         """Carry out orders on partitions that have no input to bring them up."""
         await self.process(
-            [Batch(place, p.offset, p.offset, []) for place, p in self._partitions.items()]
+            [Fetched(place, p.offset, p.offset, []) for place, p in self._partitions.items()]
         )
 
     async def checkpoint(self) -> None:
@@ -154,8 +154,8 @@ class Worker:
     ) -> None:
         engine = partition.engine
         engine.points, engine.signal_points = self._points.allows(len(records)), self._points.wanted
-        for lot in partition.judge(records, end):
-            events += lot
+        for part in partition.judge(records, end):
+            events += part
             if len(events) >= EVENTS_HELD:
                 await self._deliver(events)
                 # Packed records hold more points than their number says.
@@ -169,7 +169,7 @@ class Worker:
             others = (event for event in events if not isinstance(event, Point))
             outgoing = [Outgoing(self._topics[type(e)], e.stream, e.to_json()) for e in others]
             outgoing += [
-                Outgoing(self._names.points, None, lot) for lot in self._points.spend(points)
+                Outgoing(self._names.points, None, part) for part in self._points.spend(points)
             ]
             await self._control.writer.deliver(outgoing)
             self._health.sent(events)
@@ -184,31 +184,31 @@ class Worker:
         async with open_tail(self._settings.kafka, changelog, partition=place.partition) as tail:
             async for each in tail.to_end():
                 keep_latest(records, each.key, each.value)
-        table = Table.read(records)
+        checkpoints = Checkpoints.read(records)
         await self._follower.settle([place])
         end = (await self._control.probe.ends([place]))[place]
-        if table.step[0] > end or table.step[1] > self._follower.ledger.position:
+        if checkpoints.step[0] > end or checkpoints.step[1] > self._follower.ledger.position:
             raise FormatError(
                 f"the saved state of {place.topic} partition {place.partition} lies past the end of "
                 "that topic or of the commands; if one was made anew, use a new topics.prefix"
             )
-        log.info("Reading %s partition %d from offset %d", *place, table.step[0])
+        log.info("Reading %s partition %d from offset %d", *place, checkpoints.step[0])
         mapping = next(
             (m for m in self._settings.inputs if m.topic == place.topic and m.sensors), None
         )
-        return Partition(place, table, self._follower.ledger, mapping)
+        return Partition(place, checkpoints, self._follower.ledger, mapping)
 
-    async def _losses(self, batch: Batch) -> list[Event]:
+    async def _losses(self, fetched: Fetched) -> list[Event]:
         """Transactions and compaction leave gaps too, so a gap is checked against the log's start."""
-        first = batch.records[0].offset if batch.records else batch.end
-        name = "{} partition {}".format(*batch.place)
-        if first < batch.start:
+        first = fetched.records[0].offset if fetched.records else fetched.end
+        name = "{} partition {}".format(*fetched.place)
+        if first < fetched.start:
             raise FormatError(
-                f"{name} has shrunk below offset {batch.start}; use a new topics.prefix"
+                f"{name} has shrunk below offset {fetched.start}; use a new topics.prefix"
             )
         # What had gone before we first saw the topic is no loss of ours.
-        due = batch.start or self._follower.ledger.backlogs.get(batch.place, first)
-        if due < first and await self._control.probe.beginning(batch.place) > due:
+        due = fetched.start or self._follower.ledger.backlogs.get(fetched.place, first)
+        if due < first and await self._control.probe.beginning(fetched.place) > due:
             reason = f"input from offset {due} was deleted unjudged, so alarms may be missing."
             return [system_alarm(name, "input-lost", reason)]
         return []
@@ -216,7 +216,7 @@ class Worker:
     async def _announce(self, partition: Partition) -> None:
         """Tell the other workers which streams live here, so that a split one is noticed."""
         names, (topic, number) = iter(partition.newcomers()), partition.place
-        lots = iter(lambda: list(islice(names, _NAMES_A_RECORD)), [])
+        parts = iter(lambda: list(islice(names, _NAMES_A_RECORD)), [])
         await self._control.write(
-            record("seen", topic=topic, partition=number, streams=lot) for lot in lots
+            record("seen", topic=topic, partition=number, streams=part) for part in parts
         )

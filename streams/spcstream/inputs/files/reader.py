@@ -11,7 +11,7 @@ from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.json_lines import JsonLines, is_json
 from spcstream.inputs.files.rows import Format, Read, Row
 from spcstream.inputs.files.source import Note, Source
-from spcstream.inputs.files.table_rows import Tabular
+from spcstream.inputs.files.table_rows import TableRows
 from spcstream.messages.observations import clean_name
 
 _STREAMS_LISTED = 20
@@ -32,8 +32,8 @@ class Reader:
         if not source.is_workbook and is_json(source.head()):
             self._format = JsonLines(source, columns)
         else:
-            self._format = Tabular(source, columns, self._note)
-        self.is_table = isinstance(self._format, Tabular)
+            self._format = TableRows(source, columns, self._note)
+        self.is_table = isinstance(self._format, TableRows)
         self.names_streams = self._format.names_streams or columns.stream is not None
         given = {option.name: getattr(columns, option.name) for option in fields(columns)}
         choices = {**given, **self._format.choices, "rows": None}

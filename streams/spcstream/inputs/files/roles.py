@@ -9,7 +9,7 @@ from spcstream.inputs.files.cells import is_missing, is_number, is_text, is_time
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import Header
 from spcstream.inputs.files.source import Note
-from spcstream.inputs.files.table_layout import Table
+from spcstream.inputs.files.table_layout import TableLayout
 
 
 class NoColumnError(InputError):
@@ -28,7 +28,7 @@ class Channel:
 
 
 class Roles:
-    def __init__(self, table: Table, columns: Columns, file: str, note: Note) -> None:
+    def __init__(self, table: TableLayout, columns: Columns, file: str, note: Note) -> None:
         self._table, self._header, self._note = table, table.header, note
         header = table.header
         self.time = self._time(columns.time)

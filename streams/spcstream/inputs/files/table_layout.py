@@ -22,7 +22,7 @@ _UNIT = re.compile(
 )
 
 
-class Table:
+class TableLayout:
     def __init__(self, source: Source, columns: Columns, note: Note) -> None:
         self._source, self._note = source, note
         self.delimiter, self._sheet = "", None
@@ -39,7 +39,7 @@ class Table:
             raise InputError(f"{source.name} is empty")
         if max(len(cells) for _, cells in rows) > MAX_COLUMNS:
             raise InputError(f"{source.name} has more than {MAX_COLUMNS:,} columns")
-        names, self._start = _Layout(rows, columns).header_and_start(note)
+        names, self._start = _HeaderSearch(rows, columns).header_and_start(note)
         self._names = [name.strip() for name in names]
         self.header = Header(source.name, names)
         self.head = [
@@ -110,7 +110,7 @@ class Table:
         return None
 
 
-class _Layout:
+class _HeaderSearch:
     """The header is the best line among the words just above the first run of data."""
 
     def __init__(self, rows: list[Cells], columns: Columns) -> None:

@@ -16,15 +16,15 @@ from spcstream.inputs.files.numbers import Numbers
 from spcstream.inputs.files.roles import Channel, Roles
 from spcstream.inputs.files.rows import Read, Row
 from spcstream.inputs.files.source import Note, Source
-from spcstream.inputs.files.table_layout import Table
+from spcstream.inputs.files.table_layout import TableLayout
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, clean_name
 
 
-class Tabular:
+class TableRows:
     def __init__(self, source: Source, columns: Columns, note: Note) -> None:
         self._file, self._columns = source.name, columns
-        table = self._table = Table(source, columns, note)
+        table = self._table = TableLayout(source, columns, note)
         roles = self._roles = Roles(table, columns, source.name, note)
         self.names_streams = bool(roles.stream) or len(roles.channels) > 1
         self._clock, self._numbers = Clock(columns, note), Numbers(columns.decimal)
