@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from spccharts.contract.chart import Chart
-from spccharts.contract.samples import Sample
+from spccharts.contract.samples import Sample, run_of
 
 Draw = Callable[[int], list[Sample]]
 
@@ -16,13 +16,17 @@ def run_lengths(chart: Chart, draw: Draw, longest: int) -> Iterator[int]:
     """Endless runs from a fresh state, each cut at `longest` points."""
     state, points = chart.start(), 0
     while True:
-        for sample in draw(2000):
-            for reading in chart.step(state, sample):
-                points += 1
-                if reading.signals or points >= longest:
-                    yield points
-                    state, points = chart.start(), 0
-                    break
+        samples = draw(2000)
+        while samples:
+            # A little at a time, since what follows a signal is judged again from a fresh state.
+            results = chart.judge(state, run_of(samples[:100]))
+            last = min([*results.signals, longest - points - 1])
+            if last >= len(results.statistics):
+                samples, points = samples[100:], points + len(results.statistics)
+                continue
+            yield points + last + 1
+            used = results.samples[last] if results.samples else last
+            samples, state, points = samples[used + 1 :], chart.start(), 0
 
 
 def mean_run_length(chart: Chart, draw: Draw, runs: int = 100) -> float:

@@ -11,8 +11,9 @@ import orjson
 from harness.cluster import Cluster
 from spccharts import Design
 from spcstream.engine.catalog import Catalog
-from spcstream.engine.commands import Command, check_silence, obey
+from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
+from spcstream.engine.silence import check_silence
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Request
 from spcstream.payloads.json_records import feed
 
@@ -36,11 +37,9 @@ def replay(
     engine, events = Engine(Catalog()), []
     for (offset, is_input), step in sorted(steps, key=lambda pair: pair[0]):
         if is_input:
-            engine.now, origin = (
-                step.timestamp / 1000,
-                {"topic": place[0], "partition": place[1], "offset": offset},
-            )
-            events += feed(engine, step.value or b"", origin.copy, step.key and step.key.decode())
+            origin = {"topic": place[0], "partition": place[1], "offset": offset}
+            key, arrived = step.key and step.key.decode(), step.timestamp / 1000
+            events += feed(engine, step.value or b"", origin.copy, key, arrived=arrived)
         elif step["kind"] == "design":
             engine.catalog.activate(Design.from_dict(step["design"]))
         elif step["kind"] == "command":

@@ -46,7 +46,7 @@ def test_kafka_state_and_commands_of_format_1():
         {key: json.dumps(states).encode() for key, states in saved["changelog"].items()}
     )
     partition = Partition(PLACE, checkpoints, ledger)
-    partition.engine.points = True
+    partition.engine.reporter.points = True
     point, _, acknowledged = advance(partition, [("a", b'{"value": 1}')] * 3, 3)
     assert_goes_on([point.to_dict()])
     assert acknowledged.detail["by"] == "day shift"

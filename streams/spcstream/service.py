@@ -10,8 +10,9 @@ import orjson
 
 from spccharts import Design, InputError
 from spcstream.engine.catalog import Catalog
-from spcstream.engine.commands import Command, check_silence, obey
+from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
+from spcstream.engine.silence import check_silence
 from spcstream.messages.events import DeadLetter, Event
 from spcstream.payloads.json_records import feed
 from spcstream.payloads.mapping import Mapping
@@ -82,13 +83,13 @@ class Service:
             )
 
     def _judge(self, records: Iterable[Incoming]) -> bytes:
-        engine = self._engine
+        engine, now = self._engine, time.time()
         engine.judged = engine.duplicates = 0
         events = self._save(
             lambda: (
                 e
                 for each in records
-                for e in feed(engine, each.record, each.origin.copy, each.key, each.mapping)
+                for e in feed(engine, each.record, each.origin.copy, each.key, each.mapping, now)
             )
         )
         refused = [event for event in events if type(event) is DeadLetter]
@@ -101,7 +102,7 @@ class Service:
 
     def _save(self, act: Callable[[], Iterable[Event]]) -> list[Event]:
         engine, now = self._engine, time.time()
-        engine.now, engine.changed, self._unsaved = now, set(), True
+        engine.changed, self._unsaved = set(), True
         events = list(islice(act(), _MOST_EVENTS))
         if len(events) == _MOST_EVENTS:
             raise InputError("this batch is too large, and none of it counts; send it in parts")

@@ -1,7 +1,9 @@
 """What every chart must do. A new kind needs only an entry in examples.py."""
 
 import math
+from itertools import groupby, pairwise
 
+import msgspec
 import numpy as np
 import orjson
 import pytest
@@ -11,7 +13,7 @@ from hypothesis import strategies as st
 from harness.examples import EXAMPLES, example
 from spccharts import Design, SampleError
 from spccharts.contract.chart import Simulation
-from spccharts.contract.samples import Sample, clean_data, clean_size
+from spccharts.contract.samples import Sample, clean_data, clean_size, run_of
 from spccharts.registry import KINDS
 
 every_example = pytest.mark.parametrize("name", EXAMPLES)
@@ -28,11 +30,28 @@ def feed(name, n, seed=1):
     return chart, samples
 
 
-def judge(chart, state, sample):
-    if sample.data is None:
-        return chart.gap(state)
-    chart.check(sample)
-    return chart.step(state, sample)
+def judge(chart, state, samples):
+    """All that can be learned of each point."""
+    points = []
+    for is_gap, stretch in groupby(samples, lambda sample: sample.data is None):
+        for run in [[gap] for gap in stretch] if is_gap else [list(stretch)]:
+            if not is_gap:
+                chart.check(run_of(run))
+            results = chart.gap(state) if is_gap else chart.judge(state, run_of(run))
+            for point, statistic in enumerate(results.statistics):
+                signals = results.signals.get(point, ())
+                told = [(s.direction, s.statistic, s.limit, s.cause, s.explain()) for s in signals]
+                points.append(
+                    {
+                        "sample": run[results.samples[point] if results.samples else point],
+                        "plotted": (statistic, *results.limits_at(point)),
+                        "signals": told,
+                        "mounting": point in results.mounting,
+                        "detail": results.detail_at(point),
+                        "advice": results.advice and results.advice(point),
+                    }
+                )
+    return points
 
 
 def test_every_kind_has_an_example():
@@ -50,15 +69,17 @@ def test_design_survives_json_and_is_repeatable(name):
 
 
 @every_example
-def test_state_survives_json_at_every_point(name):
+@pytest.mark.parametrize("cuts", [599, 100, 5])
+def test_results_are_the_same_bits_however_cut_and_with_the_state_saved_at_each_cut(name, cuts):
     chart, samples = feed(name, 600)
-    unbroken, restored, signals = chart.start(), chart.start(), 0
-    for sample in samples:
-        expected = judge(chart, unbroken, sample)
-        assert judge(chart, restored, sample) == expected
+    unbroken, restored, found = chart.start(), chart.start(), []
+    expected = judge(chart, unbroken, samples)
+    places = np.random.default_rng(cuts).permutation(len(samples))[: cuts * len(samples) // 599]
+    for start, stop in pairwise(sorted({0, *places.tolist(), len(samples)})):
+        found += judge(chart, restored, samples[start:stop])
         restored = orjson.loads(orjson.dumps(restored))
-        signals += sum(len(reading.signals) for reading in expected)
-    assert signals > 0
+    assert msgspec.json.encode([found, restored]) == msgspec.json.encode([expected, unbroken])
+    assert any(point["signals"] for point in expected)
 
 
 @every_example
@@ -66,7 +87,7 @@ def test_state_stays_bounded(name):
     chart, samples = feed(name, 6000)
     state, largest = chart.start(), 0
     for sample in samples:
-        judge(chart, state, sample)
+        judge(chart, state, [sample])
         largest = max(largest, len(orjson.dumps(state)))
     assert largest < 3000
 
@@ -81,12 +102,11 @@ def test_streaming_code_has_the_stated_run_length(name, shifted):
         # Every run starts afresh and is followed to its signal, so none is cut short.
         state, simulation, points, signalled = chart.start(), Simulation(rng), 0, False
         while not signalled:
-            for sample in chart.simulate(simulation, math.ceil(stated), shift):
-                for reading in () if signalled else chart.step(state, sample):
-                    points += not signalled
-                    signalled = signalled or any(s.cause == "control" for s in reading.signals)
-                if signalled:
-                    break
+            results = chart.judge(
+                state, run_of(chart.simulate(simulation, math.ceil(stated), shift))
+            )
+            signalled = [p for p, found in results.signals.items() if found[0].cause == "control"]
+            points += min(signalled) + 1 if signalled else len(results.statistics)
         lengths.append(points)
     slack = (
         0.06 if chart.measure == "bins" or example(name).model else 0.005
@@ -117,11 +137,10 @@ def test_any_accepted_sample_gives_finite_output(name, rows):
     for data, size, time in rows:
         try:
             sample = Sample(chart.measure, clean_data(chart.measure, data), clean_size(size), time)
-            chart.check(sample)
+            chart.check(run_of([sample]))
         except SampleError:
             continue
-        for reading in chart.step(state, sample):
-            plotted = (reading.statistic, reading.lcl, reading.ucl)
-            assert all(number is None or math.isfinite(number) for number in plotted)
-            assert orjson.dumps(reading)
+        for point in judge(chart, state, [sample]):
+            assert all(number is None or math.isfinite(number) for number in point["plotted"])
+            assert orjson.dumps(point, default=msgspec.to_builtins)
         assert orjson.loads(orjson.dumps(state)) == state

@@ -10,8 +10,9 @@ import spccharts
 from harness.examples import example
 from spcstream.engine import core
 from spcstream.engine.catalog import Catalog
-from spcstream.engine.commands import Command, check_silence, obey
+from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
+from spcstream.engine.silence import check_silence
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point
 from spcstream.payloads.json_records import feed
 from spcstream.payloads.mapping import Mapping
@@ -22,9 +23,11 @@ def engine_for(*designs, **options):
     return Engine(Catalog(designs), requests=False, **options)
 
 
-def send(engine, *messages, mapping=None, key="a"):
+def send(engine, *messages, mapping=None, key="a", arrived=None):
     return [
-        e for message in messages for e in feed(engine, orjson.dumps(message), dict, key, mapping)
+        e
+        for message in messages
+        for e in feed(engine, orjson.dumps(message), dict, key, mapping, arrived)
     ]
 
 
@@ -63,11 +66,9 @@ def test_a_new_run_starts_on_command():
 def test_a_feed_that_stops_gives_one_alarm_that_clears_when_data_return():
     history = np.random.default_rng(0).normal(size=100)
     engine = engine_for(spccharts.design(history, times=60 * np.arange(100), stream="a"))
-    engine.now = 1000
-    send(engine, {"value": 0})
+    send(engine, {"value": 0}, arrived=1000)
     events = [event for now in range(1000, 1601, 10) for event in check_silence(engine, now)]
-    engine.now = 1600
-    events += send(engine, {"value": 0})
+    events += send(engine, {"value": 0}, arrived=1600)
     assert [(event.event, event.cause) for event in events] == [
         ("raised", "no-data"),
         ("cleared", "no-data"),

@@ -3,11 +3,12 @@
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
-from spccharts.contract.samples import Measure, Sample
+from spccharts.contract.results import Results
+from spccharts.contract.samples import Measure, Run, Sample
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -17,45 +18,6 @@ if TYPE_CHECKING:
 # Plain JSON data of bounded size. A chart changes it in place and keeps nothing else.
 State = list[Any]
 Figures = dict[str, float]
-Direction = Literal["up", "down"]
-Severity = Literal["warning", "critical"]
-
-
-@dataclass(slots=True)
-class Signal:
-    """A crossed limit. `reason` is a sentence for an operator; `cause` keeps alarms apart."""
-
-    direction: Direction
-    statistic: float
-    limit: float
-    reason: str
-    cause: str = "control"
-    severity: Severity = "warning"
-    detail: dict[str, Any] | None = None
-    began: float | None = None  # about when the change started
-
-
-@dataclass(slots=True)
-class Advice:
-    """What to inspect next and when."""
-
-    action: Literal["sample-again", "next-test", "lot-done", "run-done"]
-    message: str
-    at: float | None = None
-    detail: dict[str, Any] | None = None
-
-
-@dataclass(slots=True)
-class Reading:
-    """One plotted point. A `statistic` of None is a sample that the chart did not use."""
-
-    statistic: float | None
-    lcl: float | None = None
-    ucl: float | None = None
-    signals: tuple[Signal, ...] = ()
-    building: bool = False  # evidence is mounting, so this is no part of a quiet spell
-    advice: tuple[Advice, ...] = ()
-    detail: dict[str, Any] | None = None
 
 
 @dataclass
@@ -107,23 +69,22 @@ class Chart(Parameters):
         """The state before the first sample."""
         return []
 
-    def check(self, sample: Sample) -> None:
-        """Raise SampleError if this chart cannot judge the sample, which is not a gap."""
+    def check(self, run: Run) -> None:
+        """Raise SampleError if this chart cannot judge one of the samples, none of which is a gap."""
 
     @abstractmethod
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        """Judge a checked sample. Never raises; an accumulating statistic restarts on a signal."""
+    def judge(self, state: State, run: Run) -> Results:
+        """Judge checked samples. It never raises, and an accumulating statistic restarts on a signal.
 
-    def skim(self, state: State, values: list[float], start: int, stop: int) -> int:
-        """A quick `step` over values that give no signal or advice. Gives the first one not taken."""
-        return start
+        However a feed is cut into runs, the results and the state are the same to the last bit.
+        """
 
     def next_run(self, state: State) -> None:
         """Begin a new production run, if the chart knows of runs."""
 
-    def gap(self, state: State) -> list[Reading]:
+    def gap(self, state: State) -> Results:
         """Note a missing sample."""
-        return [Reading(None)]
+        return Results([None])
 
     @abstractmethod
     def run_length(self, shift: float) -> Figures:

@@ -1,7 +1,9 @@
-"""What a chart is given: one sample in Phase II, a history of them in Phase I."""
+"""What a chart is given: samples, and in Phase II a run of them as columns."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any, Literal
+
+from msgspec import Struct
 
 from spccharts.contract.fields import LARGEST, SMALLEST
 from spccharts.errors import SampleError
@@ -12,14 +14,30 @@ MAX_COUNT = 2**53
 MAX_LIST = 10_000
 
 
-@dataclass(slots=True)
-class Sample:
+class Sample(Struct):
     """One observation's data, in the field that `measure` names. None there is a gap."""
 
     measure: Measure
     data: Any  # value: a float or a list of them; count: an int; bins: a list of ints
     size: float = 1.0
     time: float | None = None  # seconds since 1970 UTC
+
+
+class Run(Struct):
+    """One or more samples of a stream, in order, as columns."""
+
+    data: list[Any]
+    sizes: list[float]
+    times: list[float | None]
+
+
+def run_of(samples: Sequence[Sample]) -> Run:
+    return Run([s.data for s in samples], [s.size for s in samples], [s.time for s in samples])
+
+
+def run_with(*data: Any, size: float = 1.0) -> Run:
+    """Samples of one size, without times."""
+    return Run(list(data), [size] * len(data), [None] * len(data))
 
 
 def clean_data(measure: Measure, data: object) -> Any:
@@ -46,6 +64,14 @@ def clean_size(size: object) -> float:
     if number < SMALLEST:
         raise SampleError(f"size must be above 0, not {shown(size)}", "size")
     return number
+
+
+def check_units(count: int, size: float) -> None:
+    """For a count of units out of `size`."""
+    if count > size:
+        raise SampleError(f"count {count} is above size {size:g}", "count")
+    if size % 1:
+        raise SampleError(f"size counts units, so it cannot be {size:g}", "size")
 
 
 def shown(data: object) -> str:

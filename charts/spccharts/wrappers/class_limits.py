@@ -1,13 +1,14 @@
 """Class and grade limits, per sample and over a rolling cubic metre. They raise critical alarms."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from spccharts.contract.chart import Parameters, Reading, Signal, State
+from spccharts.contract.chart import Parameters, State
 from spccharts.contract.fields import Positive, listed
-from spccharts.contract.samples import Sample
+from spccharts.contract.results import Detail, Explanation, Results, Signal
+from spccharts.contract.samples import Run
 from spccharts.errors import DesignError, SampleError
 from spccharts.wrappers.standards import Grade, Occupancy, gmp_limits, iso_limits
 from spccharts.wrappers.wrapper import Wrapper
@@ -145,36 +146,44 @@ class Classed(Wrapper):
         )
         return f"{self.inner.describe()} The limits per m³ are {', '.join(limits)}."
 
-    def check(self, sample: Sample) -> None:
-        self.inner.check(sample)
-        if sample.size == 1:
+    def check(self, run: Run) -> None:
+        self.inner.check(run)
+        if 1 in run.sizes:
             raise SampleError("class limits need each sample's volume in litres, as size", "size")
 
     def start(self) -> State:
         # The inner state; parcels of [litres, count per threshold]; recent breaches, as bits.
         return [self.inner.start(), [], [0] * len(self._causes)]
 
-    def gap(self, state: State) -> list[Reading]:
+    def gap(self, state: State) -> Results:
         return self.inner.gap(state[0])
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        (reading,) = self.inner.step(state[0], sample)
-        own = [sample.size, *(float(sum(sample.data[t.bin :])) for t in self.section.thresholds)]
-        (k, n), recent = self.section.k_of_n, state[2]
-        for place, cause in enumerate(self._causes):
-            litres, *counts = own if cause == "class-limit" else _rolled(state[1], own)
-            per_m3 = [count * _CUBIC_METRE / litres for count in counts]
-            reading.detail = {**(reading.detail or {}), cause: per_m3}
-            worst, found = max(
-                zip(self.section.thresholds, per_m3, strict=True), key=lambda p: p[1] / p[0].per_m3
-            )
-            breached = found > worst.per_m3 * (1 + 1e-12)
-            recent[place] = (2 * recent[place] + breached) % 2**n
-            if breached and recent[place].bit_count() >= k:
-                reading.signals += (self._signal(cause, worst, found),)
-        return [reading]
+    def judge(self, state: State, run: Run) -> Results:
+        (inner, parcels, recent), (k, n) = state, self.section.k_of_n
+        results, thresholds = self.inner.judge(inner, run), self.section.thresholds
+        concentrations = list[Detail]()
+        for point, bins in enumerate(run.data):
+            own = [run.sizes[point], *[float(sum(bins[t.bin :])) for t in thresholds]]
+            concentrations.append({})
+            for place, cause in enumerate(self._causes):
+                litres, *counts = own if cause == "class-limit" else _rolled(parcels, own)
+                per_m3 = concentrations[-1][cause] = [
+                    count * _CUBIC_METRE / litres for count in counts
+                ]
+                worst, found = max(
+                    zip(thresholds, per_m3, strict=True), key=lambda p: p[1] / p[0].per_m3
+                )
+                breached = found > worst.per_m3 * (1 + 1e-12)
+                recent[place] = (2 * recent[place] + breached) % 2**n
+                if breached and recent[place].bit_count() >= k:
+                    explain = partial(self._explain, cause, worst, found)
+                    results.add_signal(
+                        point, Signal("up", found, worst.per_m3, explain, cause, "critical")
+                    )
+        results.details += (concentrations.__getitem__,)
+        return results
 
-    def _signal(self, cause: str, threshold: Threshold, per_m3: float) -> Signal:
+    def _explain(self, cause: str, threshold: Threshold, per_m3: float) -> Explanation:
         (k, n), where = (
             self.section.k_of_n,
             "this sample" if cause == "class-limit" else "the last m³",
@@ -184,9 +193,7 @@ class Classed(Wrapper):
             f"{threshold.standard} limit of {threshold.per_m3:,.0f}"
         )
         reason += f" for {k} of the last {n} samples." if n > 1 else "."
-        return Signal(
-            "up", per_m3, threshold.per_m3, reason, cause, "critical", {"size": threshold.size}
-        )
+        return Explanation(reason, {"size": threshold.size})
 
 
 def _rolled(parcels: list[list[float]], own: list[float]) -> list[float]:

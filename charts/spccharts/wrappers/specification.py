@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import model_validator
 
-from spccharts.contract.chart import Chart, Parameters, Reading, Signal, State
+from spccharts.contract.chart import Chart, Parameters, State
 from spccharts.contract.fields import Real
-from spccharts.contract.samples import Sample
+from spccharts.contract.results import Direction, Explanation, Results, Signal
+from spccharts.contract.samples import Run
 from spccharts.errors import DesignError
 from spccharts.wrappers.wrapper import Wrapper
 
@@ -45,23 +46,27 @@ class Limited(Wrapper):
     def start(self) -> State:
         return self.inner.start()
 
-    def gap(self, state: State) -> list[Reading]:
+    def gap(self, state: State) -> Results:
         return self.inner.gap(state)
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        (reading,) = self.inner.step(state, sample)
-        reading.signals += self._breaches(sample)
-        return [reading]
+    def judge(self, state: State, run: Run) -> Results:
+        results, lsl, usl = self.inner.judge(state, run), self.limits.lsl, self.limits.usl
+        per_size = self.measure == "count"
+        for point, data in enumerate(run.data):
+            if isinstance(data, list):
+                low, high = min(data), max(data)
+            else:
+                low = high = data / run.sizes[point] if per_size else data
+            if usl is not None and high > usl:
+                results.add_signal(point, _breach("up", high, usl))
+            elif lsl is not None and low < lsl:
+                results.add_signal(point, _breach("down", low, lsl))
+        return results
 
-    def _breaches(self, sample: Sample) -> tuple[Signal, ...]:
-        readings = sample.data if isinstance(sample.data, list) else [sample.data]
-        per = sample.size if sample.measure == "count" else 1
-        low, high = min(readings) / per, max(readings) / per
-        lsl, usl = self.limits.lsl, self.limits.usl
-        if usl is not None and high > usl:
-            reason = f"{high:.6g} is above the specification limit of {usl:g}."
-            return (Signal("up", high, usl, reason, "specification", "critical"),)
-        if lsl is not None and low < lsl:
-            reason = f"{low:.6g} is below the specification limit of {lsl:g}."
-            return (Signal("down", low, lsl, reason, "specification", "critical"),)
-        return ()
+
+def _breach(direction: Direction, reading: float, limit: float) -> Signal:
+    def explain() -> Explanation:
+        side = "above" if direction == "up" else "below"
+        return Explanation(f"{reading:.6g} is {side} the specification limit of {limit:g}.")
+
+    return Signal(direction, reading, limit, explain, "specification", "critical")

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation
-from spccharts.contract.samples import Measure, Sample
+from spccharts.contract.samples import Measure, Run, Sample
 
 if TYPE_CHECKING:
     from spccharts.contract.task import DesignTask
@@ -23,8 +23,8 @@ class Wrapper(Chart):
     def measure(self) -> Measure:
         return self.inner.measure
 
-    def check(self, sample: Sample) -> None:
-        self.inner.check(sample)
+    def check(self, run: Run) -> None:
+        self.inner.check(run)
 
     def run_length(self, shift: float) -> Figures:
         return self.inner.run_length(shift)

@@ -5,7 +5,8 @@ from typing import Any
 
 import orjson
 
-from spccharts import Design, InputError
+from spccharts import Design, InputError, SampleError
+from spcstream.engine.batch import run_of_one
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
@@ -14,6 +15,7 @@ from spcstream.messages.events import Event
 from spcstream.messages.observations import parse_observation
 
 SNAPSHOT_FORMAT = 1
+_PLAIN = frozenset((str, float, int))
 
 
 class Monitor:
@@ -36,11 +38,16 @@ class Monitor:
 
     def observe(self, observation: Mapping[str, Any]) -> list[Event]:
         """The events that an observation causes. Bad input raises SampleError and changes nothing."""
-        message = {
-            name: part.tolist() if hasattr(part, "tolist") else part  # numpy's numbers and arrays
-            for name, part in observation.items()
-        }
-        return self._engine.observe(parse_observation(message))
+        message = dict(observation)
+        for name, part in message.items():
+            if type(part) not in _PLAIN and hasattr(part, "tolist"):  # numpy's numbers and arrays
+                message[name] = part.tolist()
+        events = []
+        for _, outcome in self._engine.judge([run_of_one(parse_observation(message))]):
+            if isinstance(outcome, SampleError):
+                raise outcome
+            events.append(outcome)
+        return events
 
     def activate(self, design: Design) -> None:
         """Judge the design's stream by it from the next observation on."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import orjson
 
 from spccharts import Design, SampleError
+from spcstream.engine.batch import run_of_one
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
 from spcstream.inputs.files.reader import Reader
@@ -44,14 +45,15 @@ def replay(
             continue
         observation = row.observation
         observation.stream = lone or observation.stream
-        try:
-            events = engine.observe(observation)
-            tally.observations += 1
-        except SampleError as error:
-            origin, record = reader.origin(row, error.field), orjson.dumps(observation.to_dict())
-            events = [dead_letter(error, origin, observation.stream, record)]
-            tally.refused += 1
-        for event in events:
+        tally.observations += 1
+        for _, event in engine.judge([run_of_one(observation)]):
+            if isinstance(event, SampleError):
+                origin, record = (
+                    reader.origin(row, event.field),
+                    orjson.dumps(observation.to_dict()),
+                )
+                event = dead_letter(event, origin, observation.stream, record)
+                tally.observations, tally.refused = tally.observations - 1, tally.refused + 1
             if isinstance(event, AlarmEvent):
                 tally.events[event.event] += 1
             yield row.number, event

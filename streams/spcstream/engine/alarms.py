@@ -1,12 +1,14 @@
 """An alarm's life, apart from its detection: raised once, joined, cleared after a quiet spell."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import orjson
+from msgspec import Struct
 
-from spccharts.contract.chart import Reading, Signal
+from spccharts.contract.results import CONTROL, Signal
 from spcstream.engine.catalog import ActiveDesign
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.times import format_time
@@ -14,13 +16,12 @@ from spcstream.messages.times import format_time
 NO_DATA = "no-data"
 
 
-@dataclass(slots=True)
-class Moment:
+class Moment(Struct):
     """Where a stream stands: its latest observation's number and time."""
 
     stream: str
     observation: int
-    time: str | None
+    time: float | None
 
 
 @dataclass(slots=True)
@@ -40,7 +41,7 @@ class OpenAlarm:
         return replace(
             self.raised,
             event=event,
-            time=now.time,
+            time=format_time(now.time),
             observation=now.observation,
             message=f"{now.stream}: {message}",
             detail={"signals": self.signals},
@@ -50,23 +51,22 @@ class OpenAlarm:
 OpenAlarms = dict[str, OpenAlarm]  # by cause
 
 
-def may_clear(alarms: OpenAlarms, quiet: int) -> bool:
-    return any(alarm.calm + 1 >= quiet for alarm in alarms.values())
-
-
-def count_calm(alarms: OpenAlarms, reading: Reading) -> None:
-    if reading.statistic is not None:
-        for cause, alarm in alarms.items():
-            alarm.calm += not (reading.building and cause == "control")
+def count_calm(alarms: OpenAlarms, mounting: bool) -> int:
+    """Count a point towards each alarm's quiet spell, and give the longest of those."""
+    longest = 0
+    for cause, alarm in alarms.items():
+        alarm.calm += not (mounting and cause == CONTROL)
+        if alarm.calm > longest:
+            longest = alarm.calm
+    return longest
 
 
 def advance(
-    alarms: OpenAlarms, reading: Reading, now: Moment, active: ActiveDesign, shelved: bool
+    alarms: OpenAlarms, signals: Sequence[Signal], now: Moment, active: ActiveDesign, shelved: bool
 ) -> list[AlarmEvent]:
-    """Move a stream's alarms on by one point. While it is shelved, none is raised."""
+    """Raise, join and clear alarms at a point that was counted. While it is shelved, none is raised."""
     events = []
-    count_calm(alarms, reading)
-    for signal in reading.signals:
+    for signal in signals:
         if alarm := alarms.get(signal.cause):
             alarm.signals, alarm.calm = alarm.signals + 1, 0
         elif not shelved:
@@ -97,21 +97,23 @@ def acknowledge(
 
 
 def open_alarm(alarms: OpenAlarms, signal: Signal, now: Moment, active: ActiveDesign) -> AlarmEvent:
-    detail = signal.detail
-    if signal.began is not None:
-        detail = {**(detail or {}), "began": format_time(signal.began)}
+    explanation = signal.explain()
+    detail = explanation.detail
+    if explanation.began is not None:
+        detail = {**(detail or {}), "began": format_time(explanation.began)}
+    moment = {"stream": now.stream, "observation": now.observation, "time": format_time(now.time)}
     raised = AlarmEvent(
-        id=_identity(now, active.id, signal.cause, signal.statistic),
+        id=_identity(moment, active.id, signal.cause, signal.statistic),
         event="raised",
         stream=now.stream,
-        time=now.time,
+        time=format_time(now.time),
         design=active.id,
         chart=active.kind,
         statistic=signal.statistic,
         limit=signal.limit,
         direction=signal.direction,
         severity=signal.severity,
-        message=f"{now.stream}: {signal.reason}",
+        message=f"{now.stream}: {explanation.reason}",
         cause=signal.cause,
         observation=now.observation,
         detail=detail,

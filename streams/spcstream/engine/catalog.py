@@ -7,6 +7,7 @@ from weakref import WeakValueDictionary
 
 from spccharts import Design, SampleError
 from spccharts.contract.chart import Chart
+from spccharts.contract.samples import Measure
 
 _SILENT_INTERVALS = 5
 _LEAST_SILENCE = 300.0  # seconds; anything shorter would cry wolf at every hiccup of a network
@@ -21,10 +22,12 @@ class ActiveDesign:
     id: str
     kind: str
     chart: Chart
+    measure: Measure
     quiet: int
     silence: float | None  # seconds by the clock until a no-data alarm
     longest_pause: float | None  # the same by the observations' own times, if the user set it
     late_after: float | None
+    minds_times: bool  # it has one of the last two
 
     @classmethod
     def of(cls, design: Design) -> Self:
@@ -36,9 +39,16 @@ class ActiveDesign:
             if isinstance(interval, float)
             else None
         )
-        silence, quiet = design.no_data_after or usual, design.quiet or chart.quiet
         return cls(
-            design.id, design.chart, chart, quiet, silence, design.no_data_after, design.late_after
+            id=design.id,
+            kind=design.chart,
+            chart=chart,
+            measure=chart.measure,
+            quiet=design.quiet or chart.quiet,
+            silence=design.no_data_after or usual,
+            longest_pause=design.no_data_after,
+            late_after=design.late_after,
+            minds_times=bool(design.no_data_after or design.late_after),
         )
 
 
@@ -51,9 +61,8 @@ class Catalog:
     def __init__(self, designs: Iterable[Design] = ()) -> None:
         self._designs: dict[str, RoomDesigns] = {}
         self.prefix_lengths: list[int] = []  # longest first
-        self.found: dict[
-            str, ActiveDesign
-        ] = {}  # for streams without a room state, until a design changes
+        # For streams without a room state, until a design changes.
+        self.found: dict[str, ActiveDesign] = {}
         for design in designs:
             self.activate(design)
 

@@ -1,18 +1,23 @@
 """The one engine. Its output follows from its input alone, so a replay repeats it exactly."""
 
+import math
+from operator import itemgetter
+
 from spccharts import SampleError
-from spccharts.contract.chart import Reading
 from spccharts.contract.fields import format_duration
 from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
+from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign, Catalog
-from spcstream.engine.commands import raise_no_data
+from spcstream.engine.reporting import Arrival, Outcome, Reporter
 from spcstream.engine.stream_state import StreamState
-from spcstream.messages.events import Event, Point, Request
-from spcstream.messages.observations import Observation
-from spcstream.messages.times import format_time
+from spcstream.messages.events import Event
 
 MAX_STREAMS = 250_000  # a design for `*` must not let a flood of names fill the memory
+
+
+def _unknown(_place: int) -> None:
+    """A file has no time of arrival."""
 
 
 class Engine:
@@ -20,158 +25,117 @@ class Engine:
 
     def __init__(self, catalog: Catalog, *, points: bool = False, requests: bool = True) -> None:
         self.catalog = catalog
+        self.reporter = Reporter(points=points, requests=requests)
         self.states: dict[str, StreamState] = {}
         self.changed: set[str] = set()  # whoever saves the states empties it
-        self.now: float | None = None  # when the input in hand arrived; a file has no such time
         self.judged = self.duplicates = 0
-        self.points = points
-        self.signal_points = False  # give the points that signal, even without `points`
-        self._requests = requests
 
-    def observe(self, observation: Observation) -> list[Event]:
-        """Judge one observation, or raise SampleError and change nothing."""
-        stream = observation.stream
-        stream_state = self.states.get(stream)
-        if observation.seq is not None and stream_state and stream_state.has_seen(observation):
-            self.duplicates += 1
-            return []
-        state = observation.state or (stream_state.state if stream_state else None)
-        active = self.catalog.found.get(stream) if state is None else None
-        if active is None:
-            active = self.catalog.find(stream, state)
-            if (
-                stream_state and state is None
-            ):  # only streams that are held, so that memory stays bounded
-                self.catalog.found[stream] = active
-        chart = active.chart
-        if observation.data is not None:
-            if observation.measure != chart.measure:
-                reason = f"takes {chart.measure}, not {observation.measure}"
-                raise SampleError(
-                    f"the {active.kind} chart of {stream!r} {reason}", observation.measure
-                )
-            chart.check(observation)
-        if stream_state is None:
-            stream_state = self._new_state(stream, active)
-        events: list[Event] = []
-        if (
-            stream_state.alarms
-            or stream_state.design != active.id
-            or active.late_after
-            or active.longest_pause
-        ):
-            events += self._prepare(observation, stream_state, active)
-        stream_state.count(observation, state, self.now)
+    def judge(self, runs: list[StreamRun], arrival: Arrival = _unknown) -> list[Outcome]:
+        """What the observations cause, in their order. One that is refused changes nothing."""
+        outcomes: list[Outcome] = []
+        if len(self.states) + len(runs) > MAX_STREAMS:
+            runs = self._first_come_first_served(runs)
+        for run in runs:
+            self._take(run, arrival, outcomes)
+        if outcomes:
+            outcomes.sort(key=itemgetter(0))
+        return outcomes
+
+    def _take(self, run: StreamRun, arrival: Arrival, outcomes: list[Outcome]) -> None:
+        """A run is halved until each gap, repeat and refusal in it stands alone."""
+        length = len(run.data)
+        try:
+            if self._judge_whole(run, arrival, outcomes):
+                return
+        except SampleError as error:
+            if length == 1:
+                outcomes.append((run.places[0], error.with_traceback(None)))
+                return
+        self._take(run.part(0, length // 2), arrival, outcomes)
+        self._take(run.part(length // 2, length), arrival, outcomes)
+
+    def _judge_whole(self, run: StreamRun, arrival: Arrival, outcomes: list[Outcome]) -> bool:
+        """False, or a SampleError, leaves everything as it was. A run of one is never false."""
+        stream, length = run.stream, len(run.data)
+        known = self.states.get(stream)
+        if known and run.seqs[0] is not None and known.has_seen(run.seqs[0], run.times[0]):
+            self.duplicates += length == 1
+            return length == 1
+        room = run.state or (known.state if known else None)
+        active = (room is None and self.catalog.found.get(stream)) or self._design(stream, room)
+        if length > 1 and not _is_smooth(run, active, known.time if known else None):
+            return False
+        chart, is_gap = active.chart, run.data[0] is None
+        if not is_gap:
+            if run.measure != active.measure:
+                reason = f"takes {active.measure}, not {run.measure}"
+                raise SampleError(f"the {active.kind} chart of {stream!r} {reason}", run.measure)
+            chart.check(run)
+        known = known or self._new_stream(stream, active)
+        if known.alarms or known.design != active.id or active.minds_times:
+            first = run.places[0]
+            outcomes += [(first, e) for e in _on_arrival(run, known, active, arrival(first))]
+        known.count(run, room, arrival(run.places[-1]))
         self.changed.add(stream)
-        self.judged += 1
-        for reading in (
-            chart.gap(stream_state.chart)
-            if observation.data is None
-            else chart.step(stream_state.chart, observation)
-        ):
-            if (
-                self.points
-                or reading.signals
-                or stream_state.alarms
-                or (reading.advice and self._requests)
-            ):
-                events += self._report(reading, observation, active, stream_state)
-        return events
+        self.judged += length
+        results = chart.gap(known.chart) if is_gap else chart.judge(known.chart, run)
+        if results.signals or known.alarms or results.advice or self.reporter.points:
+            outcomes += self.reporter.report(run, results, known, active, arrival)
+        return True
 
-    def skim(self, stream: str, values: list[float], start: int) -> int:
-        """Take in values, from `start`, for as long as they cause no event. Gives where it stopped.
+    def _design(self, stream: str, room: str | None) -> ActiveDesign:
+        active = self.catalog.find(stream, room)
+        if room is None and stream in self.states:  # no others, so that memory stays bounded
+            self.catalog.found[stream] = active
+        return active
 
-        It follows an `observe` for the same stream, and leaves the last value to another, so that
-        only the chart and the counters need to move here.
-        """
-        stream_state = self.states[stream]
-        active = self.catalog.find(stream, stream_state.state)
-        if self.points or stream_state.alarms or active.late_after or active.longest_pause:
-            return start
-        stop = active.chart.skim(stream_state.chart, values, start, len(values) - 1)
-        stream_state.observations += stop - start
-        self.judged += stop - start
-        return stop
-
-    def _new_state(self, stream: str, active: ActiveDesign) -> StreamState:
+    def _new_stream(self, stream: str, active: ActiveDesign) -> StreamState:
         if len(self.states) >= MAX_STREAMS:
             raise SampleError(f"this engine already holds {MAX_STREAMS:,} streams", "stream")
-        stream_state = self.states[stream] = StreamState(active.id, active.chart.start())
-        return stream_state
+        known = self.states[stream] = StreamState(active.id, active.chart.start())
+        return known
 
-    def _prepare(
-        self, observation: Observation, stream_state: StreamState, active: ActiveDesign
-    ) -> list[Event]:
-        """What an observation's arrival means, before its data are judged."""
-        time, events = observation.time, list[Event]()
-        if time is not None and stream_state.time is not None:
-            if active.late_after and stream_state.time - time > active.late_after:
-                late = format_duration(stream_state.time - time)
-                raise SampleError(
-                    f"it is {late} older than the stream's latest observation", "time"
-                )
-            paused = active.longest_pause and time - stream_state.time > active.longest_pause
-            if (
-                paused
-                and NO_DATA not in stream_state.alarms
-                and not stream_state.is_shelved(self.now or time)
-            ):
-                events.append(
-                    raise_no_data(
-                        observation.stream,
-                        stream_state,
-                        active,
-                        stream_state.time,
-                        active.longest_pause or 0,
-                    )
-                )
-        if NO_DATA in stream_state.alarms or stream_state.design != active.id:
-            now = Moment(observation.stream, stream_state.observations + 1, format_time(time))
-            if silence := stream_state.alarms.pop(NO_DATA, None):
-                events.append(silence.follow_up("cleared", now, "data are coming again."))
-            if stream_state.design != active.id:
-                stream_state.design, stream_state.chart = active.id, active.chart.start()
-                events += alarms.clear_all(
-                    stream_state.alarms, now, f"closed because design {active.id} took over."
-                )
-        return events
+    def _first_come_first_served(self, runs: list[StreamRun]) -> list[StreamRun]:
+        """New streams compete for the last places, so their observations go one by one."""
+        new = (run for run in runs if run.stream not in self.states)
+        singles = [run.part(index, index + 1) for run in new for index in range(len(run.data))]
+        singles.sort(key=lambda run: run.places[0])
+        return [run for run in runs if run.stream in self.states] + singles
 
-    def _report(
-        self,
-        reading: Reading,
-        observation: Observation,
-        active: ActiveDesign,
-        stream_state: StreamState,
-    ) -> list[Event]:
-        events: list[Event] = []
-        asks = reading.advice if self._requests else ()
-        if not (
-            self.points
-            or reading.signals
-            or asks
-            or alarms.may_clear(stream_state.alarms, active.quiet)
-        ):
-            alarms.count_calm(
-                stream_state.alarms, reading
-            )  # spares the cost of formatting the time
-            return events
-        now = Moment(observation.stream, stream_state.observations, format_time(observation.time))
-        source = (now.stream, now.time, active.id)
-        if self.points or (reading.signals and self.signal_points):
-            if observation.measure == "bins" and observation.data is not None:
-                reading.detail = {**(reading.detail or {}), "bins": observation.data}
-            signal = any(signal.cause == "control" for signal in reading.signals)
-            plotted = (reading.statistic, reading.lcl, reading.ucl)
-            events.append(Point(*source, *plotted, signal, now.observation, reading.detail))
-        if reading.signals or stream_state.alarms:
-            events += alarms.advance(
-                stream_state.alarms,
-                reading,
-                now,
-                active,
-                stream_state.is_shelved(self.now or observation.time),
+
+def _is_smooth(run: StreamRun, active: ActiveDesign, latest: float | None) -> bool:
+    """Whether the observations after the first concern the chart alone."""
+    if None in run.data or not run.is_in_sequence():
+        return False
+    if active.minds_times:
+        late_after, longest_pause = active.late_after or math.inf, active.longest_pause or math.inf
+        for time in run.times:
+            if time is not None:
+                if latest is not None and not -late_after <= time - latest <= longest_pause:
+                    return False
+                latest = time if latest is None or time > latest else latest
+    return True
+
+
+def _on_arrival(
+    run: StreamRun, known: StreamState, active: ActiveDesign, arrived: float | None
+) -> list[Event]:
+    """What the arrival of a run's first observation means, before its data are judged."""
+    time, events = run.times[0], list[Event]()
+    if time is not None and known.time is not None:
+        if active.late_after and known.time - time > active.late_after:
+            late = format_duration(known.time - time)
+            raise SampleError(f"it is {late} older than the stream's latest observation", "time")
+        longest = active.longest_pause
+        if longest and time - known.time > longest and known.may_report_silence(arrived or time):
+            events.append(known.report_silence(run.stream, active, known.time, longest))
+    if NO_DATA in known.alarms or known.design != active.id:
+        now = Moment(run.stream, known.observations + 1, time)
+        if silence := known.alarms.pop(NO_DATA, None):
+            events.append(silence.follow_up("cleared", now, "data are coming again."))
+        if known.design != active.id:
+            known.design, known.chart = active.id, active.chart.start()
+            events += alarms.clear_all(
+                known.alarms, now, f"closed because design {active.id} took over."
             )
-        for advice in asks:
-            asked = (advice.action, format_time(advice.at), advice.message)
-            events.append(Request(*source, *asked, now.observation, advice.detail))
-        return events
+    return events

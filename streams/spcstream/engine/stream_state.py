@@ -4,8 +4,12 @@ from dataclasses import dataclass, field
 from typing import Any, Self
 
 from spccharts.contract.chart import State
-from spcstream.engine.alarms import OpenAlarm, OpenAlarms
-from spcstream.messages.observations import Observation
+from spccharts.contract.fields import format_duration
+from spccharts.contract.results import Explanation, Signal
+from spcstream.engine.alarms import NO_DATA, Moment, OpenAlarm, OpenAlarms, open_alarm
+from spcstream.engine.batch import StreamRun
+from spcstream.engine.catalog import ActiveDesign
+from spcstream.messages.events import AlarmEvent
 
 _LONG_RUN = 100  # from here, a count that starts again is likelier a reboot than a retry
 
@@ -24,21 +28,35 @@ class StreamState:
     seq: int | None = None
     shelved_until: float | None = None
 
-    def has_seen(self, observation: Observation) -> bool:
+    def has_seen(self, seq: int, time: float | None) -> bool:
         """A number that is not higher marks a duplicate, unless the producer has restarted."""
-        if observation.seq is None or self.seq is None or observation.seq > self.seq:
+        if self.seq is None or seq > self.seq:
             return False
-        if observation.time is None or self.time is None:
-            return not (observation.seq <= 1 and self.seq >= _LONG_RUN)
-        return observation.time <= self.time
+        if time is None or self.time is None:
+            return not (seq <= 1 and self.seq >= _LONG_RUN)
+        return time <= self.time
 
-    def count(self, observation: Observation, state: str | None, arrived: float | None) -> None:
-        self.observations += 1
-        self.state, self.arrived = state, arrived
-        if observation.seq is not None:
-            self.seq = observation.seq
-        if (time := observation.time) is not None and (self.time is None or time > self.time):
+    def count(self, run: StreamRun, room: str | None, arrived: float | None) -> None:
+        """For a run that is in sequence."""
+        self.observations += (length := len(run.data))
+        self.state, self.arrived = room, arrived
+        if run.seqs[-1] is not None:
+            self.seq = run.seqs[-1]
+        time = run.times[0] if length == 1 else run.latest_time()
+        if time is not None and (self.time is None or time > self.time):
             self.time = time
+
+    def may_report_silence(self, now: float) -> bool:
+        return NO_DATA not in self.alarms and not self.is_shelved(now)
+
+    def report_silence(
+        self, stream: str, active: ActiveDesign, since: float, limit: float
+    ) -> AlarmEvent:
+        explanation = Explanation(f"no data for over {format_duration(limit)}.")
+        signal = Signal("up", limit, limit, lambda: explanation, NO_DATA)
+        return open_alarm(
+            self.alarms, signal, Moment(stream, self.observations, since + limit), active
+        )
 
     def is_shelved(self, now: float | None) -> bool:
         return self.shelved_until is not None and now is not None and now < self.shelved_until

@@ -8,8 +8,9 @@ from operator import itemgetter
 from typing import Any
 
 from spcstream.engine.alarms import system_alarm
-from spcstream.engine.commands import Command, check_silence, obey
+from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
+from spcstream.engine.silence import check_silence
 from spcstream.kafka.checkpoints import Checkpoints, Record
 from spcstream.kafka.ledger import CatalogAt, Ledger, Order, Place, Split
 from spcstream.messages.events import Event
@@ -31,6 +32,7 @@ class Partition:
         self._catalog = CatalogAt(ledger, checkpoints.step[1])
         self.engine = Engine(self._catalog)
         self.engine.states = checkpoints.states
+        self.now: float | None = None  # when the latest record arrived
         self._announced = 0
 
     def judge(self, records: list[Any], end: int) -> Iterator[list[Event]]:
@@ -46,9 +48,9 @@ class Partition:
             self.offset = record.offset
             if self.offset >= due:
                 due = self._pass_marks(events)
-            engine.now = record.timestamp / 1000 if 0 < record.timestamp < 1e14 else None
+            self.now = record.timestamp / 1000 if 0 < record.timestamp < 1e14 else None
             key = record.key.decode(errors="backslashreplace") if record.key else None
-            if caused := feed(engine, record.value or b"", origin, key, mapping):
+            if caused := feed(engine, record.value or b"", origin, key, mapping, self.now):
                 events += caused
                 if len(events) >= EVENTS_HELD:
                     yield events

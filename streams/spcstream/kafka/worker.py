@@ -11,7 +11,7 @@ from typing import Any
 from faust.types import TP
 
 from spcstream.engine.alarms import system_alarm
-from spcstream.engine.commands import silent_streams
+from spcstream.engine.silence import silent_streams
 from spcstream.kafka.checkpoints import Checkpoints, keep_latest
 from spcstream.kafka.clients import Outgoing, open_tail
 from spcstream.kafka.control import Control, Follower
@@ -109,7 +109,7 @@ class Worker:
                 # The order's mark lies after all input so far, so lag cannot make it fire. Looking
                 # only as far as a partition has come spares the log orders that would do nothing.
                 reached = (
-                    (p, now if p.offset >= ends[p.place] else min(now, p.engine.now or 0))
+                    (p, now if p.offset >= ends[p.place] else min(now, p.now or 0))
                     for p in self._partitions.values()
                 )
                 if any(
@@ -153,13 +153,16 @@ class Worker:
         self, partition: Partition, records: list[Any], end: int, events: list[Event]
     ) -> None:
         engine = partition.engine
-        engine.points, engine.signal_points = self._points.allows(len(records)), self._points.wanted
+        engine.reporter.points, engine.reporter.signal_points = (
+            self._points.allows(len(records)),
+            self._points.wanted,
+        )
         for part in partition.judge(records, end):
             events += part
             if len(events) >= EVENTS_HELD:
                 await self._deliver(events)
                 # Packed records hold more points than their number says.
-                engine.points = engine.points and self._points.allows(EVENTS_HELD)
+                engine.reporter.points = engine.reporter.points and self._points.allows(EVENTS_HELD)
         self._health.count(engine.judged, engine.duplicates)
         engine.judged = engine.duplicates = 0
 

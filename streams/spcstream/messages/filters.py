@@ -3,7 +3,8 @@
 from fnmatch import fnmatchcase
 from typing import Literal
 
-from spccharts.contract.chart import Parameters, Severity
+from spccharts.contract.chart import Parameters
+from spccharts.contract.results import Severity
 from spcstream.messages.events import AlarmEvent
 
 

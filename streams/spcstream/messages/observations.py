@@ -1,7 +1,6 @@
 """Observation messages: the one place where they are decoded, checked and encoded."""
 
 import re
-from dataclasses import dataclass
 from typing import Any
 
 import orjson
@@ -16,7 +15,6 @@ _PLAIN = {"stream", "time", "value"}
 _MEASURES: tuple[Measure, ...] = ("value", "count", "bins")
 
 
-@dataclass(slots=True)
 class Observation(Sample):
     """A sample of a named stream."""
 

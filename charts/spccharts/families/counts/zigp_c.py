@@ -1,14 +1,17 @@
 """The Shewhart chart for zero-inflated generalized Poisson counts (Katemee 2016).
 
+>>> from spccharts.contract.samples import run_with
 >>> chart = ZigpC.model_validate({"lambda": 2, "omega": 0.3, "phi": 1.2, "h": 8})
->>> [bool(chart.step([], Sample("count", count))[0].signals) for count in (8, 9)]
-[False, True]
+>>> list(chart.judge([], run_with(8, 9, 0)).signals)
+[1]
 """
 
 import math
+from functools import partial
 
-from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
-from spccharts.contract.samples import Sample
+from spccharts.contract.chart import Figures, Fit, State
+from spccharts.contract.results import Explanation, Results, Signal
+from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.families.counts.zigp import Zigp
 from spccharts.families.counts.zigp_chart import Model, ZigpChart
@@ -26,11 +29,15 @@ class ZigpC(ZigpChart):
     def describe(self) -> str:
         return f"Single {self._counts_in_words()}. It signals above {self.h:g}."
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        if sample.data <= self.h:
-            return [Reading(sample.data, None, self.h)]
-        reason = f"the count {sample.data} is above the limit of {self.h:g}."
-        return [Reading(sample.data, None, self.h, (Signal("up", sample.data, self.h, reason),))]
+    def judge(self, state: State, run: Run) -> Results:
+        h, signals = self.h, {}
+        for point, count in enumerate(run.data):
+            if count > h:
+                signals[point] = [Signal("up", count, h, partial(self._explain, count))]
+        return Results(run.data, None, h, signals)
+
+    def _explain(self, count: int) -> Explanation:
+        return Explanation(f"the count {count} is above the limit of {self.h:g}.")
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": _arl(self.law.shifted(shift), self.h)}

@@ -1,20 +1,22 @@
 """The likelihood-ratio CUSUM for zero-inflated generalized Poisson counts (Katemee 2016).
 
+>>> from spccharts.contract.samples import run_with
 >>> chart = ZigpCusum.model_validate({"lambda": 2, "omega": 0, "phi": 1, "lambda1": 4, "h": 3})
->>> round(chart.step(chart.start(), Sample("count", 5))[0].statistic, 3)  # 5 ln 2 - 2
+>>> round(chart.judge(chart.start(), run_with(5)).statistics[0], 3)  # 5 ln 2 - 2
 1.466
 """
 
 import math
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
-from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
+from spccharts.contract.chart import Figures, Fit, State
 from spccharts.contract.fields import Inflation
-from spccharts.contract.samples import Sample
+from spccharts.contract.results import Explanation, Results, Signal
+from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.families.counts.zigp import Zigp
 from spccharts.families.counts.zigp_chart import Model, Rate, ShiftOption, ZigpChart, usual_shift
@@ -61,21 +63,25 @@ class ZigpCusum(ZigpChart):
     def start(self) -> State:
         return [0.0, 0, 0]  # the sum, and the number and total of the counts in it
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        total, n, counted = (
-            state[0] + self._score(sample.data),
-            state[1] + 1,
-            state[2] + sample.data,
-        )
-        if total <= self.h:
-            state[:] = (total, n, float(counted)) if total > 0 else self.start()
-            return [Reading(state[0], None, self.h, (), 3 * total > self.h)]
-        state[:] = self.start()
+    def judge(self, state: State, run: Run) -> Results:
+        (total, n, counted), h = state, self.h
+        totals, signals, mounting = [], {}, set()
+        for point, count in enumerate(run.data):
+            total, n, counted = total + self._score(count), n + 1, counted + count
+            totals.append(total if total > 0 else 0.0)
+            if total > h:
+                signals[point] = [Signal("up", total, h, partial(self._explain, n, counted))]
+            elif 3 * total > h:
+                mounting.add(point)
+            total, n, counted = (total, n, float(counted)) if 0 < total <= h else (0.0, 0, 0)
+        state[:] = total, n, counted
+        return Results(totals, None, h, signals, mounting)
+
+    def _explain(self, n: int, counted: float) -> Explanation:
         lately = "the latest is" if n == 1 else f"the last {n} average"
-        reason = (
+        return Explanation(
             f"counts have risen: {lately} {counted / n:.4g} against a usual {self.law.mean:.3g}."
         )
-        return [Reading(total, None, self.h, (Signal("up", total, self.h, reason),))]
 
     def run_length(self, shift: float) -> Figures:
         law = self.law.shifted(shift)

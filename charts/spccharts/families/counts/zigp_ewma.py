@@ -1,21 +1,23 @@
 """The upper EWMA chart for zero-inflated generalized Poisson counts (Katemee 2016).
 
+>>> from spccharts.contract.samples import run_with
 >>> chart = ZigpEwma.model_validate(
 ...     {"lambda": 2, "omega": 0.3, "phi": 1.2, "xi": 0.5, "start": 2, "h": 5.103}
 ... )
->>> state = chart.start()
->>> [chart.step(state, Sample("count", count))[0].statistic for count in (0, 4, 9)]
+>>> chart.judge(chart.start(), run_with(0, 4, 9)).statistics
 [1.0, 2.5, 5.75]
 """
 
 import math
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
 
-from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
+from spccharts.contract.chart import Figures, Fit, State
 from spccharts.contract.fields import NonNegative
-from spccharts.contract.samples import Sample
+from spccharts.contract.results import Explanation, Results, Signal
+from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.families.counts.zigp import Zigp
 from spccharts.families.counts.zigp_chart import Model, ShiftOption, ZigpChart, usual_shift
@@ -51,17 +53,25 @@ class ZigpEwma(ZigpChart):
     def start(self) -> State:
         return [self.origin]
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        average = self.xi * sample.data + (1 - self.xi) * state[0]
-        if average <= self.h:
-            state[0] = average
-            return [Reading(average, None, self.h, (), 2 * average > self.h + self.origin)]
-        state[0] = self.origin
-        reason = (
-            f"counts have risen: the latest is {sample.data}, and their moving average is "
+    def judge(self, state: State, run: Run) -> Results:
+        (average,), xi, h, origin = state, self.xi, self.h, self.origin
+        averages, signals, mounting = [], {}, set()
+        for point, count in enumerate(run.data):
+            average = xi * count + (1 - xi) * average
+            averages.append(average)
+            if average > h:
+                signals[point] = [Signal("up", average, h, partial(self._explain, count, average))]
+                average = origin
+            elif 2 * average > h + origin:
+                mounting.add(point)
+        state[0] = average
+        return Results(averages, None, h, signals, mounting)
+
+    def _explain(self, count: int, average: float) -> Explanation:
+        return Explanation(
+            f"counts have risen: the latest is {count}, and their moving average is "
             f"{average:.4g} against a usual {self.law.mean:.3g} (limit {self.h:.4g})."
         )
-        return [Reading(average, None, self.h, (Signal("up", average, self.h, reason),))]
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": _arl(self.law.shifted(shift), self.xi, self.origin, self.h, FINE)}

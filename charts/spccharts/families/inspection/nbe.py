@@ -1,22 +1,22 @@
 """The NBE chart of Johannssen et al. (2022) for pass/fail units of a finite production run.
 
 >>> chart = Nbe(lot_size=200, p0=0.02, m=2, r=2, lcl=20)
->>> state = chart.start()
->>> feed = [Sample("count", 0, 9), Sample("count", 1), Sample("count", 1), Sample("count", 0, 189)]
->>> [(point.statistic, bool(point.signals)) for unit in feed for point in chart.step(state, unit)]
-[(11, True), (100, False)]
+>>> results = chart.judge(chart.start(), Run([0, 1, 1, 0], [9, 1, 1, 189], [None] * 4))
+>>> results.statistics, list(results.signals)
+([11, 100], [0])
 """
 
 import math
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from spccharts.contract.chart import Advice, Chart, Figures, Fit, Reading, Signal, Simulation, State
+from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
 from spccharts.contract.fields import Natural, Probability
-from spccharts.contract.samples import Sample
+from spccharts.contract.results import Advice, Detail, Explanation, Results, Signal
+from spccharts.contract.samples import Run, Sample, check_units
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
 from spccharts.families.inspection import nbe_design
@@ -24,6 +24,20 @@ from spccharts.families.inspection.plans import Plans
 from spccharts.families.inspection.waiting import Model, Waiting, defects_in
 
 MAX_LOTS_AT_ONCE = 100  # bounds the output that one observation can cause
+
+
+class _Lot(NamedTuple):
+    """A lot whose inspection has ended."""
+
+    run: int
+    number: int
+    inspected: int
+    defects: int
+    length: int
+
+    @property
+    def place(self) -> Detail:
+        return {"run": self.run, "lot": self.number, "defects": self.defects}
 
 
 class Nbe(Chart):
@@ -91,44 +105,44 @@ class Nbe(Chart):
     def start(self) -> State:
         return [1, 1, 0, 0]  # run, lot, units of this lot so far, defects among them
 
-    def check(self, sample: Sample) -> None:
-        if not float(sample.size).is_integer():
-            raise SampleError(f"size counts units, so it cannot be {sample.size:g}", "size")
-        if sample.data > sample.size:
-            raise SampleError(f"count {sample.data} is above size {sample.size:g}", "count")
-        if sample.data and sample.size > 1:
-            raise SampleError(
-                "the place of each defect matters: send a defect alone (count 1, size 1) and "
-                "good units as a stretch (count 0, size N)",
-                "count",
-            )
-        if sample.size > MAX_LOTS_AT_ONCE * self.units:
-            raise SampleError(f"a stretch cannot span over {MAX_LOTS_AT_ONCE:,} lots", "size")
+    def check(self, run: Run) -> None:
+        for index, size in enumerate(run.sizes):
+            check_units(count := run.data[index], size)
+            if count and size > 1:
+                raise SampleError(
+                    "the place of each defect matters: send a defect alone (count 1, size 1) and "
+                    "good units as a stretch (count 0, size N)",
+                    "count",
+                )
+            if size > MAX_LOTS_AT_ONCE * self.units:
+                raise SampleError(f"a stretch cannot span over {MAX_LOTS_AT_ONCE:,} lots", "size")
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        readings = []
-        left = int(sample.size)
-        while left:
-            run, lot, position, defects = state
-            length = min(self.units, self.lot_size - (lot - 1) * self.units)
-            taken = min(left, length - position)
-            left, position = left - taken, position + taken
-            if defects < self.r:
-                defects += sample.data
-                if defects == self.r or position == length:
-                    readings.append(self._verdict(run, lot, position, defects, length))
-            if position < length and not (self.inspected_only and defects == self.r):
-                state[2:] = position, defects
-            else:
-                state[:] = (run, lot + 1, 0, 0) if lot < self.m else (run + 1, 1, 0, 0)
-        return readings
+    def judge(self, state: State, run: Run) -> Results:
+        (production_run, lot, position, defects), units, r = state, self.units, self.r
+        lots, samples = list[_Lot](), []
+        for index, count in enumerate(run.data):
+            left = int(run.sizes[index])
+            while left:
+                length = min(units, self.lot_size - (lot - 1) * units)
+                taken = min(left, length - position)
+                left, position = left - taken, position + taken
+                if defects < r:
+                    defects += count
+                    if defects == r or position == length:
+                        lots.append(_Lot(production_run, lot, position, defects, length))
+                        samples.append(index)
+                if position == length or (defects == r and self.inspected_only):
+                    production_run, lot = production_run + (lot == self.m), lot % self.m + 1
+                    position = defects = 0
+        state[:] = production_run, lot, position, defects
+        return self._results(lots, samples) if lots else Results([])
 
     def next_run(self, state: State) -> None:
         if state[1:3] != [1, 0]:
             state[:] = state[0] + 1, 1, 0, 0
 
-    def gap(self, state: State) -> list[Reading]:
-        return []
+    def gap(self, state: State) -> Results:
+        return Results([])
 
     def run_length(self, shift: float) -> Figures:
         p = self._shifted(shift)
@@ -180,27 +194,44 @@ class Nbe(Chart):
         per_run = -math.expm1((self.m - 1) * quiet) * (1 - last) + last
         return -math.expm1(self.m * quiet) / full / per_run if full and per_run else math.inf
 
-    def _verdict(self, run: int, lot: int, y: int, defects: int, length: int) -> Reading:
-        place = {"run": run, "lot": lot, "defects": defects}
-        signals: tuple[Signal, ...] = ()
-        where = f"in lot {lot} of run {run}"
+    def _results(self, lots: list[_Lot], samples: list[int]) -> Results:
+        signals = {}
+        for point, lot in enumerate(lots):
+            if self.lcl and lot.defects == self.r and lot.inspected < self.lcl:
+                signals[point] = [
+                    Signal("down", lot.inspected, self.lcl, partial(self._explain, lot))
+                ]
+            elif self.ucl and lot.inspected > self.ucl:
+                signals[point] = [
+                    Signal("up", lot.inspected, self.ucl, partial(self._explain, lot))
+                ]
+        return Results(
+            [lot.inspected for lot in lots],
+            self.lcl,
+            self.ucl,
+            signals,
+            details=(lambda point: lots[point].place,),
+            advice=lambda point: self._advice(lots[point]),
+            samples=samples,
+        )
+
+    def _explain(self, lot: _Lot) -> Explanation:
+        where, y = f"in lot {lot.number} of run {lot.run}", lot.inspected
         usual = Waiting(self.model, self.units, self.p0).mean(self.r)
-        if self.lcl and defects == self.r and y < self.lcl:
+        if self.ucl and y > self.ucl:
+            reason = (
+                f"defects have become rarer: {lot.defects} {where} by unit {y}, when defect "
+                f"{self.r} usually comes at {usual:.0f} (limit {self.ucl})."
+            )
+        else:
             reason = (
                 f"defects have become more frequent: defect {self.r} {where} came at unit {y}, "
                 f"against a usual {usual:.0f} (limit {self.lcl})."
             )
-            signals = (Signal("down", y, self.lcl, reason, detail=place),)
-        elif self.ucl and y > self.ucl:
-            reason = (
-                f"defects have become rarer: {defects} {where} by unit {y}, when defect "
-                f"{self.r} usually comes at {usual:.0f} (limit {self.ucl})."
-            )
-            signals = (Signal("up", y, self.ucl, reason, detail=place),)
-        advice = self._advice(run, lot, length - y)
-        return Reading(y, self.lcl, self.ucl, signals, advice=advice, detail=place)
+        return Explanation(reason, lot.place)
 
-    def _advice(self, run: int, lot: int, skip: int) -> tuple[Advice, ...]:
+    def _advice(self, ended: _Lot) -> tuple[Advice, ...]:
+        run, lot, skip = ended.run, ended.number, ended.length - ended.inspected
         last = lot == self.m
         first_unit = 1 if last else lot * self.units + 1
         following = {"run": run + last, "lot": 1 if last else lot + 1, "unit": first_unit}

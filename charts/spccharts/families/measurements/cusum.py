@@ -1,19 +1,20 @@
 """Page's tabular CUSUM, with k and h in standard deviations. The lower sum plots below zero.
 
+>>> from spccharts.contract.samples import run_with
 >>> chart = Cusum(mean=10, sd=2, k=0.5, h=4)
->>> state = chart.start()
->>> [chart.step(state, Sample("value", x))[0].statistic for x in (13.0, 12.0, 4.0)]
+>>> chart.judge(chart.start(), run_with(13.0, 12.0, 4.0)).statistics
 [1.0, 1.5, -2.5]
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
-from spccharts.contract.samples import Sample
+from spccharts.contract.chart import Figures, Fit, State
+from spccharts.contract.results import Explanation, Results, Signal
+from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.families.measurements import cusum_design
 from spccharts.families.measurements.cusum_run_length import zero_state_arl
@@ -46,38 +47,32 @@ class Cusum(NormalChart):
     def start(self) -> State:
         return [0.0, 0.0, 0, 0]  # the upper and lower sums, and the values in each
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        upper, lower, rising, falling = state
-        lcl, ucl = self._limits
-        z = (sample.data - self.mean) / self.sd
-        upper, lower = upper + z - self.k, lower - z - self.k
-        upper, rising = (upper, rising + 1) if upper > 0 and ucl else (0.0, 0)
-        lower, falling = (lower, falling + 1) if lower > 0 and lcl else (0.0, 0)
-        rose = upper >= lower
-        total, plotted = (upper, upper) if rose else (lower, -lower)
-        if total <= self.h:
-            state[:] = upper, lower, rising, falling
-            return [Reading(plotted, lcl, ucl, (), 3 * total > self.h)]
-        state[:] = self.start()
-        n = rising if rose else falling
-        reason = f"{self._moved(rose, total / n + self.k)}, "
-        reason += "with this value." if n == 1 else f"over the last {n} values."
-        signal = Signal("up" if rose else "down", plotted, self.h if rose else -self.h, reason)
-        return [Reading(plotted, lcl, ucl, (signal,))]
-
-    def skim(self, state: State, values: list[float], start: int, stop: int) -> int:
+    def judge(self, state: State, run: Run) -> Results:
         (upper, lower, rising, falling), (lcl, ucl) = state, self._limits
         mean, sd, k, h = self.mean, self.sd, self.k, self.h
-        for index in range(start, stop):
-            z = (values[index] - mean) / sd
-            above, below = upper + z - k, lower - z - k
-            if above > h or below > h:
-                stop = index
-                break
-            upper, rising = (above, rising + 1) if above > 0 and ucl else (0.0, 0)
-            lower, falling = (below, falling + 1) if below > 0 and lcl else (0.0, 0)
+        sums, signals, mounting = [], {}, set()
+        for point, value in enumerate(run.data):
+            z = (value - mean) / sd
+            upper, lower = upper + z - k, lower - z - k
+            upper, rising = (upper, rising + 1) if upper > 0 and ucl else (0.0, 0)
+            lower, falling = (lower, falling + 1) if lower > 0 and lcl else (0.0, 0)
+            rose = upper >= lower
+            total = upper if rose else lower
+            sums.append(total if rose else -total)
+            if total > h:
+                explain = partial(self._explain, rose, total, rising if rose else falling)
+                signals[point] = [
+                    Signal("up" if rose else "down", sums[-1], h if rose else -h, explain)
+                ]
+                upper, lower, rising, falling = self.start()
+            elif 3 * total > h:
+                mounting.add(point)
         state[:] = upper, lower, rising, falling
-        return stop
+        return Results(sums, lcl, ucl, signals, mounting)
+
+    def _explain(self, rose: bool, total: float, n: int) -> Explanation:
+        since = "with this value" if n == 1 else f"over the last {n} values"
+        return Explanation(f"{self._moved(rose, total / n + self.k)}, {since}.")
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": float(zero_state_arl(self.k, self.h, self.side, np.array([shift]))[0])}

@@ -1,13 +1,13 @@
 """Roberts' EWMA chart with fixed limits. A one-sided average is held at the mean from behind.
 
+>>> from spccharts.contract.samples import run_with
 >>> chart = Ewma(mean=10, sd=2, xi=0.25, k=3)
->>> state = chart.start()
->>> [chart.step(state, Sample("value", x))[0].statistic for x in (14.0, 7.0)]
+>>> chart.judge(chart.start(), run_with(14.0, 7.0)).statistics
 [11.0, 10.0]
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated
 
 import numpy as np
@@ -15,9 +15,10 @@ from pydantic import Field
 from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
-from spccharts.contract.chart import Figures, Fit, Reading, Signal, State
+from spccharts.contract.chart import Figures, Fit, State
 from spccharts.contract.fields import Side
-from spccharts.contract.samples import Sample
+from spccharts.contract.results import Explanation, Results, Signal
+from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.families.measurements.normal import NormalChart, PhaseOneSize, calibrate, estimate
 from spccharts.families.measurements.schedule import Shift
@@ -69,33 +70,32 @@ class Ewma(NormalChart):
     def start(self) -> State:
         return [0.0]  # the average's distance from the mean
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        lcl, ucl = self._limits
-        distance = self.xi * (sample.data - self.mean) + (1 - self.xi) * state[0]
-        if (ucl if distance > 0 else lcl) is None:
-            distance = 0.0
-        average, size = self.mean + distance, abs(distance)
-        if size <= self._reach:
-            state[0] = distance
-            return [Reading(average, lcl, ucl, (), 2 * size > self._reach)]
-        state[0] = 0.0
-        limit = self.mean + math.copysign(self._reach, distance)
-        reason = f"{self._moved(distance > 0, size / self.sd)}, by its moving average."
-        signal = Signal("up" if distance > 0 else "down", average, limit, reason)
-        return [Reading(average, lcl, ucl, (signal,))]
-
-    def skim(self, state: State, values: list[float], start: int, stop: int) -> int:
-        if self.side != "both":
-            return start
-        distance, mean, xi, reach = state[0], self.mean, self.xi, self._reach
-        for index in range(start, stop):
-            moved = xi * (values[index] - mean) + (1 - xi) * distance
-            if not -reach <= moved <= reach:
-                stop = index
-                break
-            distance = moved
+    def judge(self, state: State, run: Run) -> Results:
+        (distance,), (lcl, ucl) = state, self._limits
+        mean, xi, reach = self.mean, self.xi, self._reach
+        averages, signals, mounting = [], {}, set()
+        for point, value in enumerate(run.data):
+            distance = xi * (value - mean) + (1 - xi) * distance
+            if (ucl if distance > 0 else lcl) is None:
+                distance = 0.0
+            averages.append(mean + distance)
+            if (size := abs(distance)) > reach:
+                limit, explain = (
+                    mean + math.copysign(reach, distance),
+                    partial(self._explain, distance),
+                )
+                signals[point] = [
+                    Signal("up" if distance > 0 else "down", averages[-1], limit, explain)
+                ]
+                distance = 0.0
+            elif 2 * size > reach:
+                mounting.add(point)
         state[0] = distance
-        return stop
+        return Results(averages, lcl, ucl, signals, mounting)
+
+    def _explain(self, distance: float) -> Explanation:
+        moved = self._moved(distance > 0, abs(distance) / self.sd)
+        return Explanation(f"{moved}, by its moving average.")
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": _arl(self.xi, self.k, self.side, shift)}

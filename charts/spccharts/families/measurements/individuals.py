@@ -1,14 +1,19 @@
 """Shewhart's chart for single values, with the sd from moving ranges.
 
+>>> from spccharts.contract.samples import run_with
 >>> chart = Individuals(mean=10, sd=2, k=3)
->>> chart.step(chart.start(), Sample("value", 17.0))[0].signals[0].reason
+>>> chart.judge(chart.start(), run_with(11.0, 17.0)).signals[1][0].explain().reason
 'the value 17 is above the limit of 16.'
 """
 
+import math
+from functools import cached_property
+
 import numpy as np
 
-from spccharts.contract.chart import Figures, Fit, Reading, State
-from spccharts.contract.samples import Sample
+from spccharts.contract.chart import Figures, Fit, State
+from spccharts.contract.results import Results
+from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.measurements.normal import estimate
@@ -21,6 +26,8 @@ D2 = 1.128  # the mean range of two normal values, to the digits that other tool
 
 
 class Individuals(Shewhart):
+    noun = "the value"
+
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:
         found = estimate(task, moving_range_sd)
@@ -31,16 +38,20 @@ class Individuals(Shewhart):
     def describe(self) -> str:
         return f"Each value, against a usual {self.mean:.7g}. It {self._limits_in_words(self.sd)}."
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        return [self._judge(state, sample.data, self.sd, "the value")]
+    def judge(self, state: State, run: Run) -> Results:
+        reach, lcl, ucl, low, high = self._bounds
+        signals = {}
+        for point, value in enumerate(run.data):
+            if not low <= value <= high and (signal := self._signal(state, value, reach)):
+                signals[point] = [signal]
+        return Results(run.data, lcl, ucl, signals)
 
-    def skim(self, state: State, values: list[float], start: int, stop: int) -> int:
-        if self.rules:
-            return start
-        low, high = self.mean - self.k * self.sd, self.mean + self.k * self.sd
-        return next(
-            (index for index in range(start, stop) if not low <= values[index] <= high), stop
-        )
+    @cached_property
+    def _bounds(self) -> tuple[float, float | None, float | None, float, float]:
+        """The reach, the limits, and the span of values that need no closer look."""
+        reach = self.k * self.sd
+        span = (math.inf, -math.inf) if self.rules else (self.mean - reach, self.mean + reach)
+        return reach, *self._limits_at(reach), *span
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": shewhart_arl(self.k, self.side, shift, self._rules, 0, quick=False)}

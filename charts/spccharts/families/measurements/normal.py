@@ -10,7 +10,7 @@ from pydantic import Field
 
 from spccharts.contract.chart import Chart, Parameters, Simulation
 from spccharts.contract.fields import Positive, Real, Side
-from spccharts.contract.samples import Sample
+from spccharts.contract.samples import Run, Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
 from spccharts.numerics.arrays import Array
@@ -32,8 +32,8 @@ class NormalChart(Chart):
     sd: Positive
     side: Side = "both"
 
-    def check(self, sample: Sample) -> None:
-        if isinstance(sample.data, list):
+    def check(self, run: Run) -> None:
+        if list in map(type, run.data):
             raise SampleError("this chart takes one value at a time, not a subgroup", "value")
 
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:

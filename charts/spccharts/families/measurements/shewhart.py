@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import Annotated, Any
+from functools import cached_property, partial
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from spccharts.contract.chart import Direction, Reading, Signal, State
+from spccharts.contract.chart import State
+from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.measurements.normal import NormalChart, calibrate
@@ -19,6 +20,8 @@ _MAX_K = 1000.0
 
 
 class Shewhart(NormalChart):
+    noun: ClassVar[str]  # what a point is, for an alarm
+
     k: Annotated[float, Field(gt=0, le=_MAX_K)]
     rules: RuleNames = ()
 
@@ -29,7 +32,7 @@ class Shewhart(NormalChart):
     def start(self) -> State:
         return [None, *(0 for _ in self.rules)] if self.rules else []  # last point, rule memories
 
-    def gap(self, state: State) -> list[Reading]:
+    def gap(self, state: State) -> Results:
         state[:] = self.start()
         return super().gap(state)
 
@@ -40,23 +43,22 @@ class Shewhart(NormalChart):
             f", or by the rules {', '.join(self.rules)}" * bool(self.rules)
         )
 
-    def _judge(self, state: State, point: float, standard_error: float, noun: str) -> Reading:
-        reach = self.k * standard_error
+    def _signal(self, state: State, point: float, reach: float) -> Signal | None:
+        """For a point whose limits lie `reach` from the mean. Run rules start afresh after one."""
         lcl, ucl = self._limits_at(reach)
+        signal: Signal | None
         if ucl is not None and point > ucl:
-            signal = Signal(
-                "up", point, ucl, f"{noun} {point:.7g} is above the limit of {ucl:.7g}."
-            )
+            signal = Signal("up", point, ucl, partial(self._explain, point, "above", ucl))
         elif lcl is not None and point < lcl:
-            signal = Signal(
-                "down", point, lcl, f"{noun} {point:.7g} is below the limit of {lcl:.7g}."
-            )
-        elif self.rules and (broken := self._broken_rule(state, point, reach)):
-            signal = broken
+            signal = Signal("down", point, lcl, partial(self._explain, point, "below", lcl))
         else:
-            return Reading(point, lcl, ucl)
-        state[:] = self.start()
-        return Reading(point, lcl, ucl, (signal,))
+            signal = self._broken_rule(state, point, reach) if self.rules else None
+        if signal:
+            state[:] = self.start()
+        return signal
+
+    def _explain(self, point: float, side: str, limit: float) -> Explanation:
+        return Explanation(f"{self.noun} {point:.7g} is {side} the limit of {limit:.7g}.")
 
     def _broken_rule(self, state: State, point: float, reach: float) -> Signal | None:
         thirds = 3 * (point - self.mean) / reach
@@ -68,10 +70,13 @@ class Shewhart(NormalChart):
                 state[place], move if rule.reads_moves else zone, self.side
             )
             if sign:
-                reason = f"{rule.words(sign)} (rule {rule.name})."
-                direction: Direction = "up" if sign > 0 else "down"
-                return Signal(direction, point, self.mean, reason, detail={"rule": rule.name})
+                explain = partial(_explain_rule, rule, sign)
+                return Signal("up" if sign > 0 else "down", point, self.mean, explain)
         return None
+
+
+def _explain_rule(rule: Rule, sign: int) -> Explanation:
+    return Explanation(f"{rule.words(sign)} (rule {rule.name}).", {"rule": rule.name})
 
 
 def choose_k(

@@ -7,10 +7,12 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtr, chdtrc, ndtr, poch
 
+from spccharts.contract.results import Explanation
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.quadrature import legendre, normal_density
 
 Spread = Literal["R", "S"]
+NAMES = {"R": "range", "S": "standard deviation"}
 
 
 @lru_cache(maxsize=1024)
@@ -47,7 +49,14 @@ def of_values(spread: Spread, values: list[float]) -> float:
     if spread == "R":
         return max(values) - min(values)
     mean = math.fsum(values) / len(values)
-    return math.sqrt(math.fsum((value - mean) ** 2 for value in values) / (len(values) - 1))
+    return math.sqrt(math.fsum([(value - mean) ** 2 for value in values]) / (len(values) - 1))
+
+
+def explain(spread: str, width: float, limit: float) -> Explanation:
+    side = "above" if width > limit else "below"
+    return Explanation(
+        f"the subgroup's {NAMES[spread]} of {width:.5g} is {side} the limit of {limit:.5g}."
+    )
 
 
 def _range_cdf(widths: Array, n: int) -> Array:

@@ -1,22 +1,23 @@
 """The SPRT chart of Teoh et al. (2022): a sequential test of the mean, repeated on a schedule.
 
->>> from spccharts.contract.samples import Sample
+>>> from spccharts.contract.samples import run_with
 >>> chart = Sprt(mean=10, sd=1, gamma=0.5, g=0, h=3, side="upper")
->>> state = chart.start()
->>> [chart.step(state, Sample("value", x))[0].detail["decision"] for x in (9.0, 12.5, 12.5)]
+>>> results = chart.judge(chart.start(), run_with(9.0, 12.5, 12.5))
+>>> [results.detail_at(point)["decision"] for point in range(3)]
 ['accept', 'continue', 'signal']
 """
 
 import math
 from dataclasses import asdict
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from spccharts.contract.chart import Advice, Direction, Figures, Fit, Reading, Signal, State
+from spccharts.contract.chart import Figures, Fit, State
 from spccharts.contract.fields import Duration, format_duration
-from spccharts.contract.samples import Sample
+from spccharts.contract.results import Advice, Detail, Explanation, Results, Signal
+from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.errors import SampleError
 from spccharts.families.measurements import sprt_design
@@ -27,6 +28,11 @@ from spccharts.numerics.estimation_error import EstimationError
 
 _SAMPLE_AGAIN = (Advice("sample-again", "Sample again now."),)
 _NEXT_TEST = (Advice("next-test", "The next test starts with the next observation."),)
+
+_SKIP = "skip"
+
+# What became of an observation: the decision, its test, its number in that, and when that began.
+_Step = tuple[str, int, int, float | None]
 
 
 class Sprt(NormalChart):
@@ -82,34 +88,42 @@ class Sprt(NormalChart):
         # and the time at which the latest test began.
         return [None, None, 0, 0, None]
 
-    def check(self, sample: Sample) -> None:
-        super().check(sample)
-        if self.skip_early and sample.time is None:
+    def check(self, run: Run) -> None:
+        super().check(run)
+        if self.skip_early and None in run.times:
             raise SampleError("this chart keeps to a schedule, so it needs a time", "time")
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        upper, lower, n, test, began = state
-        if n == 0:
-            if self._is_early(sample.time, began):
-                waiting = self._next_test(began, sample.time)
-                return [Reading(None, self.g, self.h, advice=waiting, detail={"decision": "skip"})]
-            upper = None if self.side == "lower" else 0.0
-            lower = None if self.side == "upper" else 0.0
-            test, began = test + 1, sample.time
-        z = (sample.data - self.mean) / self.sd
-        upper = -math.inf if upper is None else upper + z - self.gamma
-        lower = -math.inf if lower is None else lower - z - self.gamma
-        total, n = max(upper, lower), n + 1
-        detail = {"test": test, "n": n, "decision": "continue"}
-        if self.g <= total <= self.h:
-            sums = (upper if upper >= self.g else None, lower if lower >= self.g else None)
-            state[:] = *sums, n, test, began
-            return [Reading(total, self.g, self.h, (), n > 2, _SAMPLE_AGAIN, detail)]
-        state[:] = None, None, 0, test, began
-        signals = (self._signal(total, upper >= lower, test, n),) if total > self.h else ()
-        detail["decision"] = "signal" if signals else "accept"
-        advice = self._next_test(began, sample.time)
-        return [Reading(total, self.g, self.h, signals, False, advice, detail)]
+    def judge(self, state: State, run: Run) -> Results:
+        (upper, lower, n, test, began), times = state, run.times
+        mean, sd, gamma, g, h = self.mean, self.sd, self.gamma, self.g, self.h
+        totals: list[float | None] = []
+        steps, signals, mounting = list[_Step](), {}, set()
+        for point, value in enumerate(run.data):
+            if n == 0:
+                if self.skip_early and self._is_early(times[point], began):
+                    totals.append(None)
+                    steps.append((_SKIP, test, n, began))
+                    continue
+                (upper, lower), test, began = self._first_sums, test + 1, times[point]
+            z = (value - mean) / sd
+            upper = -math.inf if upper is None else upper + z - gamma
+            lower = -math.inf if lower is None else lower - z - gamma
+            total, n = upper if upper >= lower else lower, n + 1
+            totals.append(total)
+            if g <= total <= h:
+                steps.append(("continue", test, n, began))
+                upper, lower = upper if upper >= g else None, lower if lower >= g else None
+                if n > 2:
+                    mounting.add(point)
+                continue
+            if total > h:
+                explain = partial(self._explain, total, rose := upper >= lower, test, n)
+                signals[point] = [Signal("up" if rose else "down", total, h, explain)]
+            steps.append(("signal" if total > h else "accept", test, n, began))
+            upper, lower, n = None, None, 0
+        state[:] = upper, lower, n, test, began
+        details, advice = (partial(_detail, steps),), partial(self._advice, steps, times)
+        return Results(totals, g, h, signals, mounting, details, advice)
 
     def run_length(self, shift: float) -> Figures:
         figures = self.plan.figures(shift, self.d)
@@ -119,13 +133,20 @@ class Sprt(NormalChart):
             )
         return figures
 
+    @cached_property
+    def _first_sums(self) -> tuple[float | None, float | None]:
+        return None if self.side == "lower" else 0.0, None if self.side == "upper" else 0.0
+
     def _is_early(self, now: float | None, began: float | None) -> bool:
         # A time before the last test means the clock stepped back, and waiting would blind us.
-        if not self.skip_early or now is None or began is None or self.d is None:
+        if now is None or began is None or self.d is None:
             return False
         return 0 <= now - began < self.d * self.time_unit - 1e-6
 
-    def _next_test(self, began: float | None, now: float | None) -> tuple[Advice, ...]:
+    def _advice(self, steps: list[_Step], times: list[float | None], point: int) -> tuple[Advice]:
+        (decision, _, _, began), now = steps[point], times[point]
+        if decision == "continue":
+            return _SAMPLE_AGAIN
         if self.d is None:
             return _NEXT_TEST
         interval = self.d * self.time_unit
@@ -134,7 +155,15 @@ class Sprt(NormalChart):
         due = max(began + interval, now)
         return (Advice("next-test", f"Next test in {format_duration(due - now)}.", due),)
 
-    def _signal(self, total: float, rose: bool, test: int, n: int) -> Signal:
-        direction: Direction = "up" if rose else "down"
+    def _explain(self, total: float, rose: bool, test: int, n: int) -> Explanation:
         reason = f"{self._moved(rose, total / n + self.gamma)} (test {test}, observation {n})."
-        return Signal(direction, total, self.h, reason, detail={"test": test, "n": n})
+        return Explanation(reason, {"test": test, "n": n})
+
+
+def _detail(steps: list[_Step], point: int) -> Detail:
+    decision, test, n, _ = steps[point]
+    return (
+        {"decision": decision}
+        if decision == _SKIP
+        else {"test": test, "n": n, "decision": decision}
+    )

@@ -1,9 +1,10 @@
 """Shewhart's chart for subgroup means, with a range (R) or standard deviation (S) chart beside it.
 
+>>> from spccharts.contract.samples import run_with
 >>> chart = Xbar(mean=10, sd=2, k=3, n=4, spread="R")
->>> point = chart.step(chart.start(), Sample("value", [9.0, 10.0, 12.0, 13.0]))[0]
->>> point.statistic, point.lcl, point.ucl, point.detail["spread"]
-(11.0, 7.0, 13.0, 4.0)
+>>> results = chart.judge(chart.start(), run_with([9.0, 10.0, 12.0, 13.0]))
+>>> results.statistics, results.limits_at(0), results.detail_at(0)["spread"]
+([11.0], (7.0, 13.0), 4.0)
 """
 
 import math
@@ -14,8 +15,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from spccharts.contract.chart import Figures, Fit, Reading, Signal, Simulation, State
-from spccharts.contract.samples import MAX_LIST, Sample
+from spccharts.contract.chart import Figures, Fit, Simulation, State
+from spccharts.contract.results import Detail, Results, Signal
+from spccharts.contract.samples import MAX_LIST, Run, Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
 from spccharts.families.measurements import spread as spreads
@@ -25,7 +27,6 @@ from spccharts.families.measurements.shewhart import Shewhart, choose_k
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.estimation_error import EstimationError
 
-_NAMES = {"R": "range", "S": "standard deviation"}
 Companion = Annotated[
     Literal["R", "S", "none"],
     BeforeValidator(lambda name: {"r": "R", "s": "S"}.get(str(name), name)),
@@ -34,6 +35,8 @@ Companion = Annotated[
 
 class Xbar(Shewhart):
     """The limits follow each subgroup's size; the stated run lengths are for size n."""
+
+    noun = "the subgroup mean"
 
     n: Annotated[int, Field(ge=1, le=MAX_LIST)]
     spread: Companion = "none"
@@ -59,33 +62,48 @@ class Xbar(Shewhart):
         words = f"Subgroup means, against a usual {self.mean:.7g}. {subject} {limits}."
         if companion := self._spread_limits(self.n):
             words += " Their {} must lie between {spread_lcl:.5g} and {spread_ucl:.5g}.".format(
-                _NAMES[self.spread], **companion
+                spreads.NAMES[self.spread], **companion
             )
         return words
 
-    def check(self, sample: Sample) -> None:
-        if self.n > 1 and not isinstance(sample.data, list):
+    def check(self, run: Run) -> None:
+        if self.n > 1 and float in map(type, run.data):
             raise SampleError("xbar takes a subgroup: a list of values, or --subgroup", "value")
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        values = sample.data if isinstance(sample.data, list) else [sample.data]
-        n = len(values)
-        reading = self._judge(
-            state, math.fsum(values) / n, self.sd / math.sqrt(n), "the subgroup mean"
-        )
-        if self.spread != "none" and n > 1:
-            width, limits = spreads.of_values(self.spread, values), self._spread_limits(n)
-            reading.detail = {"spread": width, **limits}
-            wide = width > limits["spread_ucl"]
-            if not reading.signals and (wide or width < limits["spread_lcl"]):
-                limit = limits["spread_ucl" if wide else "spread_lcl"]
-                reason = (
-                    f"the subgroup's {_NAMES[self.spread]} of {width:.5g} is "
-                    f"{'above' if wide else 'below'} the limit of {limit:.5g}."
-                )
-                reading.signals = (Signal("up" if wide else "down", width, limit, reason),)
-                state[:] = self.start()
-        return [reading]
+    def judge(self, state: State, run: Run) -> Results:
+        means, lows, highs, spread_details, signals = [], [], [], [], {}
+        for point, data in enumerate(run.data):
+            values = data if isinstance(data, list) else [data]
+            mean, reach = (
+                math.fsum(values) / len(values),
+                self.k * (self.sd / math.sqrt(len(values))),
+            )
+            means.append(mean)
+            lows.append(self.mean - reach)
+            highs.append(self.mean + reach)
+            signal, spread = self._signal(state, mean, reach), self._spread_of(values)
+            spread_details.append(spread)
+            if signal := signal or self._spread_signal(state, spread):
+                signals[point] = [signal]
+        lcl, ucl = None if self.side == "upper" else lows, None if self.side == "lower" else highs
+        return Results(means, lcl, ucl, signals, details=(spread_details.__getitem__,))
+
+    def _spread_of(self, values: list[float]) -> Detail:
+        if self.spread == "none" or len(values) < 2:
+            return {}
+        return {
+            "spread": spreads.of_values(self.spread, values),
+            **self._spread_limits(len(values)),
+        }
+
+    def _spread_signal(self, state: State, spread: Detail) -> Signal | None:
+        if not spread or spread["spread_lcl"] <= spread["spread"] <= spread["spread_ucl"]:
+            return None
+        state[:] = self.start()
+        width, wide = spread["spread"], spread["spread"] > spread["spread_ucl"]
+        limit = spread["spread_ucl" if wide else "spread_lcl"]
+        explain = partial(spreads.explain, self.spread, width, limit)
+        return Signal("up" if wide else "down", width, limit, explain)
 
     def run_length(self, shift: float) -> Figures:
         other, shift = _companion_chance(self.spread, self.n, self.k, 1), shift * math.sqrt(self.n)
@@ -98,9 +116,9 @@ class Xbar(Shewhart):
     def _spread_limits(self, n: int) -> dict[str, Any]:
         if self.spread == "none" or n < 2:
             return {}
-        names = ("spread_lcl", "spread_centre", "spread_ucl")
-        limits = spreads.limits(self.spread, n, self.k)
-        return {name: self.sd * limit for name, limit in zip(names, limits, strict=True)}
+        low, centre, high = spreads.limits(self.spread, n, self.k)
+        sd = self.sd
+        return {"spread_lcl": sd * low, "spread_centre": sd * centre, "spread_ucl": sd * high}
 
 
 def _subgroup_size(task: DesignTask) -> int:
@@ -136,4 +154,8 @@ def _within_sd(spread: spreads.Spread, data: Array) -> tuple[float, EstimationEr
         )
     error = EstimationError.of_unbiased(sum(map(len, groups)), 1 / precision)
     constant = "d2" if spread == "R" else "c4"
-    return weighted / precision, error, f"mean subgroup {_NAMES[spread]} / {constant} (unrounded)"
+    return (
+        weighted / precision,
+        error,
+        f"mean subgroup {spreads.NAMES[spread]} / {constant} (unrounded)",
+    )

@@ -1,8 +1,9 @@
 """Hotelling's T² chart, for size bins or for any measurements taken together.
 
+>>> from spccharts.contract.samples import run_with
 >>> chart = Hotelling(bins=2, takes="value", mean=(0, 0), covariance=((4, 0), (0, 1)), ucl=9)
->>> chart.step([], Sample("value", [4.0, 3.0]))[0].statistic
-13.0
+>>> chart.judge([], run_with([4.0, 3.0])).statistics
+[13.0]
 """
 
 import math
@@ -20,12 +21,14 @@ from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, sparse_doubt
-from spccharts.numerics.arrays import Array
+from spccharts.numerics.arrays import Array, sum_in_order
 from spccharts.numerics.calibration import smallest_limit
 from spccharts.numerics.plausible import seeded
 from spccharts.numerics.tails import has_longer_tail, upper_limit
 
 Vector = Annotated[tuple[Real, ...], BeforeValidator(listed)]
+
+_TERMS_HELD = 100_000
 
 
 class Hotelling(SingleSampleChart):
@@ -78,8 +81,10 @@ class Hotelling(SingleSampleChart):
         )
 
     def statistics(self, counts: Array) -> Array:
-        distances: Array = (((counts - self.mean) @ self._whitening) ** 2).sum(axis=1)
-        return np.minimum(distances, 1e300)
+        if len(counts) > 1 and len(counts) * self._whitening.size > _TERMS_HELD:
+            return np.concatenate([self.statistics(half) for half in np.array_split(counts, 2)])
+        scores = sum_in_order((counts - self.mean)[:, :, None] * self._whitening)
+        return np.minimum(sum_in_order(scores * scores), 1e300)
 
     def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
         m, d = len(counts), self.bins
@@ -128,7 +133,7 @@ class Hotelling(SingleSampleChart):
     def _rank(self) -> int:
         return int(self._whitening.shape[1])
 
-    def _expected(self, sample: Sample) -> list[float]:
+    def _expected(self, counts: list[float]) -> list[float]:
         return list(self.mean)
 
     def _blame(self, counts: Any, expected: Any) -> tuple[str, list[dict[str, Any]]]:

@@ -10,7 +10,7 @@ from pydantic import model_validator
 
 from spccharts.contract.chart import Chart, Figures, Simulation
 from spccharts.contract.fields import Natural
-from spccharts.contract.samples import Measure, Sample
+from spccharts.contract.samples import Measure, Run, Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
 from spccharts.families.particles.room import Room
@@ -44,10 +44,13 @@ class BinsChart(Chart):
             raise DesignError("this design was not made from particle counts, so it has no room")
         return self.room
 
-    def check(self, sample: Sample) -> None:
-        if not isinstance(sample.data, list) or len(sample.data) != self.bins:
-            given = len(sample.data) if isinstance(sample.data, list) else 1
-            raise SampleError(f"the design has {self.bins} bins and this has {given}", self.measure)
+    def check(self, run: Run) -> None:
+        for data in run.data:
+            if not isinstance(data, list) or len(data) != self.bins:
+                given = len(data) if isinstance(data, list) else 1
+                raise SampleError(
+                    f"the design has {self.bins} bins and this has {given}", self.measure
+                )
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": self.arl_in(self.usual.scaled(shift))}

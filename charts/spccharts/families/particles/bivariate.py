@@ -20,7 +20,7 @@ from spccharts.errors import DesignError
 from spccharts.families.particles.copula import Association, Margin, Pair, association
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart
-from spccharts.numerics.arrays import Array
+from spccharts.numerics.arrays import Array, sum_in_order
 
 _NEEDED = ("lambda1", "lambda2", "theta1", "theta2", "rho")
 
@@ -69,8 +69,7 @@ class BivariateZip(SingleSampleChart):
         return Fit(cls(**(limits | given)), "set by the user")
 
     def statistics(self, counts: Array) -> Array:
-        totals: Array = counts.sum(axis=1)
-        return totals
+        return sum_in_order(counts)
 
     def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
         return {
@@ -123,9 +122,9 @@ class BivariateZip(SingleSampleChart):
     def _spread(self, first: float, second: float) -> list[float]:
         return [first, *[0] * (self.bins - 2), second]
 
-    def _expected(self, sample: Sample) -> list[float]:
+    def _expected(self, counts: list[float]) -> list[float]:
         if self.room is not None:
-            return super()._expected(sample)
+            return super()._expected(counts)
         return self._spread(self.lambda1 * self.theta1, self.lambda2 * self.theta2)
 
 

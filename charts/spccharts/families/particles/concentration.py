@@ -1,13 +1,15 @@
 """The chart behind class limits alone: it plots the total per m³ and has no limit of its own.
 
->>> Concentration(bins=2).step([], Sample("bins", [40, 10], 25.0))[0].statistic
-2000.0
+>>> from spccharts.contract.samples import run_with
+>>> Concentration(bins=2).judge([], run_with([40, 10], size=25.0)).statistics
+[2000.0]
 """
 
 import math
 
-from spccharts.contract.chart import Fit, Reading, State
-from spccharts.contract.samples import Sample
+from spccharts.contract.chart import Fit, State
+from spccharts.contract.results import Results
+from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.particles.bins_chart import BinsChart
@@ -26,8 +28,11 @@ class Concentration(BinsChart):
     def describe(self) -> str:
         return "The concentration of particles, with no control limit."
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        return [Reading(1000 * sum(sample.data) / sample.size)]
+    def judge(self, state: State, run: Run) -> Results:
+        per_m3 = []
+        for point, counts in enumerate(run.data):
+            per_m3.append(1000 * sum(counts) / run.sizes[point])
+        return Results(per_m3)
 
     def arl_in(self, room: Room) -> float:
         return math.inf

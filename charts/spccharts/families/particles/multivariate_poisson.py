@@ -13,7 +13,7 @@ from spccharts.contract.task import DesignTask
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, skew_doubt
 from spccharts.numerics import katz
-from spccharts.numerics.arrays import Array
+from spccharts.numerics.arrays import Array, sum_in_order
 
 
 class MultivariatePoisson(SingleSampleChart):
@@ -32,8 +32,7 @@ class MultivariatePoisson(SingleSampleChart):
         }
 
     def statistics(self, counts: Array) -> Array:
-        totals: Array = counts.sum(axis=1)
-        return totals
+        return sum_in_order(counts)
 
     def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
         if not self.exact:

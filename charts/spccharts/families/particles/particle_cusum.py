@@ -2,21 +2,23 @@
 
 The point is the largest sum as a share of its limit.
 
+>>> from spccharts.contract.samples import run_with
 >>> room = Room(rate=2, dispersion=0, shares=(0.9, 0.1))
 >>> chart = ParticleCusum(bins=2, edges=(0.5, 5), room=room, factor=2, tilt=0, h=(3,))
->>> chart.step(chart.start(), Sample("bins", [3, 9]))[0].signals[0].reason
+>>> chart.judge(chart.start(), run_with([3, 9])).signals[0][0].explain().reason
 'more particles than usual in this sample: ≥5 µm up (9 against 0.2).'
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from spccharts.contract.chart import Direction, Fit, Parameters, Reading, Signal, State
+from spccharts.contract.chart import Fit, Parameters, State
 from spccharts.contract.fields import Positive, Positives, format_duration
-from spccharts.contract.samples import Sample
+from spccharts.contract.results import Direction, Explanation, Results, Signal
+from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.errors import SampleError
 from spccharts.families.particles.bins_chart import BinsChart, fit_room
@@ -80,23 +82,39 @@ class ParticleCusum(BinsChart):
             f"{self.room.mean_total:.4g} a sample{mix}. It signals above 1."
         )
 
-    def check(self, sample: Sample) -> None:
-        super().check(sample)
-        if sample.size == 1 and min(self.room.sizes) > 2:
+    def check(self, run: Run) -> None:
+        super().check(run)
+        if 1 in run.sizes and min(self.room.sizes) > 2:
             raise SampleError("this design needs each sample's volume in litres, as size", "size")
 
     def start(self) -> State:
         # None for a sum at zero, else [sum, samples, first time, volume, counts] since it left zero.
         return [None] * len(self.h)
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        counts, volume = sample.data, 1.0 if self.room.sizes == (1.0,) else sample.size
+    def judge(self, state: State, run: Run) -> Results:
+        shares, signals, mounting = [], {}, set()
+        for point, counts in enumerate(run.data):
+            volume, time = 1.0 if self.room.sizes == (1.0,) else run.sizes[point], run.times[point]
+            highest, which = self._add(state, counts, volume, time)
+            shares.append(highest)
+            if highest > 1:
+                explain = partial(self._explain, which, state[which], time)
+                signals[point] = [Signal(_CHANGES[which][1], highest, 1.0, explain)]
+                state[:] = self.start()
+            elif 3 * highest > 1:
+                mounting.add(point)
+        return Results(shares, None, 1.0, signals, mounting)
+
+    def _add(
+        self, state: State, counts: list[int], volume: float, time: float | None
+    ) -> tuple[float, int]:
+        """Add a sample to the sums. Gives the largest as a share of its limit, and which that is."""
         highest, which = 0.0, 0
         scores = self._evidence.of_sample(counts, volume)
         if self.burst and scores[0] > self.burst:
             state[0], scores[0] = None, self.h[0] * scores[0] / self.burst
         for index, score in enumerate(scores):
-            total, n, began, litres, sums = state[index] or (0.0, 0, sample.time, 0.0, None)
+            total, n, began, litres, sums = state[index] or (0.0, 0, time, 0.0, None)
             if (total := total + score) <= 0:
                 state[index] = None
                 continue
@@ -106,11 +124,7 @@ class ParticleCusum(BinsChart):
             state[index] = [total, n + 1, began, litres + volume, sums]
             if total / self.h[index] > highest:
                 highest, which = total / self.h[index], index
-        if highest <= 1:
-            return [Reading(highest, None, 1.0, (), 3 * highest > 1)]
-        signal = self._signal(highest, which, state[which], sample.time)
-        state[:] = self.start()
-        return [Reading(highest, None, 1.0, (signal,))]
+        return highest, which
 
     def arl_in(self, room: Room) -> float:
         increments = self._evidence.increments(room, self._evidence.mix_shapes(room, 200_000))
@@ -119,8 +133,8 @@ class ParticleCusum(BinsChart):
             increments[0] = np.where(scores > self.burst, 2 * self.h[0], scores), chances
         return joint_arl(increments, list(self.h), FINE // 2)
 
-    def _signal(self, point: float, which: int, evidence: State, now: float | None) -> Signal:
-        (_, n, began, litres, sums), (change, direction) = evidence, _CHANGES[which]
+    def _explain(self, which: int, evidence: State, now: float | None) -> Explanation:
+        (_, n, began, litres, sums), (change, _) = evidence, _CHANGES[which]
         total = sum(sums) if which else self.room.rate * litres
         words, bins = self._blame(sums, [total * share for share in self.room.shares])
         since = "in this sample" if n == 1 else f"for about {n} samples"
@@ -128,4 +142,4 @@ class ParticleCusum(BinsChart):
             since += f" ({format_duration(now - began)})"
         detail = {"change": change, "bins": bins, "samples": n}
         reason = f"{change} particles than usual {since}: {words}."
-        return Signal(direction, point, 1.0, reason, detail=detail, began=began)
+        return Explanation(reason, detail, began)

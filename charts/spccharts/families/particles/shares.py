@@ -1,6 +1,7 @@
 """The charts whose statistic rests on each bin's usual share of the particles."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -14,7 +15,7 @@ from spccharts.errors import DesignError
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, skew_doubt, sparse_doubt
 from spccharts.families.particles.sizes import lognormal_shares
-from spccharts.numerics.arrays import Array
+from spccharts.numerics.arrays import Array, sum_in_order
 
 
 class _Options(Parameters):
@@ -39,9 +40,14 @@ class _SharesChart(SingleSampleChart):
             raise DesignError("a log-normal fit needs the bins' lower sizes: --set edges=0.5,1,5")
         return {"shares": np.maximum(lognormal_shares(task.get("edges"), totals), 1e-30)}
 
+    @cached_property
+    def _in_use(self) -> tuple[Array, Array]:
+        places = np.flatnonzero(self.shares)
+        return places, np.array(self.shares)[places]
+
     def _used(self, counts: Array) -> tuple[Array, Array]:
-        shares = np.array(self.shares)
-        return counts[:, shares > 0], shares[shares > 0]
+        places, shares = self._in_use
+        return counts.take(places, 1), shares
 
     def _mix_doubts(self, fit: RoomFit) -> list[str]:
         return sparse_doubt(fit) + ["The size mix varies more than a multinomial"] * fit.is_clumped
@@ -59,8 +65,7 @@ class Mnp(_SharesChart):
 
     def statistics(self, counts: Array) -> Array:
         counts, shares = self._used(counts)
-        weighted: Array = (counts / np.sqrt(shares)).sum(axis=1)
-        return weighted
+        return sum_in_order(counts / np.sqrt(shares))
 
     def doubts(self, fit: RoomFit) -> list[str]:
         few = [f"A sample holds under {3 * self.bins} particles"] * bool(
@@ -81,9 +86,8 @@ class GeneralizedP(_SharesChart):
 
     def statistics(self, counts: Array) -> Array:
         counts, shares = self._used(counts)
-        expected = counts.sum(axis=1, keepdims=True) * shares
-        pearson: Array = ((counts - expected) ** 2 / np.maximum(expected, 1e-200)).sum(axis=1)
-        return pearson
+        expected = sum_in_order(counts)[:, None] * shares
+        return sum_in_order((counts - expected) ** 2 / np.maximum(expected, 1e-200))
 
     def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
         return {"ucl": chdtri(np.count_nonzero(self.shares) - 1, alpha)}
@@ -112,9 +116,8 @@ class LikelihoodRatio(_SharesChart):
 
     def statistics(self, counts: Array) -> Array:
         counts, shares = self._used(counts)
-        own = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-        ratio: Array = xlogy(own, own / shares).sum(axis=1)
-        return ratio
+        own = counts / np.maximum(sum_in_order(counts)[:, None], 1)
+        return sum_in_order(xlogy(own, own / shares))
 
     def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
         second = np.sort(self.statistics(counts[len(counts) // 2 :]))

@@ -2,14 +2,16 @@
 
 import math
 from abc import abstractmethod
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtri
 
-from spccharts.contract.chart import Fit, Reading, Signal, State
+from spccharts.contract.chart import Fit, State
 from spccharts.contract.fields import Probability, Real
-from spccharts.contract.samples import Sample
+from spccharts.contract.results import Explanation, Results, Signal
+from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.particles.bins_chart import BinsChart, fit_room
@@ -41,7 +43,7 @@ class SingleSampleChart(BinsChart):
 
     @abstractmethod
     def statistics(self, counts: Array) -> Array:
-        """The statistic of each row of counts."""
+        """The statistic of each row of counts, which must not depend on the other rows."""
 
     def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
         """By default Shewhart's: the history's mean plus and minus so many of its sd."""
@@ -84,22 +86,23 @@ class SingleSampleChart(BinsChart):
         high = "at or above" if self.signals_on_limit else "above"
         return f"Each sample's {self.subject}. It signals {low}{high} {self.ucl:.5g}."
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        statistics = self.statistics(np.array([sample.data], float))
-        point = float(statistics[0])
-        if not self.outside(statistics)[0]:
-            return [Reading(point, self.lcl, self.ucl)]
-        rose = self.lcl is None or point >= self.lcl
-        limit = self.ucl if rose or self.lcl is None else self.lcl
-        words, bins = self._blame(sample.data, self._expected(sample))
-        reason = (
-            f"this sample's {self.subject} is {point:.5g}, past the limit of {limit:.5g}: {words}."
-        )
-        detail = {"bins": bins, "samples": 1}
-        signal = Signal(
-            "up" if rose else "down", point, limit, reason, detail=detail, began=sample.time
-        )
-        return [Reading(point, self.lcl, self.ucl, (signal,))]
+    def judge(self, state: State, run: Run) -> Results:
+        statistics = self.statistics(np.array(run.data, float))
+        plotted, signals = statistics.tolist(), {}
+        for point in self.outside(statistics).nonzero()[0].tolist():
+            statistic = plotted[point]
+            rose = self.lcl is None or statistic >= self.lcl
+            limit = self.ucl if rose or self.lcl is None else self.lcl
+            explain = partial(self._explain, run.data[point], run.times[point], statistic, limit)
+            signals[point] = [Signal("up" if rose else "down", statistic, limit, explain)]
+        return Results(plotted, self.lcl, self.ucl, signals)
+
+    def _explain(
+        self, counts: list[float], time: float | None, statistic: float, limit: float
+    ) -> Explanation:
+        words, bins = self._blame(counts, self._expected(counts))
+        reason = f"this sample's {self.subject} is {statistic:.5g}, past the limit of {limit:.5g}: {words}."
+        return Explanation(reason, {"bins": bins, "samples": 1}, time)
 
     def outside(self, statistics: Array) -> Array:
         # The margin keeps a tie a tie, in whatever order a sum was added up.
@@ -119,8 +122,8 @@ class SingleSampleChart(BinsChart):
             draws += 50_000
         return draws / signals if signals else math.inf
 
-    def _expected(self, sample: Sample) -> list[float]:
-        total = sum(sample.data) if self.watches_mix else self.usual.mean_total
+    def _expected(self, counts: list[float]) -> list[float]:
+        total = sum(counts) if self.watches_mix else self.usual.mean_total
         return [total * share for share in self.usual.shares]
 
     def _calibrated(self, task: DesignTask, fit: RoomFit) -> dict[str, Any]:

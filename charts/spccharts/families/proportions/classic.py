@@ -1,9 +1,9 @@
 """The p, np, u and c charts, for binomial or Poisson counts.
 
->>> from spccharts.contract.samples import Sample
->>> point = P(centre=0.2, k=3).step([], Sample("count", 33, 100.0))[0]
->>> point.statistic, round(point.lcl, 2), round(point.ucl, 2), bool(point.signals)
-(0.33, 0.08, 0.32, True)
+>>> from spccharts.contract.samples import run_with
+>>> results = P(centre=0.2, k=3).judge([], run_with(33, size=100.0))
+>>> results.statistics, [round(limit, 2) for limit in results.limits_at(0)], list(results.signals)
+([0.33], [0.08, 0.32], [0])
 """
 
 from typing import Any

@@ -1,7 +1,8 @@
 """Laney's p' and u' charts: the classic limits, widened by how much the history varied.
 
->>> from spccharts.contract.samples import Sample
->>> round(LaneyP(centre=0.2, k=3, sigma_z=1.5).step([], Sample("count", 33, 100.0))[0].ucl, 2)
+>>> from spccharts.contract.samples import run_with
+>>> chart = LaneyP(centre=0.2, k=3, sigma_z=1.5)
+>>> round(chart.judge([], run_with(33, size=100.0)).ucl[0], 2)
 0.38
 """
 

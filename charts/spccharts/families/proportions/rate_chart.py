@@ -3,17 +3,19 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 from scipy.special import betaincinv, gammaincinv
 
-from spccharts.contract.chart import Chart, Figures, Fit, Reading, Signal, Simulation, State
+from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
 from spccharts.contract.fields import Positive, Positives, Side
-from spccharts.contract.samples import Sample
+from spccharts.contract.results import Explanation, Results, Signal
+from spccharts.contract.samples import Run, Sample, check_units
 from spccharts.contract.task import DesignTask
-from spccharts.errors import DesignError, SampleError
+from spccharts.errors import DesignError
 from spccharts.numerics import katz
 from spccharts.numerics.arrays import Array, Numbers
 from spccharts.numerics.calibration import smallest_limit
@@ -115,28 +117,34 @@ class RateChart(Chart):
             limits = f"{self.side} limit is {sides[self.side]}"
         return f"Each sample's {self._noun}, against a usual {self.centre * scale:.5g}. {sample} {limits}."
 
-    def check(self, sample: Sample) -> None:
-        if self.proportion and sample.data > sample.size:
-            raise SampleError(f"count {sample.data} is above size {sample.size:g}", "count")
-        if self.proportion and not float(sample.size).is_integer():
-            raise SampleError(f"size counts units, so it cannot be {sample.size:g}", "size")
+    def check(self, run: Run) -> None:
+        if self.proportion:
+            for point, count in enumerate(run.data):
+                check_units(count, run.sizes[point])
 
-    def step(self, state: State, sample: Sample) -> list[Reading]:
-        size = sample.size if self.uses_size else 1.0
-        (low, high), count = self._bounds(size), sample.data
-        scale, point = (size, count) if self.plots_counts else (1, count / size)
-        lcl = None if self.side == "upper" else low * scale
-        ucl = None if self.side == "lower" else high * scale
-        rose = ucl is not None and count > high * size
-        if not rose and (lcl is None or count >= low * size):
-            return [Reading(point, lcl, ucl)]
-        limit = (high if rose else low) * scale
+    def judge(self, state: State, run: Run) -> Results:
+        falls, rises, plots_counts = self.side != "upper", self.side != "lower", self.plots_counts
+        plotted, lows, highs, signals = [], [], [], {}
+        for point, count in enumerate(run.data):
+            size = run.sizes[point] if self.uses_size else 1.0
+            low, high = self._bounds(size)
+            scale, statistic = (size, count) if plots_counts else (1, count / size)
+            plotted.append(statistic)
+            lows.append(low * scale)
+            highs.append(high * scale)
+            if (rose := rises and count > high * size) or (falls and count < low * size):
+                limit = highs[-1] if rose else lows[-1]
+                explain = partial(self._explain, count, size, rose, limit)
+                signals[point] = [Signal("up" if rose else "down", statistic, limit, explain)]
+        return Results(plotted, lows if falls else None, highs if rises else None, signals)
+
+    def _explain(self, count: int, size: float, rose: bool, limit: float) -> Explanation:
+        scale = size if self.plots_counts else 1
         counted = f" ({count} in {size:g})" if self.uses_size else ""
-        reason = (
-            f"the {self._noun} {point:.5g}{counted} is {'above' if rose else 'below'} the limit "
-            f"of {limit:.5g}; the usual is {self.centre * scale:.5g}."
+        return Explanation(
+            f"the {self._noun} {count * scale / size:.5g}{counted} is {'above' if rose else 'below'} "
+            f"the limit of {limit:.5g}; the usual is {self.centre * scale:.5g}."
         )
-        return [Reading(point, lcl, ucl, (Signal("up" if rose else "down", point, limit, reason),))]
 
     def run_length(self, shift: float) -> Figures:
         centre = self._shifted(shift)
@@ -176,8 +184,8 @@ class RateChart(Chart):
 
     def _bounds(self, size: float) -> tuple[float, float]:
         reach = self.k * math.sqrt(self.variance(self.centre, size))
-        high = self.centre + reach
-        return max(0.0, self.centre - reach), min(high, 1.0) if self.proportion else high
+        low, high = self.centre - reach, self.centre + reach
+        return low if low > 0 else 0.0, 1.0 if high > 1 and self.proportion else high
 
     def _arl(self, centre: Numbers, variance: Numbers) -> Array:
         """For rows of true centres and variances, with a column for each usual size."""

@@ -1,9 +1,9 @@
 """The charts of Goedhart and Woodall (2021): sampling variance plus variance between samples.
 
->>> from spccharts.contract.samples import Sample
+>>> from spccharts.contract.samples import run_with
 >>> chart = TwoComponentU(centre=4, k=3, between_variance=0.75)
->>> chart.step([], Sample("count", 70, 16.0))[0].ucl
-7.0
+>>> chart.judge([], run_with(70, size=16.0)).ucl
+[7.0]
 """
 
 from typing import Any

@@ -4,13 +4,13 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
-import orjson
+import msgspec
 
 from spcstream.inputs.files.rows import Read, Row
 from spcstream.inputs.files.source import Note
-from spcstream.messages.observations import Observation
 
 _STREAMS_WATCHED = 100_000
+_ENCODER, _DECODER = msgspec.msgpack.Encoder(), msgspec.msgpack.Decoder(Row)
 
 
 def is_newest_first(times: list[tuple[str, float]]) -> bool:
@@ -32,13 +32,12 @@ def by_time(rows: Iterable[Read], *, ties_reversed: bool) -> Iterator[Read]:
         for row in rows:
             if isinstance(row, Row):
                 time = time if row.observation.time is None else row.observation.time
-                store.execute("INSERT INTO rows VALUES (?, ?)", (time, orjson.dumps(row)))
+                store.execute("INSERT INTO rows VALUES (?, ?)", (time, _ENCODER.encode(row)))
             else:
                 yield row
         ties = "DESC" if ties_reversed else "ASC"
         for (content,) in store.execute(f"SELECT content FROM rows ORDER BY time, rowid {ties}"):
-            saved = orjson.loads(content)
-            yield Row(**{**saved, "observation": Observation(**saved["observation"])})
+            yield _DECODER.decode(content)
 
 
 def watched(rows: Iterable[Read], note: Note) -> Iterator[Read]:

@@ -1,0 +1,69 @@
+"""What a chart gives for a run of samples: columns, with a place for each point.
+
+Most points are never looked at, so sentences and details are functions that are called on demand.
+"""
+
+from collections.abc import Callable, Sequence, Set
+from typing import Any, Literal
+
+from msgspec import Struct
+
+Direction = Literal["up", "down"]
+Severity = Literal["warning", "critical"]
+Detail = dict[str, Any]
+Limit = float | list[float] | None  # for all the points, or for each
+
+CONTROL = "control"
+
+
+class Explanation(Struct):
+    reason: str  # a sentence for an operator
+    detail: Detail | None = None
+    began: float | None = None  # about when the change started
+
+
+class Signal(Struct):
+    """A crossed limit. `cause` keeps alarms apart."""
+
+    direction: Direction
+    statistic: float
+    limit: float
+    explain: Callable[[], Explanation]
+    cause: str = CONTROL
+    severity: Severity = "warning"
+
+
+class Advice(Struct):
+    """What to inspect next and when."""
+
+    action: Literal["sample-again", "next-test", "lot-done", "run-done"]
+    message: str
+    at: float | None = None
+    detail: Detail | None = None
+
+
+class Results(Struct):
+    statistics: list[Any]  # None for a sample that the chart did not use
+    lcl: Limit = None
+    ucl: Limit = None
+    signals: dict[int, list[Signal]] = {}
+    mounting: Set[int] = frozenset()  # points with evidence that keeps an alarm from clearing
+    details: tuple[Callable[[int], Detail], ...] = ()
+    advice: Callable[[int], Sequence[Advice]] | None = None
+    samples: list[int] | None = None  # the sample behind each point, unless it is one for one
+
+    def limits_at(self, point: int) -> tuple[float | None, float | None]:
+        lcl, ucl = self.lcl, self.ucl
+        return (
+            lcl[point] if isinstance(lcl, list) else lcl,
+            ucl[point] if isinstance(ucl, list) else ucl,
+        )
+
+    def detail_at(self, point: int) -> Detail:
+        detail: Detail = {}
+        for part in self.details:
+            detail |= part(point)
+        return detail
+
+    def add_signal(self, point: int, signal: Signal) -> None:
+        self.signals.setdefault(point, []).append(signal)
