@@ -47,6 +47,15 @@ def test_cleared_event_belongs_to_its_alarm_and_the_next_alarm_is_new():
     assert cleared.detail == {"signals": 2}
 
 
+def test_an_id_follows_the_reading_and_not_the_rounding_of_a_statistic():
+    def raised(*values):
+        return observe(Monitor(sprt(), requests=False), values)[0]
+
+    first, rounded, other = raised(1.0, 9), raised(1.0 + 1e-14, 9), raised(1.0, 10)
+    assert first.statistic != rounded.statistic
+    assert first.id == rounded.id != other.id
+
+
 def test_each_point_and_alarm_names_the_design_that_judged_it():
     old, new = sprt(), sprt(mean=100)
     monitor = Monitor(old, points=True, requests=False)

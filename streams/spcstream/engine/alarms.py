@@ -17,11 +17,12 @@ NO_DATA = "no-data"
 
 
 class Moment(Struct):
-    """Where a stream stands: its latest observation's number and time."""
+    """Where a stream stands: its latest observation's number, time and data."""
 
     stream: str
     observation: int
     time: float | None
+    reading: Any = None
 
 
 @dataclass(slots=True)
@@ -101,9 +102,11 @@ def open_alarm(alarms: OpenAlarms, signal: Signal, now: Moment, active: ActiveDe
     detail = explanation.detail
     if explanation.began is not None:
         detail = {**(detail or {}), "began": format_time(explanation.began)}
+    # The id comes from the input alone. A statistic's last digit may differ between machines.
+    given = signal.limit if signal.cause == NO_DATA else repr(now.reading)
     moment = {"stream": now.stream, "observation": now.observation, "time": format_time(now.time)}
     raised = AlarmEvent(
-        id=_identity(moment, active.id, signal.cause, signal.statistic),
+        id=_identity(moment, active.id, signal.cause, given),
         event="raised",
         stream=now.stream,
         time=format_time(now.time),

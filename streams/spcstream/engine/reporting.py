@@ -45,7 +45,7 @@ class Reporter:
                 continue
             index = results.samples[point] if results.samples else point
             place, signals = run.places[index], signalled.get(point, ())
-            now = Moment(run.stream, first + index, run.times[index])
+            now = Moment(run.stream, first + index, run.times[index], run.data[index])
             if self.points or (signals and self.signal_points):
                 outcomes.append((place, _point(run, index, results, point, signals, now, active)))
             if signals or may_clear:
