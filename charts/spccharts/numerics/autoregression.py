@@ -66,14 +66,14 @@ class Autoregression:
     @property
     def inflation(self) -> float:
         """The variance of a long mean, over what it would be for independent values."""
-        return self.unexplained[-1] / max(1 - sum(self.predictors[-1]), 1e-12) ** 2
+        return self.unexplained[-1] / max(1 - math.fsum(self.predictors[-1]), 1e-12) ** 2
 
     def correlations(self, lags: int) -> Array:
         """At lags 0 to `lags` - 1."""
         found = [1.0]
         for lag in range(1, lags):
             weights = self.predictors[min(lag, len(self.partials))]
-            found.append(sum(w * c for w, c in zip(weights, reversed(found), strict=False)))
+            found.append(math.fsum(map(mul, weights, reversed(found))))
         return np.array(found)
 
     def residuals(self, series: Array) -> Array:

@@ -1,6 +1,7 @@
 """Class and grade limits, per sample and over a rolling cubic metre. They raise critical alarms."""
 
 from functools import cached_property, partial
+from math import fsum
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -201,7 +202,7 @@ def _rolled(parcels: list[list[float]], own: list[float]) -> list[float]:
     if parcels and parcels[-1][0] < _PARCEL:
         own = [a + b for a, b in zip(parcels.pop(), own, strict=True)]
     parcels.append(list(own))
-    while sum(parcel[0] for parcel in parcels[1:]) >= _CUBIC_METRE:
+    while fsum([parcel[0] for parcel in parcels[1:]]) >= _CUBIC_METRE:
         del parcels[0]
-    litres, *counts = map(sum, zip(*parcels, strict=True))
+    litres, *counts = map(fsum, zip(*parcels, strict=True))
     return [max(litres, _CUBIC_METRE), *counts]

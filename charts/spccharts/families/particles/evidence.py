@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 
@@ -27,8 +28,10 @@ class Evidence:
     def mix_terms(self) -> tuple[tuple[float, float], ...]:
         """For each way: what multiplies the summed log size, and what each particle costs."""
         ways = (self.tilt, -self.tilt) if self.tilt else ()
+        bins = list(zip(self.log_sizes, self.room.shares, strict=True))
         return tuple(
-            (t, math.log(np.exp(t * np.array(self.log_sizes)) @ self.room.shares)) for t in ways
+            (t, math.log(math.fsum(math.exp(t * size) * share for size, share in bins)))
+            for t in ways
         )
 
     def total_terms(self, volume: float) -> tuple[float, float]:
@@ -43,7 +46,7 @@ class Evidence:
         per_particle, cost = self.total_terms(volume)
         scores = [total * per_particle - cost]
         if self.tilt:
-            summed = sum([count * size for count, size in zip(counts, self.log_sizes, strict=True)])
+            summed = math.fsum(map(mul, counts, self.log_sizes))
             inflation = 1 + (total - 1) * self.room.clumping
             scores += [(t * summed - total * each) / inflation for t, each in self.mix_terms]
         return scores
@@ -84,7 +87,7 @@ class Evidence:
 
 def joint_arl(increments: list[Increments], limits: list[float], nodes: int) -> float:
     """The sums' signal rates added, which is exact for the mix pair and about 2% short overall."""
-    rate = sum(
+    rate = math.fsum(
         1 / chain_arl(*each, h, nodes=nodes) for each, h in zip(increments, limits, strict=True)
     )
     return max(1.0, 1 / rate) if rate else math.inf

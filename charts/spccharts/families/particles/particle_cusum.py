@@ -9,6 +9,7 @@ The point is the largest sum as a share of its limit.
 'more particles than usual in this sample: ≥5 µm up (9 against 0.2).'
 """
 
+import math
 from functools import cached_property, partial
 from typing import Annotated, Self
 
@@ -135,7 +136,7 @@ class ParticleCusum(BinsChart):
 
     def _explain(self, which: int, evidence: State, now: float | None) -> Explanation:
         (_, n, began, litres, sums), (change, _) = evidence, _CHANGES[which]
-        total = sum(sums) if which else self.room.rate * litres
+        total = math.fsum(sums) if which else self.room.rate * litres
         words, bins = self._blame(sums, [total * share for share in self.room.shares])
         since = "in this sample" if n == 1 else f"for about {n} samples"
         if n > 1 and now is not None and began is not None and now > began:

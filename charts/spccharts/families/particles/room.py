@@ -1,5 +1,6 @@
 """A room's particles: a negative binomial total, shared among the bins as a Dirichlet-multinomial."""
 
+import math
 from typing import Annotated, Self
 
 import numpy as np
@@ -53,7 +54,7 @@ class Room(Parameters):
 
     def draw(self, rng: np.random.Generator, n: int) -> tuple[Array, Array]:
         """Counts by sample and bin, and each sample's volume."""
-        volumes, shares = rng.choice(self.sizes, n), np.array(self.shares) / sum(self.shares)
+        volumes, shares = rng.choice(self.sizes, n), np.array(self.shares) / math.fsum(self.shares)
         mean = self.rate * volumes
         totals = katz.sample(rng, mean, mean + self.dispersion * mean**2)
         if self.clumping > 0:

@@ -1,5 +1,6 @@
 """Size bins: their names, their mid-sizes, and log-normal shares of them."""
 
+import math
 from itertools import pairwise
 from typing import Annotated
 
@@ -32,8 +33,9 @@ def bin_names(edges: tuple[float, ...] | None, bins: int) -> list[str]:
 
 def log_mid_sizes(edges: tuple[float, ...] | None, bins: int) -> Array:
     """The top bin counts as an octave wide, and so does each bin if there are no edges."""
-    lower = np.log(edges) if edges else np.log(2) * np.arange(bins)
-    middles: Array = (lower + np.append(lower[1:], lower[-1] + np.log(2))) / 2
+    # Not numpy's logarithm, whose last digit depends on the processor.
+    lower = np.array([math.log(edge) for edge in edges]) if edges else math.log(2) * np.arange(bins)
+    middles: Array = (lower + np.append(lower[1:], lower[-1] + math.log(2))) / 2
     return middles
 
 

@@ -1,5 +1,6 @@
 """Times as files have them, turned into seconds since 1970."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
@@ -87,7 +88,7 @@ class Clock:
 
     def _parsed(self, cell: str) -> datetime | float:
         if self.format == "spreadsheet":
-            days = sum(float(part.replace(",", ".")) for part in cell.split())
+            days = math.fsum(float(part.replace(",", ".")) for part in cell.split())
             return _SPREADSHEET_ZERO + timedelta(seconds=round(days * 86400, 2))
         if self.format not in (None, "epoch"):
             return datetime.strptime(cell, self.format or "")
