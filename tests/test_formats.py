@@ -61,6 +61,7 @@ def test_a_sqlite_file(dump, tmp_path):
         Server("serve", *places, environ={"SPCSTREAM_SERVER_RETENTION": "200y"})
     ) as server:
         server.api("observations", {"stream": "a", "value": 1})
-        assert_goes_on(server.api("points?stream=a")[2:])
+        assert_goes_on((points := server.api("points?stream=a"))[2:])
+        assert [point["reading"] for point in points] == [None, None, 1]
         assert [event["event"] for event in server.api("alarms")] == ["raised", "acknowledged"]
         assert b"day shift" in server.ask("/trail")[1]

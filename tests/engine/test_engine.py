@@ -70,6 +70,22 @@ def test_each_point_and_alarm_names_the_design_that_judged_it():
     ]
 
 
+@pytest.mark.parametrize(
+    ("name", "measure", "reading", "size"),
+    [
+        ("cusum-both", "value", 11.25, 1),
+        ("cusum-both", "value", None, 1),
+        ("xbar-s", "value", [9.0, 10.5, 11.0], 1),
+        ("p", "count", 33, 40),
+        ("particle-cusum", "bins", [9, 4, 2, 0], 28.3),
+    ],
+)
+def test_a_point_carries_its_reading_and_size(name, measure, reading, size):
+    message = {"stream": name, measure: reading, "size": size}
+    point = Monitor(example(name), points=True).observe(message)[0]
+    assert (point.reading, point.size) == (reading, size)
+
+
 def test_interleaved_streams_keep_their_own_state_and_limits():
     monitor = Monitor([sprt("a"), sprt("b", mean=2)], requests=False)
     events = [e for _ in range(3) for stream in "ab" for e in observe(monitor, [2], stream)]

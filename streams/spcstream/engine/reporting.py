@@ -89,4 +89,6 @@ def _point(
         signal=bool(signals) and any(signal.cause == CONTROL for signal in signals),
         observation=now.observation,
         detail=detail or None,
+        reading=run.data[index],
+        size=run.sizes[index],
     )

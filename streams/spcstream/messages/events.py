@@ -1,6 +1,6 @@
 """What the engine emits. The fields are those of the JSON messages in docs/messages.md."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import MISSING, asdict, dataclass, fields
 from typing import Any, Literal, Self
 
 import orjson
@@ -18,8 +18,9 @@ class Event:
 
     @classmethod
     def from_dict(cls, message: dict[str, Any]) -> Self:
-        """Fields that a later release has added are left out."""
-        return cls(**{field.name: message[field.name] for field in fields(cls)})
+        """A later release's fields are left out, and those that an earlier one lacked are None."""
+        known = (f.name for f in fields(cls) if f.name in message or f.default is MISSING)
+        return cls(**{name: message[name] for name in known})
 
     def to_json(self) -> bytes:
         return orjson.dumps(self)
@@ -41,6 +42,8 @@ class Point(Event):
     signal: bool
     observation: int
     detail: dict[str, Any] | None
+    reading: float | list[float] | None = None  # the value, count or bins as given
+    size: float | None = None  # None only in a point that release 0.1 made
 
 
 @dataclass(slots=True)

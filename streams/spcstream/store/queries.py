@@ -55,7 +55,7 @@ class Queries:
             SELECT points.* FROM streams JOIN points ON id = last_point WHERE name = ?
             UNION ALL SELECT points.* FROM chain JOIN points ON points.id = chain.previous LIMIT ?
         ) SELECT content FROM chain ORDER BY id"""
-        return [row["content"] for row in self._rows(query, stream, most)]
+        return [_with_reading(row["content"]) for row in self._rows(query, stream, most)]
 
     def alarms(self, stream: str | None, most: int, skip: int = 0) -> list[Row]:
         """The open ones first, then the newest."""
@@ -99,3 +99,8 @@ class Queries:
                 }
                 for row in cursor
             ]
+
+
+def _with_reading(point: Row) -> Row:
+    """Release 0.1 kept neither the reading nor its size."""
+    return point if "reading" in point else point | {"reading": None, "size": None}
