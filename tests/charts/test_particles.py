@@ -8,6 +8,7 @@ from spccharts import DesignError, SampleError
 from spccharts.families.particles.copula import Margin, Pair, association
 from spccharts.families.particles.room import ThesisRoom
 from spccharts.families.particles.sizes import lognormal_shares
+from spccharts.numerics.eigen import symmetric_eigen
 from spccharts.wrappers.standards import iso_limits
 from spcstream import AlarmEvent, Monitor
 from tests.support import json_lines, run, shared
@@ -215,3 +216,11 @@ def test_a_state_column_gives_a_design_for_each(tmp_path):
 def test_class_limits_that_cannot_be_checked_are_refused(settings, reason):
     with pytest.raises(DesignError, match=reason):
         classed(**settings)
+
+
+@pytest.mark.parametrize(("size", "rank"), [(1, 1), (2, 2), (7, 7), (8, 5), (52, 52)])
+def test_eigenvalues_agree_with_lapack(size, rank):
+    root = np.random.default_rng(size).normal(size=(size, rank))
+    values, vectors = symmetric_eigen(matrix := root @ root.T)
+    assert values == pytest.approx(np.linalg.eigvalsh(matrix), abs=1e-11)
+    assert vectors * values @ vectors.T == pytest.approx(matrix, abs=1e-11)

@@ -23,6 +23,7 @@ from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, sparse_doubt
 from spccharts.numerics.arrays import Array, sum_in_order
 from spccharts.numerics.calibration import smallest_limit
+from spccharts.numerics.eigen import symmetric_eigen
 from spccharts.numerics.plausible import seeded
 from spccharts.numerics.tails import has_longer_tail, upper_limit
 
@@ -83,7 +84,7 @@ class Hotelling(SingleSampleChart):
     def statistics(self, counts: Array) -> Array:
         if len(counts) > 1 and len(counts) * self._whitening.size > _TERMS_HELD:
             return np.concatenate([self.statistics(half) for half in np.array_split(counts, 2)])
-        scores = sum_in_order((counts - self.mean)[:, :, None] * self._whitening)
+        scores = sum_in_order((counts - self._centre)[:, :, None] * self._whitening)
         return np.minimum(sum_in_order(scores * scores), 1e300)
 
     def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
@@ -116,6 +117,10 @@ class Hotelling(SingleSampleChart):
         return super().shifts() if self.takes == "bins" else [0.0, 1.0, 2.0, 3.0, 4.0]
 
     @cached_property
+    def _centre(self) -> Array:
+        return np.array(self.mean)
+
+    @cached_property
     def _scales(self) -> Array:
         scales = np.sqrt(np.abs(np.diag(self.covariance)))
         return np.where(scales > 1e-50, scales, np.inf)
@@ -123,7 +128,7 @@ class Hotelling(SingleSampleChart):
     @cached_property
     def _whitening(self) -> Array:
         """A root of the pseudo-inverse, taken of correlations so that units do not matter."""
-        roots, vectors = np.linalg.eigh(
+        roots, vectors = symmetric_eigen(
             np.array(self.covariance) / np.outer(self._scales, self._scales)
         )
         whitening: Array = vectors[:, roots > 1e-10] / np.sqrt(roots[roots > 1e-10])
