@@ -20,7 +20,8 @@ from spccharts.families.measurements.spread import relative_reach
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.estimation_error import EstimationError
 from spccharts.numerics.tails import upper_limit
-from spccharts.wrappers.residual_model import LevelCheck, Model, SpreadCheck
+from spccharts.wrappers.level_check import LevelCheck
+from spccharts.wrappers.residual_model import Model, SpreadCheck
 from spccharts.wrappers.scores import empirical_knots, normal_knots
 
 _CHECK_SHARE = 0.25  # of the false alarms, for the level and for the spread

@@ -162,7 +162,7 @@ class Classed(Wrapper):
     def judge(self, state: State, run: Run) -> Results:
         (inner, parcels, recent), (k, n) = state, self.section.k_of_n
         results, thresholds = self.inner.judge(inner, run), self.section.thresholds
-        concentrations = list[Detail]()
+        concentrations: list[Detail] = []
         for point, bins in enumerate(run.data):
             own = [run.sizes[point], *[float(sum(bins[t.bin :])) for t in thresholds]]
             concentrations.append({})

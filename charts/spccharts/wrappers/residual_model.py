@@ -10,28 +10,19 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Figures, Parameters, Simulation, State
-from spccharts.contract.fields import Natural, Positive, Real, Weight
+from spccharts.contract.fields import Natural, Positive, Real
 from spccharts.contract.results import Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Measure, Run, Sample, run_of
 from spccharts.errors import SampleError
 from spccharts.families.measurements import spread as spreads
 from spccharts.numerics.plausible import seeded
-from spccharts.wrappers.forecast import Forecaster
-from spccharts.wrappers.scores import Knots, Polyline
+from spccharts.wrappers.level_check import Level, LevelCheck
+from spccharts.wrappers.residual_scores import Scorer
+from spccharts.wrappers.scores import Knots
 from spccharts.wrappers.wrapper import Wrapper
 
 _STEPS, _RUNS = 400_000, 2000  # the most that a simulated run length may take
 _WILD = 6  # sd from the mean
-_LARGEST_SCORE = 1e40  # so that no sum of scores overflows
-_MOUNTING = 0.7  # of the way to a limit of the level
-
-
-class LevelCheck(Parameters):
-    """An EWMA of the data themselves. Residuals forget a lasting shift; this does not."""
-
-    xi: Weight
-    lcl: Real | None = None
-    ucl: Real | None = None
 
 
 class SpreadCheck(Parameters):
@@ -62,6 +53,10 @@ class Model(Parameters):
             raise ValueError("scores must rise")
         return self
 
+    def natural(self, level: float) -> float:
+        """On the scale of the readings."""
+        return level if self.takes == "value" else math.expm1(min(max(level, 0), 300))
+
 
 class Modelled(Wrapper):
     """The inner chart sees each residual's normal score, so its mean is 0 and its sd 1."""
@@ -78,12 +73,12 @@ class Modelled(Wrapper):
         basis = (
             f"a forecast from the last {order if order > 1 else 'one'}"
             if order
-            else f"the usual {self._natural(model.mean):.6g}"
+            else f"the usual {model.natural(model.mean):.6g}"
         )
         words = f"{subject} is compared with {basis}, and the difference is scored as a normal z."
         if level := model.level:
             sides = (("below", level.lcl), ("above", level.ucl))
-            limits = " or ".join(f"{w} {self._natural(x):.6g}" for w, x in sides if x is not None)
+            limits = " or ".join(f"{w} {model.natural(x):.6g}" for w, x in sides if x is not None)
             words += f" A moving average {limits} signals too."
         if model.spread:
             words += f" A subgroup with an sd above {model.spread.ucl:.5g} signals too."
@@ -91,12 +86,12 @@ class Modelled(Wrapper):
 
     def check(self, run: Run) -> None:
         width = self.model.width
-        if not {*map(type, run.data)} <= ({list} if width else {float, int}):
-            wanted = "a list of values" if width else "one value at a time, not a subgroup"
-            raise SampleError(f"this chart takes {wanted}", self.measure)
-        for bins in run.data if self.measure == "bins" else ():
-            if len(bins) != width:
-                raise SampleError(f"the design has {width} bins and this has {len(bins)}", "bins")
+        for data in run.data:
+            if (type(data) is list) is (width is None):
+                wanted = "a list of values" if width else "one value at a time, not a subgroup"
+                raise SampleError(f"this chart takes {wanted}", self.measure)
+            if width and self.measure == "bins" and len(data) != width:
+                raise SampleError(f"the design has {width} bins and this has {len(data)}", "bins")
 
     def start(self) -> State:
         # The inner state; the latest centred levels, newest first; their EWMA; the latest time.
@@ -108,22 +103,18 @@ class Modelled(Wrapper):
         return self.inner.gap(state[0])
 
     def judge(self, state: State, run: Run) -> Results:
-        model, (inner, recent, average, before) = self.model, state
-        centred, forecasts, scores = self._centred(run), list[float](), list[float]()
-        start = 0
-        for stop in (*_after_pauses(before, run.times, model.pause), len(centred)):
-            if stop > start:
-                recent = self._score(recent, centred[start:stop], forecasts, scores)
-            start, recent = stop, recent if stop == len(centred) else []
+        (inner, recent, average, before), centred = state, self._centred(run)
+        scorer, spread, level = self._parts
+        scores, forecasts, recent = scorer.score(centred, run.times, recent, before)
         results = self.inner.judge(inner, Run(scores, run.sizes, run.times))
-        results.details += (partial(self._expectation, centred, forecasts),)
+        results.details += (partial(_expectation, self.model, centred, forecasts),)
         for point, (signal,) in results.signals.items():
             told = signal.direction, signal.explain, centred[point], forecasts[point]
             signal.explain = partial(self._explain, *told)
-        if model.spread:
-            self._check_spread(results, model.spread, run.data)
-        if model.level:
-            average = self._check_level(results, model.level, average, centred)
+        if spread:
+            self._check_spread(results, spread, run.data)
+        if level:
+            average = level.judge(results, average, centred)
         state[:] = inner, recent, average, run.times[-1]
         return results
 
@@ -139,9 +130,8 @@ class Modelled(Wrapper):
 
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         model, recent, samples = self.model, simulation.memory.get("recent", []), []
-        residuals = Polyline(tuple((score, residual) for residual, score in model.scores))
-        for residual in residuals.at(simulation.rng.normal(size=n).tolist()):
-            centred = self._forecaster.extend(recent, residual)
+        for score in simulation.rng.normal(size=n).tolist():
+            centred = self._parts[0].value_with(score, recent)
             recent = [centred, *recent][: len(model.partials)]
             samples.append(self._sample_at(model.mean + centred + shift * model.sd, simulation))
         simulation.memory["recent"] = recent
@@ -152,55 +142,34 @@ class Modelled(Wrapper):
         return f"a change of the level, in standard deviations of {scale} (simulated run lengths)"
 
     @cached_property
-    def _forecaster(self) -> Forecaster:
-        return Forecaster(self.model.partials)
+    def _parts(self) -> tuple[Scorer, SpreadCheck | None, Level | None]:
+        model = self.model
+        scorer = Scorer(model.partials, model.scores, model.pause, _WILD * model.sd)
+        return (
+            scorer,
+            model.spread,
+            Level(model.level, model.mean, model.natural) if model.level else None,
+        )
 
     @cached_property
-    def _normal_scores(self) -> Polyline:
-        return Polyline(self.model.scores)
-
-    def _score(
-        self, recent: list[float], centred: list[float], forecasts: list[float], scores: list[float]
-    ) -> list[float]:
-        """Add the forecasts and scores of values that no pause parts. Gives the recent ones then."""
-        forecaster = self._forecaster
-        expected, residuals = forecaster.forecast(recent, centred)
-        scored = self._normal_scores.at(residuals)
-        if not math.hypot(*scored) < _LARGEST_SCORE / 2:
-            scored = [max(-_LARGEST_SCORE, min(score, _LARGEST_SCORE)) for score in scored]
-        # With no recent value there is no forecast, so all but a wild value is left to the level check.
-        if not recent and forecaster.order and abs(centred[0]) < _WILD * self.model.sd:
-            expected[0], scored[0] = centred[0], 0.0
-        forecasts += expected
-        scores += scored
-        return (centred[: -forecaster.order - 1 : -1] + recent)[: forecaster.order]
+    def _terms(self) -> tuple[Measure, int | None, float | None, float]:
+        return self.model.takes, self.model.width, self.model.size, self.model.mean
 
     def _centred(self, run: Run) -> list[float]:
-        model = self.model
-        mean, usual = model.mean, model.size
-        if model.takes == "value" and model.width:
-            return [math.fsum(values) / len(values) - mean for values in run.data]
-        if model.takes == "value":
+        takes, width, usual, mean = self._terms
+        if takes == "value":
+            if width:
+                return [math.fsum(values) / len(values) - mean for values in run.data]
             return [value - mean for value in run.data]
-        totals = list(map(sum, run.data)) if model.width else run.data
+        totals = list(map(sum, run.data)) if width else run.data
         if usual:
             totals = [total * usual / size for total, size in zip(totals, run.sizes, strict=True)]
         return [math.log1p(total) - mean for total in totals]
 
-    def _expectation(self, centred: list[float], forecasts: list[float], point: int) -> Detail:
-        mean = self.model.mean
-        return {
-            "value": self._natural(mean + centred[point]),
-            "expected": self._natural(mean + forecasts[point]),
-        }
-
-    def _natural(self, level: float) -> float:
-        return level if self.model.takes == "value" else math.expm1(min(max(level, 0), 300))
-
     def _sample_at(self, level: float, simulation: Simulation) -> Sample:
         model = self.model
         if model.takes != "value":
-            count = round(self._natural(min(level, 36)))
+            count = round(self.model.natural(min(level, 36)))
             data = [count, *[0] * (model.width - 1)] if model.width else count
             return Sample(model.takes, data, model.size or 1.0)
         if not model.spread:
@@ -212,7 +181,7 @@ class Modelled(Wrapper):
         self, direction: str, inner: Callable[[], Explanation], centred: float, forecast: float
     ) -> Explanation:
         detail, mean = inner().detail, self.model.mean
-        value, expected = self._natural(mean + centred), self._natural(mean + forecast)
+        value, expected = self.model.natural(mean + centred), self.model.natural(mean + forecast)
         rule = f" (rule {detail['rule']})" if detail and "rule" in detail else ""
         basis = "expected from the readings before it" if self.model.partials else "usually"
         reason = (
@@ -224,7 +193,7 @@ class Modelled(Wrapper):
     def _check_spread(
         self, results: Results, check: SpreadCheck, subgroups: list[list[float]]
     ) -> None:
-        details = list[Detail]()
+        details: list[Detail] = []
         for point, values in enumerate(subgroups):
             details.append({})
             if len(values) > 1:
@@ -236,57 +205,11 @@ class Modelled(Wrapper):
                     results.signals.setdefault(point, [signal])
         results.details += (details.__getitem__,)
 
-    def _check_level(
-        self, results: Results, check: LevelCheck, average: float, centred: list[float]
-    ) -> float:
-        """Gives the moving average after these values."""
-        mean, xi, averages, mounting = self.model.mean, check.xi, list[float](), []
-        low = -math.inf if check.lcl is None else check.lcl - mean
-        high = math.inf if check.ucl is None else check.ucl - mean
-        near_low, near_high = _MOUNTING * low, _MOUNTING * high
-        for value in centred:
-            average += xi * (value - average)
-            averages.append(average)
-            if not near_low <= average <= near_high:
-                mounting.append(len(averages) - 1)
-                if not low <= average <= high:
-                    results.signals.setdefault(mounting[-1], [self._level_signal(check, average)])
-                    average = 0.0
-        if mounting:
-            results.mounting = {*results.mounting, *mounting}
-        results.details += (lambda point: {"level": self._natural(mean + averages[point])},)
-        return average
-
-    def _level_signal(self, check: LevelCheck, average: float) -> Signal:
-        rose, mean = average > 0, self.model.mean
-        level, limit = (
-            self._natural(mean + average),
-            self._natural((check.ucl if rose else check.lcl) or 0.0),
-        )
-
-        def explain() -> Explanation:
-            reason = (
-                f"the level has {'risen' if rose else 'fallen'} to about {level:.6g}, past {limit:.6g}; "
-                f"the usual is {self._natural(mean):.6g}."
-            )
-            return Explanation(reason, {"check": "level"})
-
-        return Signal("up" if rose else "down", level, limit, explain)
-
-
-def _after_pauses(
-    before: float | None, times: list[float | None], pause: float | None
-) -> list[int]:
-    """The samples that come too long after the one before them for a forecast."""
-    if pause is None:
-        return []
-    found = []
-    for point, time in enumerate(times):
-        if time is not None and before is not None and time - before > pause:
-            found.append(point)
-        before = time
-    return found
-
 
 def _explain_spread(sd: float, ucl: float) -> Explanation:
     return Explanation(spreads.explain("S", sd, ucl).reason, {"check": "spread"})
+
+
+def _expectation(model: Model, centred: list[float], forecasts: list[float], point: int) -> Detail:
+    value, expected = model.mean + centred[point], model.mean + forecasts[point]
+    return {"value": model.natural(value), "expected": model.natural(expected)}

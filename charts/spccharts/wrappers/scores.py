@@ -1,8 +1,5 @@
 """A map from residuals to normal scores, cautious where the history says little."""
 
-from bisect import bisect
-from itertools import pairwise
-
 import numpy as np
 from scipy.special import ndtr
 
@@ -14,25 +11,6 @@ _SCORES = np.concatenate([np.arange(0.25, 4, 0.25), [4, 4.5, 5, 6, 7]])
 _TAIL = 2.0
 
 Knots = tuple[tuple[float, float], ...]
-
-
-class Polyline:
-    """Straight between rising knots, and on along the last piece beyond them.
-
-    >>> Polyline(((0, 0), (1, 2), (3, 3))).at([-1, 0.5, 2, 5])
-    [-2.0, 1.0, 2.5, 4.0]
-    """
-
-    __slots__ = ("_bends", "_slopes", "_xs", "_ys")
-
-    def __init__(self, knots: Knots) -> None:
-        self._xs, self._ys = zip(*knots, strict=True)
-        self._bends = self._xs[1:-1]
-        self._slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(knots)]
-
-    def at(self, values: list[float]) -> list[float]:
-        bends, xs, ys, slopes = self._bends, self._xs, self._ys, self._slopes
-        return [ys[(piece := bisect(bends, x))] + (x - xs[piece]) * slopes[piece] for x in values]
 
 
 def normal_knots(residuals: Array) -> Knots:
