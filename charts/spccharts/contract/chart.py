@@ -77,6 +77,7 @@ class Chart(Parameters):
         """Judge checked samples. It never raises, and an accumulating statistic restarts on a signal.
 
         However a feed is cut into runs, the results and the state are the same to the last bit.
+        A run is often one sample and fields are slow to look up, so busy charts cache their `_terms`.
         """
 
     def next_run(self, state: State) -> None:

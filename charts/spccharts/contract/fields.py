@@ -44,7 +44,9 @@ def format_duration(seconds: float) -> str:
     >>> format_duration(4800), format_duration(2592000)
     ('80 min', '30 d')
     """
-    unit = next((u for u in ("d", "h", "min") if seconds >= 2 * _SECONDS[u]), "s")
+    for unit in ("d", "h", "min", "s"):
+        if seconds >= 2 * _SECONDS[unit]:
+            break
     amount = seconds / _SECONDS[unit]
     return f"{amount:,.0f} {unit}" if amount >= 100 else f"{amount:.3g} {unit}"
 

@@ -1,5 +1,6 @@
 """What a chart is given: samples, and in Phase II a run of them as columns."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Literal
 
@@ -12,6 +13,7 @@ Measure = Literal["value", "count", "bins"]
 
 MAX_COUNT = 2**53
 MAX_LIST = 10_000
+_NUMBERS, _LISTS = (int, float), (list, tuple)
 
 
 class Sample(Struct):
@@ -45,9 +47,11 @@ def clean_data(measure: Measure, data: object) -> Any:
     if data is None:
         return None
     if type(data) is float and measure == "value" and -LARGEST <= data <= LARGEST:
-        return data  # the usual case in a file
+        return data
+    if type(data) is int and measure == "count" and 0 <= data <= MAX_COUNT:
+        return data
     clean = _number if measure == "value" else _count
-    if not isinstance(data, list | tuple):
+    if not isinstance(data, _LISTS):
         if measure == "bins":
             raise SampleError(f"bins must be a list of counts, not {shown(data)}", measure)
         return clean(data, measure)
@@ -56,6 +60,13 @@ def clean_data(measure: Measure, data: object) -> Any:
     if not 0 < len(data) <= MAX_LIST:
         raise SampleError(f"{measure} must list 1 to {MAX_LIST:,} numbers", measure)
     return [clean(item, measure) for item in data]
+
+
+def clean_column(measure: Measure, column: list[Any]) -> list[Any]:
+    """`clean_data` for each, quickly if they are plain measurements."""
+    if measure == "value" and {*map(type, column)} == {float} and math.hypot(*column) < LARGEST / 2:
+        return column
+    return [clean_data(measure, data) for data in column]
 
 
 def clean_size(size: object) -> float:
@@ -83,7 +94,7 @@ def shown(data: object) -> str:
 
 
 def _number(data: object, field: str) -> float:
-    if isinstance(data, bool) or not isinstance(data, int | float):
+    if isinstance(data, bool) or not isinstance(data, _NUMBERS):
         raise SampleError(f"{field} must be a number, not {shown(data)}", field)
     if data != data:
         raise SampleError(f"{field} is NaN; leave it empty or null to mark a gap", field)

@@ -119,11 +119,12 @@ class Nbe(Chart):
 
     def judge(self, state: State, run: Run) -> Results:
         (production_run, lot, position, defects), units, r = state, self.units, self.r
-        lots, samples = list[_Lot](), []
+        lots: list[_Lot] = []
+        samples = []
         for index, count in enumerate(run.data):
             left = int(run.sizes[index])
             while left:
-                length = min(units, self.lot_size - (lot - 1) * units)
+                length = units if lot < self.m else self.lot_size - (lot - 1) * units
                 taken = min(left, length - position)
                 left, position = left - taken, position + taken
                 if defects < r:

@@ -35,8 +35,12 @@ class Cusum(NormalChart):
         return Fit(cls(**found.parameters, k=k, h=h, side=side), found.estimator, performance)
 
     @cached_property
-    def _limits(self) -> tuple[float | None, float | None]:
-        return None if self.side == "upper" else -self.h, None if self.side == "lower" else self.h
+    def _terms(self) -> tuple[float, float, float, float, float | None, float | None]:
+        lcl, ucl = (
+            None if self.side == "upper" else -self.h,
+            None if self.side == "lower" else self.h,
+        )
+        return self.mean, self.sd, self.k, self.h, lcl, ucl
 
     def describe(self) -> str:
         return (
@@ -48,8 +52,7 @@ class Cusum(NormalChart):
         return [0.0, 0.0, 0, 0]  # the upper and lower sums, and the values in each
 
     def judge(self, state: State, run: Run) -> Results:
-        (upper, lower, rising, falling), (lcl, ucl) = state, self._limits
-        mean, sd, k, h = self.mean, self.sd, self.k, self.h
+        (upper, lower, rising, falling), (mean, sd, k, h, lcl, ucl) = state, self._terms
         sums, signals, mounting = [], {}, set()
         for point, value in enumerate(run.data):
             z = (value - mean) / sd

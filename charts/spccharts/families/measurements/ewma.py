@@ -58,8 +58,8 @@ class Ewma(NormalChart):
         return self.k * self.sd * math.sqrt(self.xi / (2 - self.xi))
 
     @cached_property
-    def _limits(self) -> tuple[float | None, float | None]:
-        return self._limits_at(self._reach)
+    def _terms(self) -> tuple[float, float, float, float | None, float | None]:
+        return self.mean, self.xi, self._reach, *self._limits_at(self._reach)
 
     def describe(self) -> str:
         return (
@@ -71,8 +71,7 @@ class Ewma(NormalChart):
         return [0.0]  # the average's distance from the mean
 
     def judge(self, state: State, run: Run) -> Results:
-        (distance,), (lcl, ucl) = state, self._limits
-        mean, xi, reach = self.mean, self.xi, self._reach
+        (distance,), (mean, xi, reach, lcl, ucl) = state, self._terms
         averages, signals, mounting = [], {}, set()
         for point, value in enumerate(run.data):
             distance = xi * (value - mean) + (1 - xi) * distance

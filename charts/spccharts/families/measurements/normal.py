@@ -33,8 +33,9 @@ class NormalChart(Chart):
     side: Side = "both"
 
     def check(self, run: Run) -> None:
-        if list in map(type, run.data):
-            raise SampleError("this chart takes one value at a time, not a subgroup", "value")
+        for data in run.data:
+            if type(data) is list:
+                raise SampleError("this chart takes one value at a time, not a subgroup", "value")
 
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         values = simulation.rng.normal(self.mean + shift * self.sd, self.sd, n)

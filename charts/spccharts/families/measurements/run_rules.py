@@ -73,7 +73,7 @@ class _Most(Rule):
 
     def advance(self, memory: int, symbol: int, side: Side) -> tuple[int, int]:
         sign = _watched(_sign(symbol), side) * (abs(symbol) >= self.zone)
-        earlier = sum(memory // 3**place % 3 == sign % 3 for place in range(self.n - 1))
+        earlier = sign and sum(memory // 3**place % 3 == sign % 3 for place in range(self.n - 1))
         return (memory * 3 + sign % 3) % 3 ** (self.n - 1), sign * (earlier >= self.n - 2)
 
     def words(self, sign: int) -> str:

@@ -33,6 +33,7 @@ def limits(spread: Spread, n: int, k: float) -> tuple[float, float, float]:
     return max(0.0, mean - k * sd), mean, mean + k * sd
 
 
+@lru_cache(maxsize=1024)
 def relative_reach(n: int, usual: int) -> float:
     """The upper limit for the sd of n values, over that for the usual number."""
     return limits("S", n, 3)[2] / limits("S", max(usual, 2), 3)[2]

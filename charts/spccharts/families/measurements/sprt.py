@@ -95,16 +95,17 @@ class Sprt(NormalChart):
 
     def judge(self, state: State, run: Run) -> Results:
         (upper, lower, n, test, began), times = state, run.times
-        mean, sd, gamma, g, h = self.mean, self.sd, self.gamma, self.g, self.h
+        mean, sd, gamma, g, h, skip_early, first_sums = self._terms
         totals: list[float | None] = []
-        steps, signals, mounting = list[_Step](), {}, set()
+        steps: list[_Step] = []
+        signals, mounting = {}, set()
         for point, value in enumerate(run.data):
             if n == 0:
-                if self.skip_early and self._is_early(times[point], began):
+                if skip_early and self._is_early(times[point], began):
                     totals.append(None)
                     steps.append((_SKIP, test, n, began))
                     continue
-                (upper, lower), test, began = self._first_sums, test + 1, times[point]
+                (upper, lower), test, began = first_sums, test + 1, times[point]
             z = (value - mean) / sd
             upper = -math.inf if upper is None else upper + z - gamma
             lower = -math.inf if lower is None else lower - z - gamma
@@ -134,8 +135,9 @@ class Sprt(NormalChart):
         return figures
 
     @cached_property
-    def _first_sums(self) -> tuple[float | None, float | None]:
-        return None if self.side == "lower" else 0.0, None if self.side == "upper" else 0.0
+    def _terms(self) -> tuple[float, float, float, float, float, bool, State]:
+        first_sums = [None if self.side == "lower" else 0.0, None if self.side == "upper" else 0.0]
+        return self.mean, self.sd, self.gamma, self.g, self.h, self.skip_early, first_sums
 
     def _is_early(self, now: float | None, began: float | None) -> bool:
         # A time before the last test means the clock stepped back, and waiting would blind us.

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -105,15 +105,19 @@ class SingleSampleChart(BinsChart):
         return Explanation(reason, {"bins": bins, "samples": 1}, time)
 
     def outside(self, statistics: Array) -> Array:
-        # The margin keeps a tie a tie, in whatever order a sum was added up.
-        margin = 1e-9 * abs(self.ucl)
-        above = (
-            statistics >= self.ucl - margin
-            if self.signals_on_limit
-            else statistics > self.ucl + margin
-        )
+        above = statistics >= self._least_signal
         beyond: Array = above if self.lcl is None else above | (statistics < self.lcl)
         return beyond
+
+    @cached_property
+    def _least_signal(self) -> float:
+        # The margin keeps a tie a tie, in whatever order a sum was added up.
+        margin = 1e-9 * abs(self.ucl)
+        return (
+            self.ucl - margin
+            if self.signals_on_limit
+            else math.nextafter(self.ucl + margin, math.inf)
+        )
 
     def arl_in(self, room: Room) -> float:
         rng, draws, signals = seeded(), 0, 0
