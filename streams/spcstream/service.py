@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
 from spcstream.engine.silence import check_silence
 from spcstream.messages.events import DeadLetter, Event
-from spcstream.payloads.json_records import feed
+from spcstream.payloads.json_records import FULL, Records
 from spcstream.payloads.mapping import Mapping
 from spcstream.store.database import Result, Store
 
@@ -83,15 +83,9 @@ class Service:
             )
 
     def _judge(self, records: Iterable[Incoming]) -> bytes:
-        engine, now = self._engine, time.time()
+        engine = self._engine
         engine.judged = engine.duplicates = 0
-        events = self._save(
-            lambda: (
-                e
-                for each in records
-                for e in feed(engine, each.record, each.origin.copy, each.key, each.mapping, now)
-            )
-        )
+        events = self._save(lambda: _in_batches(engine, iter(records), time.time()))
         refused = [event for event in events if type(event) is DeadLetter]
         counts = {
             "accepted": engine.judged,
@@ -121,3 +115,16 @@ class Service:
             self._unsaved = False
 
         return await self._store.write(from_saved_state, saved)
+
+
+def _in_batches(engine: Engine, records: Iterator[Incoming], now: float) -> Iterator[Event]:
+    while True:
+        batch, origins = Records(), []
+        for record, origin, key, mapping in records:
+            batch.add_record(record, key, mapping, now)
+            origins.append(origin)
+            if batch.observations >= FULL:
+                break
+        if not origins:
+            return
+        yield from batch.judge(engine, origins.__getitem__)

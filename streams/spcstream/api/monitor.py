@@ -15,7 +15,7 @@ from spcstream.messages.events import Event
 from spcstream.messages.observations import parse_observation
 
 SNAPSHOT_FORMAT = 1
-_PLAIN = frozenset((str, float, int))
+_PLAIN = frozenset((str, float, int, list, type(None)))
 
 
 class Monitor:
@@ -38,12 +38,15 @@ class Monitor:
 
     def observe(self, observation: Mapping[str, Any]) -> list[Event]:
         """The events that an observation causes. Bad input raises SampleError and changes nothing."""
-        message = dict(observation)
-        for name, part in message.items():
-            if type(part) not in _PLAIN and hasattr(part, "tolist"):  # numpy's numbers and arrays
-                message[name] = part.tolist()
+        if type(observation) is not dict or not _PLAIN.issuperset(map(type, observation.values())):
+            observation = {
+                name: part.tolist()
+                if hasattr(part, "tolist")
+                else part  # numpy's numbers and arrays
+                for name, part in observation.items()
+            }
         events = []
-        for _, outcome in self._engine.judge([run_of_one(parse_observation(message))]):
+        for _, outcome in self._engine.judge([run_of_one(parse_observation(observation))]):
             if isinstance(outcome, SampleError):
                 raise outcome
             events.append(outcome)

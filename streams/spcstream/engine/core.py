@@ -9,15 +9,11 @@ from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign, Catalog
-from spcstream.engine.reporting import Arrival, Outcome, Reporter
+from spcstream.engine.reporting import Outcome, Reporter
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import Event
 
 MAX_STREAMS = 250_000  # a design for `*` must not let a flood of names fill the memory
-
-
-def _unknown(_place: int) -> None:
-    """A file has no time of arrival."""
 
 
 class Engine:
@@ -30,31 +26,29 @@ class Engine:
         self.changed: set[str] = set()  # whoever saves the states empties it
         self.judged = self.duplicates = 0
 
-    def judge(self, runs: list[StreamRun], arrival: Arrival = _unknown) -> list[Outcome]:
+    def judge(self, runs: list[StreamRun]) -> list[Outcome]:
         """What the observations cause, in their order. One that is refused changes nothing."""
         outcomes: list[Outcome] = []
         if len(self.states) + len(runs) > MAX_STREAMS:
             runs = self._first_come_first_served(runs)
-        for run in runs:
-            self._take(run, arrival, outcomes)
-        if outcomes:
+        waiting = runs[::-1]
+        while waiting:
+            run = waiting.pop()
+            try:
+                if self._judge_whole(run, outcomes):
+                    continue
+            except SampleError as error:
+                if len(run.data) == 1:
+                    outcomes.append((run.places[0], error.with_traceback(None)))
+                    continue
+            # Halve it, until each gap, repeat and refusal stands alone.
+            middle = len(run.data) // 2
+            waiting += run.part(middle, len(run.data)), run.part(0, middle)
+        if len(outcomes) > 1:
             outcomes.sort(key=itemgetter(0))
         return outcomes
 
-    def _take(self, run: StreamRun, arrival: Arrival, outcomes: list[Outcome]) -> None:
-        """A run is halved until each gap, repeat and refusal in it stands alone."""
-        length = len(run.data)
-        try:
-            if self._judge_whole(run, arrival, outcomes):
-                return
-        except SampleError as error:
-            if length == 1:
-                outcomes.append((run.places[0], error.with_traceback(None)))
-                return
-        self._take(run.part(0, length // 2), arrival, outcomes)
-        self._take(run.part(length // 2, length), arrival, outcomes)
-
-    def _judge_whole(self, run: StreamRun, arrival: Arrival, outcomes: list[Outcome]) -> bool:
+    def _judge_whole(self, run: StreamRun, outcomes: list[Outcome]) -> bool:
         """False, or a SampleError, leaves everything as it was. A run of one is never false."""
         stream, length = run.stream, len(run.data)
         known = self.states.get(stream)
@@ -72,15 +66,15 @@ class Engine:
                 raise SampleError(f"the {active.kind} chart of {stream!r} {reason}", run.measure)
             chart.check(run)
         known = known or self._new_stream(stream, active)
-        if known.alarms or known.design != active.id or active.minds_times:
-            first = run.places[0]
-            outcomes += [(first, e) for e in _on_arrival(run, known, active, arrival(first))]
-        known.count(run, room, arrival(run.places[-1]))
+        if NO_DATA in known.alarms or known.design != active.id or active.minds_times:
+            for event in _on_arrival(run, known, active):
+                outcomes.append((run.places[0], event))
+        known.count(run, room)
         self.changed.add(stream)
         self.judged += length
         results = chart.gap(known.chart) if is_gap else chart.judge(known.chart, run)
         if results.signals or known.alarms or results.advice or self.reporter.points:
-            outcomes += self.reporter.report(run, results, known, active, arrival)
+            outcomes += self.reporter.report(run, results, known, active)
         return True
 
     def _design(self, stream: str, room: str | None) -> ActiveDesign:
@@ -117,17 +111,20 @@ def _is_smooth(run: StreamRun, active: ActiveDesign, latest: float | None) -> bo
     return True
 
 
-def _on_arrival(
-    run: StreamRun, known: StreamState, active: ActiveDesign, arrived: float | None
-) -> list[Event]:
+def _on_arrival(run: StreamRun, known: StreamState, active: ActiveDesign) -> list[Event]:
     """What the arrival of a run's first observation means, before its data are judged."""
-    time, events = run.times[0], list[Event]()
+    events: list[Event]
+    time, events = run.times[0], []
     if time is not None and known.time is not None:
         if active.late_after and known.time - time > active.late_after:
             late = format_duration(known.time - time)
             raise SampleError(f"it is {late} older than the stream's latest observation", "time")
         longest = active.longest_pause
-        if longest and time - known.time > longest and known.may_report_silence(arrived or time):
+        if (
+            longest
+            and time - known.time > longest
+            and known.may_report_silence(run.arrivals[0] or time)
+        ):
             events.append(known.report_silence(run.stream, active, known.time, longest))
     if NO_DATA in known.alarms or known.design != active.id:
         now = Moment(run.stream, known.observations + 1, time)

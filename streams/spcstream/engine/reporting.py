@@ -1,6 +1,6 @@
 """A chart's columns of results as events. Only those that someone wants are built."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spccharts import SampleError
@@ -14,7 +14,6 @@ from spcstream.messages.events import Event, Point, Request
 from spcstream.messages.times import format_time
 
 Outcome = tuple[int, Event | SampleError]  # with the place of the observation that caused it
-Arrival = Callable[[int], float | None]  # when the observation at a place arrived, by the clock
 
 
 @dataclass(slots=True)
@@ -29,7 +28,6 @@ class Reporter:
         results: Results,
         known: StreamState,
         active: ActiveDesign,
-        arrival: Arrival,
     ) -> list[Outcome]:
         """Move the stream's alarms on through a run that it has just counted."""
         outcomes: list[Outcome] = []
@@ -49,21 +47,18 @@ class Reporter:
             if self.points or (signals and self.signal_points):
                 outcomes.append((place, _point(run, index, results, point, signals, now, active)))
             if signals or may_clear:
-                shelved = known.is_shelved(arrival(place) or now.time)
+                shelved = known.is_shelved(run.arrivals[index] or now.time)
                 events = alarms.advance(opened, signals, now, active, shelved)
                 outcomes += [(place, event) for event in events]
             for advice in advise(point) if advise else ():
-                request = Request(
-                    stream=now.stream,
-                    time=format_time(now.time),
-                    design=active.id,
-                    action=advice.action,
-                    at=format_time(advice.at),
-                    message=advice.message,
-                    observation=now.observation,
-                    detail=advice.detail,
+                time, at, number = format_time(now.time), format_time(advice.at), now.observation
+                action, message, detail = advice.action, advice.message, advice.detail
+                outcomes.append(
+                    (
+                        place,
+                        Request(run.stream, time, active.id, action, at, message, number, detail),
+                    )
                 )
-                outcomes.append((place, request))
         return outcomes
 
 

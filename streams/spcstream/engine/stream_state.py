@@ -36,13 +36,13 @@ class StreamState:
             return not (seq <= 1 and self.seq >= _LONG_RUN)
         return time <= self.time
 
-    def count(self, run: StreamRun, room: str | None, arrived: float | None) -> None:
+    def count(self, run: StreamRun, room: str | None) -> None:
         """For a run that is in sequence."""
-        self.observations += (length := len(run.data))
-        self.state, self.arrived = room, arrived
-        if run.seqs[-1] is not None:
-            self.seq = run.seqs[-1]
-        time = run.times[0] if length == 1 else run.latest_time()
+        self.observations += len(run.times)
+        self.state, self.arrived = room, run.arrivals[-1]
+        if (seq := run.seqs[-1]) is not None:
+            self.seq = seq
+        time = run.times[0] if len(run.times) == 1 else run.latest_time()
         if time is not None and (self.time is None or time > self.time):
             self.time = time
 

@@ -1,10 +1,11 @@
 """The engine of one input partition, with orders applied at their marks. No I/O."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 from spcstream.engine.alarms import system_alarm
@@ -14,10 +15,10 @@ from spcstream.engine.silence import check_silence
 from spcstream.kafka.checkpoints import Checkpoints, Record
 from spcstream.kafka.ledger import CatalogAt, Ledger, Order, Place, Split
 from spcstream.messages.events import Event
-from spcstream.payloads.json_records import feed
+from spcstream.payloads.json_records import FULL, Records
 from spcstream.payloads.mapping import Mapping
 
-EVENTS_HELD = 1000
+_offset = attrgetter("offset")
 
 
 class Partition:
@@ -35,29 +36,27 @@ class Partition:
         self.now: float | None = None  # when the latest record arrived
         self._announced = 0
 
-    def judge(self, records: list[Any], end: int) -> Iterator[list[Event]]:
+    def judge(
+        self, records: list[Any], end: int, wants_points: Callable[[int], bool] | None = None
+    ) -> Iterator[list[Event]]:
         """Events, in bounded parts, for these records and for the marks up to offset `end`.
 
-        The ledger must have been settled since the records were fetched.
+        The ledger must have been settled since the records were fetched. `wants_points` is asked
+        before each batch, with its number of observations.
         """
-        engine, origin, mapping, events = self.engine, self._origin, self._mapping, list[Event]()
-        due, first = self._pass_marks(events), self.offset
-        for record in records:
-            if record.offset < first:
-                continue
-            self.offset = record.offset
-            if self.offset >= due:
-                due = self._pass_marks(events)
-            self.now = record.timestamp / 1000 if 0 < record.timestamp < 1e14 else None
-            key = record.key.decode(errors="backslashreplace") if record.key else None
-            if caused := feed(engine, record.value or b"", origin, key, mapping, self.now):
-                events += caused
-                if len(events) >= EVENTS_HELD:
-                    yield events
-                    events = []
-        self.offset = max(self.offset, end)
-        self._pass_marks(events)
-        yield events
+        start = bisect_left(records, self.offset, key=_offset)
+        while True:
+            self.offset = records[start].offset if start < len(records) else max(self.offset, end)
+            due = self._pass_marks(events := list[Event]())
+            if events:
+                yield events
+            if start == len(records):
+                return
+            batch = self._gather(records, start, bisect_left(records, due, start, key=_offset))
+            if wants_points:
+                self.engine.reporter.points = wants_points(batch.observations)
+            yield batch.judge(self.engine, partial(self._origin, records, start))
+            start += len(batch.records)
 
     def checkpoint(self) -> tuple[list[Record], list[str]]:
         step = (self.offset, self._catalog.position)
@@ -106,5 +105,19 @@ class Partition:
         ).format(*order.first, *order.second)
         return [system_alarm(order.stream, "split-stream", reason)]
 
-    def _origin(self) -> dict[str, Any]:
-        return {"topic": self.place[0], "partition": self.place[1], "offset": self.offset}
+    def _gather(self, records: list[Any], start: int, stop: int) -> Records:
+        """As many of these records as fill a batch."""
+        batch, mapping = Records(), self._mapping
+        for record in records[start:stop]:
+            key, milliseconds = record.key, record.timestamp or 0
+            stream = key.decode(errors="backslashreplace") if key else None
+            arrived = milliseconds / 1000 if 0 < milliseconds < 1e14 else None
+            batch.add_record(record.value or b"", stream, mapping, arrived)
+            if batch.observations >= FULL:
+                break
+        self.offset, self.now = record.offset + 1, arrived
+        return batch
+
+    def _origin(self, records: list[Any], start: int, number: int) -> dict[str, Any]:
+        topic, partition = self.place
+        return {"topic": topic, "partition": partition, "offset": records[start + number].offset}

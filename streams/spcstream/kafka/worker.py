@@ -18,13 +18,14 @@ from spcstream.kafka.control import Control, Follower
 from spcstream.kafka.faust_hooks import Consumer, Fetched
 from spcstream.kafka.health import Health
 from spcstream.kafka.ledger import FormatError, record
-from spcstream.kafka.partition import EVENTS_HELD, Partition
+from spcstream.kafka.partition import Partition
 from spcstream.kafka.points import PointBudget
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.settings import Settings
 
 log = logging.getLogger(__name__)
 
+_EVENTS_HELD = 1000
 _NAMES_A_RECORD = 500  # of up to 1.5 kB each
 
 
@@ -153,16 +154,11 @@ class Worker:
         self, partition: Partition, records: list[Any], end: int, events: list[Event]
     ) -> None:
         engine = partition.engine
-        engine.reporter.points, engine.reporter.signal_points = (
-            self._points.allows(len(records)),
-            self._points.wanted,
-        )
-        for part in partition.judge(records, end):
+        engine.reporter.signal_points = self._points.wanted
+        for part in partition.judge(records, end, self._points.allows):
             events += part
-            if len(events) >= EVENTS_HELD:
+            if len(events) >= _EVENTS_HELD:
                 await self._deliver(events)
-                # Packed records hold more points than their number says.
-                engine.reporter.points = engine.reporter.points and self._points.allows(EVENTS_HELD)
         self._health.count(engine.judged, engine.duplicates)
         engine.judged = engine.duplicates = 0
 

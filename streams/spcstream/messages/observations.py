@@ -1,17 +1,27 @@
 """Observation messages: the one place where they are decoded, checked and encoded."""
 
 import re
-from typing import Any
+from typing import Annotated, Any
 
+import msgspec
 import orjson
+from msgspec import UNSET, Meta, UnsetType
 
 from spccharts import SampleError
-from spccharts.contract.fields import LARGEST
-from spccharts.contract.samples import Measure, Sample, clean_data, clean_size, shown
+from spccharts.contract.fields import LARGEST, SMALLEST
+from spccharts.contract.samples import (
+    MAX_COUNT,
+    MAX_LIST,
+    Measure,
+    Sample,
+    clean_data,
+    clean_size,
+    shown,
+)
 from spccharts.design_file import MAX_NAME
 from spcstream.messages.times import format_time, parse_time
 
-_PLAIN = {"stream", "time", "value"}
+MAX_SEQ = 2**63 - 1
 _MEASURES: tuple[Measure, ...] = ("value", "count", "bins")
 
 
@@ -33,6 +43,55 @@ class Observation(Sample):
         return message | {name: part for name, part in optional if part is not None}
 
 
+_Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
+_Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+_Count = Annotated[int, Meta(ge=0, le=MAX_COUNT)]
+_LISTED = Meta(min_length=1, max_length=MAX_LIST)
+
+
+class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """A message that its types show to be sound. Any other gets the checks that can say why not."""
+
+    stream: _Name | UnsetType = UNSET
+    time: str | int | float | None = None
+    value: _Number | Annotated[list[_Number], _LISTED] | None = None
+    count: _Count | None = None
+    bins: Annotated[list[_Count], _LISTED] | None = None
+    size: Annotated[float, Meta(ge=SMALLEST, le=LARGEST)] = 1.0
+    state: _Name | None = None
+    seq: Annotated[int, Meta(ge=0, le=MAX_SEQ)] | None = None
+
+    def observation(self, key: str | None) -> Observation | None:
+        measure: Measure
+        data: Any
+        if self.count is None and self.bins is None:
+            measure, data = "value", self.value
+        elif self.value is None and self.bins is None:
+            measure, data = "count", self.count
+        else:
+            measure, data = "bins", self.bins if self.value is None and self.count is None else None
+        stream = self.stream
+        if stream is UNSET:
+            if not key or len(key) > MAX_NAME:
+                return None
+            stream = key
+        if data is None:
+            return None
+        time = None if self.time is None else parse_time(self.time)
+        return Observation(measure, data, self.size, time, stream, self.state, self.seq)
+
+
+_decode_usual = msgspec.json.Decoder(_Usual).decode
+
+
+def usual_observation(record: bytes, key: str | None) -> Observation | None:
+    """A record's observation, if it is one alone and plainly sound."""
+    try:
+        return _decode_usual(record).observation(key)
+    except (ValueError, RecursionError):
+        return None
+
+
 def decode_record(record: bytes | str) -> list[Any]:
     """The messages in a record, which holds one or a list of them."""
     try:
@@ -48,37 +107,38 @@ def parse_observation(message: object, stream: str | None = None) -> Observation
     """A checked observation, or a SampleError. `stream` serves a message that names none."""
     if not isinstance(message, dict):
         raise SampleError(f"an observation is a JSON object, not {shown(message)}")
-    name, value, time = message.get("stream", stream), message.get("value"), message.get("time")
-    # Most of any fast feed is plain measurements, which need few of the checks below.
-    if type(value) is float and -LARGEST <= value <= LARGEST and message.keys() <= _PLAIN:
-        return Observation(
-            "value", value, 1.0, None if time is None else parse_time(time), clean_name(name)
-        )
-    name = clean_name(name)
-    measure = _measure_of(message)
-    size = message.get("size")
-    data = clean_data(measure, message[measure])
+    try:
+        if usual := msgspec.convert(message, _Usual).observation(stream):
+            return usual
+    except msgspec.ValidationError:
+        pass
+    return checked_observation(message, stream)
+
+
+def checked_observation(message: dict[str, Any], stream: str | None) -> Observation:
+    name, measure = clean_name(message.get("stream", stream)), _measure_of(message)
+    data, size = clean_data(measure, message[measure]), message.get("size")
     return Observation(
         measure,
         data,
         1.0 if size is None or data is None else clean_size(size),
-        None if time is None else parse_time(time),
+        None if (time := message.get("time")) is None else parse_time(time),
         name,
         None if (state := message.get("state")) is None else clean_name(state, "state"),
         None if (seq := message.get("seq")) is None else _clean_seq(seq),
     )
 
 
+def _clean_seq(seq: object) -> int:
+    if type(seq) is not int or not 0 <= seq <= MAX_SEQ:
+        raise SampleError(f"seq must be a whole number from 0, not {shown(seq)}", "seq")
+    return seq
+
+
 def clean_name(name: object, field: str = "stream") -> str:
     if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME:
         raise SampleError(f"{field} must be a name of 1 to {MAX_NAME} characters", field)
     return name
-
-
-def _clean_seq(seq: object) -> int:
-    if type(seq) is not int or not 0 <= seq < 2**63:
-        raise SampleError(f"seq must be a whole number from 0, not {shown(seq)}", "seq")
-    return seq
 
 
 def _measure_of(message: dict[str, Any]) -> Measure:

@@ -1,28 +1,34 @@
 """Times in messages: ISO 8601 or epoch numbers in, ISO 8601 UTC out, seconds in between."""
 
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
+from itertools import repeat
+from operator import sub
+from typing import Any
 
 from spccharts import SampleError
 from spccharts.contract.samples import shown
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NAIVE_EPOCH = datetime(1970, 1, 1)
 # As seconds this is the year 5138, as milliseconds 1973: no feed means the first.
 MILLISECONDS_FROM = 1e11
+_MOMENTS, _from_iso = (str, datetime), datetime.fromisoformat
+_LAST_MILLISECOND = 10**14
 _EARLIEST = (datetime(1000, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds()
 
 
 def parse_time(time: object) -> float:
     """Seconds since 1970. A time without a zone is UTC."""
-    if type(time) is int and 0 <= time < 1e14:  # the usual case on a fast feed
-        return time / 1000 if time >= MILLISECONDS_FROM else float(time)
-    if isinstance(time, str):
+    if isinstance(time, _MOMENTS):
         try:
-            time = datetime.fromisoformat(time)
+            moment = _from_iso(time) if isinstance(time, str) else time
         except ValueError:
             raise _not_a_time(time) from None
-    if isinstance(time, datetime):
-        seconds = (time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp()
+        seconds = (moment - (_NAIVE_EPOCH if moment.tzinfo is None else _EPOCH)).total_seconds()
+    elif type(time) is int and 0 <= time < _LAST_MILLISECOND:
+        return time / 1000 if time >= MILLISECONDS_FROM else float(time)
     elif isinstance(time, int | float) and not isinstance(time, bool) and abs(time) < 1e15:
         seconds = round(time / 1000 if time >= MILLISECONDS_FROM else float(time), 6)
     else:
@@ -32,11 +38,33 @@ def parse_time(time: object) -> float:
     return seconds
 
 
+def parse_times(times: list[Any]) -> list[Any]:
+    """`parse_time` for a column, in which None is no time. It is quick where they are all alike."""
+    if type(times[0]) is int and {*map(type, times)} == {int}:
+        ordered = sorted(times)
+        if MILLISECONDS_FROM <= ordered[0] <= ordered[-1] < _LAST_MILLISECOND:
+            return [time / 1000 for time in times]
+    with suppress(ValueError, TypeError):
+        return parse_iso_times(times)
+    return [None if time is None else parse_time(time) for time in times]
+
+
+def parse_iso_times(texts: list[str]) -> list[float]:
+    """Raises ValueError or TypeError unless all are ISO 8601, and all or none have a zone."""
+    moments = list(map(_from_iso, texts))
+    epoch = _EPOCH if moments[0].tzinfo else _NAIVE_EPOCH
+    seconds = list(map(timedelta.total_seconds, map(sub, moments, repeat(epoch))))
+    ordered = sorted(seconds)  # quicker than min and max, since they come nearly in order
+    if not _EARLIEST <= ordered[0] <= ordered[-1] < MILLISECONDS_FROM:
+        raise ValueError("out of range")
+    return seconds
+
+
 @lru_cache(maxsize=256)  # streams that are sampled together share their times
 def format_time(seconds: float | None) -> str | None:
     if seconds is None:
         return None
-    return (_EPOCH + timedelta(seconds=seconds)).isoformat().replace("+00:00", "Z")
+    return (_NAIVE_EPOCH + timedelta(0, seconds)).isoformat() + "Z"
 
 
 def _not_a_time(time: object) -> SampleError:

@@ -1,74 +1,148 @@
-"""A JSON record through the engine. What is refused becomes a dead letter; nothing here raises."""
+"""JSON records through the engine. What is refused becomes a dead letter; nothing here raises."""
 
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import orjson
+from msgspec import Struct
 
 from spccharts import SampleError
-from spcstream.engine.batch import run_of_one
+from spcstream.engine.batch import Batch
 from spcstream.engine.core import Engine
-from spcstream.messages.events import Event, dead_letter
-from spcstream.messages.observations import decode_record, parse_observation
+from spcstream.engine.reporting import Outcome
+from spcstream.messages.events import DeadLetter, Event, dead_letter
+from spcstream.messages.observations import decode_record, parse_observation, usual_observation
 from spcstream.payloads.mapping import Mapping, Unnamed
-from spcstream.payloads.packed import Packed, is_packed
+from spcstream.payloads.packed import Packed, is_packed, unpacked
 
 MAX_RECORD = 2**20  # bytes
-MAX_OBSERVATIONS = 10_000
+MAX_OBSERVATIONS = 10_000  # of a record
+FULL = 10_000  # observations at which a batch is due, so that its events fit in memory
 
-Origin = Callable[[], dict[str, Any]]
+Origin = dict[str, Any]
+
+
+class Records(Batch, Struct):
+    """A batch of records. An observation's place tells its record's number and its index in that."""
+
+    observations: int = 0
+    records: list[tuple[bytes, str | None, Mapping | None]] = []
+    _refused: list[Outcome] = []
+    _quoted: tuple[int, list[Any]] | None = None
+
+    def add_record(
+        self,
+        record: bytes,
+        key: str | None = None,
+        mapping: Mapping | None = None,
+        arrived: float | None = None,
+    ) -> None:
+        """`key` names the stream of a message that names none."""
+        first = place = len(self.records) * MAX_OBSERVATIONS
+        self.records.append((record, key, mapping))
+        if (
+            mapping is None
+            and len(record) <= MAX_RECORD
+            and (usual := usual_observation(record, key))
+        ):
+            self.add(usual, place, arrived)
+            self.observations += 1
+            return
+        try:
+            for message in _messages(record, key, mapping):
+                if type(message) is Packed:
+                    self._add_packed(message, key, place, arrived)
+                    place += message.length
+                else:
+                    self._add_one(message, key, place, arrived)
+                    place += 1
+        except SampleError as error:
+            self._refuse(error, place)
+        self.observations += place - first or 1
+
+    def judge(self, engine: Engine, origin: Callable[[int], Origin]) -> list[Event]:
+        """`origin` says where a record came from, by its number from 0."""
+        outcomes = engine.judge(self.runs)
+        if self._refused:
+            outcomes = sorted(outcomes + self._refused, key=itemgetter(0))
+        events = []
+        for place, outcome in outcomes:
+            if isinstance(outcome, SampleError):
+                number, index = divmod(place, MAX_OBSERVATIONS)
+                outcome = self._dead_letter(outcome, origin(number), number, index)
+            events.append(outcome)
+        return events
+
+    def _add_one(self, message: object, key: str | None, place: int, arrived: float | None) -> None:
+        try:
+            self.add(parse_observation(message, key), place, arrived)
+        except SampleError as error:
+            self._refuse(message.error if isinstance(message, Unnamed) else error, place)
+
+    def _add_packed(
+        self, packed: Packed, key: str | None, place: int, arrived: float | None
+    ) -> None:
+        if packed.length:
+            try:
+                self.add_run(packed.run(key, place, arrived))
+            except SampleError:
+                for index in range(packed.length):
+                    self._add_one(packed.message(index), key, place + index, arrived)
+
+    def _refuse(self, error: SampleError, place: int) -> None:
+        self._refused.append((place, error.with_traceback(None)))
+
+    def _dead_letter(
+        self, error: SampleError, origin: Origin, number: int, index: int
+    ) -> DeadLetter:
+        """Refusals are rare, so their record is decoded again instead of every message being kept."""
+        record, key, mapping = self.records[number]
+        if self._quoted is None or self._quoted[0] != number:
+            try:
+                parts = _messages(record, key, mapping)
+            except SampleError:
+                return dead_letter(error, origin, key, record)
+            if len(parts) == 1 and not isinstance(parts[0], Packed | Unnamed):
+                return dead_letter(error, origin, _stream_of(parts[0], key), record)
+            self._quoted = number, [message for part in parts for message in unpacked(part)]
+        message = self._quoted[1][index]
+        if isinstance(message, Unnamed):
+            message, key = message.message, None
+        return dead_letter(
+            error, {**origin, "index": index}, _stream_of(message, key), _encoded(message)
+        )
 
 
 def feed(
     engine: Engine,
     record: bytes,
-    origin: Origin,
+    origin: Callable[[], Origin],
     key: str | None = None,
     mapping: Mapping | None = None,
     arrived: float | None = None,
 ) -> list[Event]:
-    """`key` names the stream of a message that names none."""
-    try:
-        if len(record) > MAX_RECORD:
-            raise SampleError(
-                f"a record may hold {MAX_RECORD:,} bytes, and this has {len(record):,}"
-            )
-        messages = decode_record(record)
-        if mapping is not None:
-            messages = mapping.messages(messages, key)
-        parts = [Packed.of(message) if is_packed(message) else message for message in messages]
-        if sum(part.length if isinstance(part, Packed) else 1 for part in parts) > MAX_OBSERVATIONS:
-            raise SampleError(f"a record may hold {MAX_OBSERVATIONS:,} observations")
-    except SampleError as error:
-        return [dead_letter(error, origin(), key, record)]
-    events: list[Event] = []
-    singles = [
-        m
-        for p in parts
-        for m in (map(p.message, range(p.length)) if isinstance(p, Packed) else [p])
-    ]
-    for index, message in enumerate(singles):
-        outcomes: list[Event | SampleError]
-        try:
-            if isinstance(message, Unnamed):
-                raise message.error
-            run = run_of_one(parse_observation(message, key))
-            outcomes = [outcome for _, outcome in engine.judge([run], lambda _: arrived)]
-        except SampleError as error:
-            outcomes = [error]
-        for each in outcomes:
-            if not isinstance(each, SampleError):
-                events.append(each)
-            elif isinstance(message, Unnamed):
-                events.append(
-                    dead_letter(each, {**origin(), "index": index}, None, _encoded(message.message))
-                )
-            elif len(messages) == 1 and message is messages[0]:
-                events.append(dead_letter(each, origin(), _stream_of(message, key), record))
-            else:
-                place = {**origin(), "index": index}
-                events.append(dead_letter(each, place, _stream_of(message, key), _encoded(message)))
-    return events
+    """A batch of one record."""
+    records = Records()
+    records.add_record(record, key, mapping, arrived)
+    return records.judge(engine, lambda _: origin())
+
+
+def _messages(record: bytes, key: str | None, mapping: Mapping | None) -> list[Any]:
+    """Raises SampleError if the whole record is refused."""
+    if len(record) > MAX_RECORD:
+        raise SampleError(f"a record may hold {MAX_RECORD:,} bytes, and this has {len(record):,}")
+    messages = decode_record(record)
+    if mapping is not None:
+        messages = mapping.messages(messages, key)
+    observations = len(messages)
+    for index, message in enumerate(messages):
+        if is_packed(message):
+            messages[index] = packed = Packed.of(message)
+            observations += packed.length - 1
+    if observations > MAX_OBSERVATIONS:
+        raise SampleError(f"a record may hold {MAX_OBSERVATIONS:,} observations")
+    return messages
 
 
 def _stream_of(message: object, key: str | None) -> object:

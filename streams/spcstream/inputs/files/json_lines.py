@@ -10,7 +10,7 @@ from spcstream.inputs.files.rows import Read, Row
 from spcstream.inputs.files.source import Source
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, decode_record, parse_observation
-from spcstream.payloads.packed import Packed, is_packed
+from spcstream.payloads.packed import Packed, is_packed, unpacked
 
 MAX_DOCUMENT = 2**26
 _FIELDS = ("stream", "time", "value", "count", "bins", "size", "state", "seq")
@@ -127,13 +127,10 @@ class JsonLines:
 
 
 def _unpacked(message: Any) -> Iterable[object]:
-    if not is_packed(message):
-        return [message]
     try:
-        packed = Packed.of(message)
+        return unpacked(Packed.of(message) if is_packed(message) else message)
     except SampleError as error:
         return [error]
-    return map(packed.message, range(packed.length))
 
 
 def _field(message: Any, name: str) -> Any:
