@@ -12,7 +12,7 @@ BENCHMARKS := reproduce design-times cleanroom real-data guarantee long-file cha
 demo: $(VENV)/.installed
 	@$(BIN)/spcstream demo
 
-test: $(VENV)/.installed-dev
+test: $(VENV)/.installed-dev .venv-other/.installed
 	$(BIN)/pytest -n 2 --dist loadfile
 
 kafka:
@@ -34,6 +34,12 @@ bench: $(VENV)/.installed .venv-peers/.installed
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/pip install --quiet --disable-pip-version-check --requirement $<
 	@touch $@
+
+# A second Python, if the machine has one, for the test that both give the same bytes.
+.venv-other/.installed: pyproject.toml
+	other=$$($(PYTHON) tools/other_python.py); [ -z "$$other" ] || { \
+	  "$$other" -m venv .venv-other && \
+	  .venv-other/bin/pip install --quiet --disable-pip-version-check --editable . && touch $@; }
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
