@@ -1,6 +1,7 @@
 import datetime
 import gzip
 import json
+import random
 import subprocess
 import sys
 
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spccharts import InputError
+from spcstream.inputs.files import source
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.reader import Reader
 from spcstream.inputs.files.rows import Row
@@ -260,3 +262,32 @@ def test_real_files(name, options, rows, row, expected):
     messages, refused, _ = read(shared(f"data/{name}"), **options)
     assert (len(messages), refused) == (rows, [])
     assert expected.items() <= messages[row - 1].items()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_size_of_block_gives_the_same_rows_refusals_and_notes(seed, tmp_path, monkeypatch):
+    rng, end = random.Random(seed), ["\n", "\r\n", "\r"][seed % 3]
+    odd = ["", "x", "1e99", "N/A", "2,5", "7.25", '"a\nb"', "1;2;3;4"]
+    lines = ["stream;time;a;b;note"]
+    for row in range(1200):
+        # Whole numbers leave the decimal mark open, and the clocks go back in this night.
+        cells = [f"öfen{row % 3}", f"2026-10-25 02:{row // 10 % 60:02}", str(row), "5", "ok"]
+        if row > 1000 and rng.random() < 0.2:
+            cells[rng.randrange(5)] = rng.choice(odd)
+        lines += [";".join(cells)] + rng.choices([[], ["# remark"], lines[:1]], [200, 1, 1])[0]
+    options = {"value": ["a", "b"], "timezone": "Europe/Paris", "rows": f"{seed + 1}:1190"}
+    content = end.join(lines).encode("utf-16" if seed % 2 else "utf-8")
+    whole = read(tmp_path, content, **options)
+    assert len(whole[0]) + len(whole[1]) == 2 * (1190 - seed)
+    assert whole[1]
+    for size in (7, 1000):
+        monkeypatch.setattr(source, "_BLOCK_BYTES", size)
+        assert read(tmp_path, content, **options) == whole
+
+
+def test_rows_before_a_fault_in_the_file_are_still_read(tmp_path):
+    path = tmp_path / "cut.csv.gz"
+    path.write_bytes(gzip.compress(b"value\n" + b"".join(b"%d\n" % n for n in range(90_000)))[:-99])
+    result = run("read", path, status=2)
+    assert len(result.stdout.splitlines()) > 85_000
+    assert "cannot read" in result.stderr

@@ -1,17 +1,20 @@
-"""A file through the engine, row by row."""
+"""A file through the engine, block by block."""
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import orjson
 
 from spccharts import Design, SampleError
-from spcstream.engine.batch import run_of_one
+from spcstream.engine.batch import Batch
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
 from spcstream.inputs.files.reader import Reader
+from spcstream.inputs.files.rows import Read, Row
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, dead_letter
+from spcstream.process import collect_garbage_rarely
 
 
 @dataclass
@@ -19,6 +22,12 @@ class Tally:
     observations: int = 0
     refused: int = 0
     events: Counter[str] = field(default_factory=Counter)
+
+    def count(self, event: Event) -> None:
+        if isinstance(event, AlarmEvent):
+            self.events[event.event] += 1
+        elif isinstance(event, DeadLetter):
+            self.observations, self.refused = self.observations - 1, self.refused + 1
 
     def __str__(self) -> str:
         raised = self.events["raised"]
@@ -38,22 +47,25 @@ def replay(
         if len({d.stream for d in designs}) == 1 and not reader.names_streams
         else None
     )
-    for row in reader:
-        if isinstance(row, DeadLetter):
-            tally.refused += 1
-            yield None, row
-            continue
-        observation = row.observation
-        observation.stream = lone or observation.stream
-        tally.observations += 1
-        for _, event in engine.judge([run_of_one(observation)]):
-            if isinstance(event, SampleError):
-                origin, record = (
-                    reader.origin(row, event.field),
-                    orjson.dumps(observation.to_dict()),
-                )
-                event = dead_letter(event, origin, observation.stream, record)
-                tally.observations, tally.refused = tally.observations - 1, tally.refused + 1
-            if isinstance(event, AlarmEvent):
-                tally.events[event.event] += 1
-            yield row.number, event
+    collect_garbage_rarely()
+    for rows in reader.blocks():
+        batch, unread = Batch(), []
+        for place, row in enumerate(rows):
+            if isinstance(row, Row):
+                if lone:
+                    row.observation.stream = lone
+                batch.add(row.observation, place)
+            else:
+                unread.append((place, row))
+        tally.observations += len(rows)
+        for place, outcome in sorted([*engine.judge(batch.runs), *unread], key=itemgetter(0)):
+            row = rows[place]
+            event = _refusal(reader, row, outcome) if isinstance(outcome, SampleError) else outcome
+            tally.count(event)
+            yield row.number if isinstance(row, Row) else None, event
+
+
+def _refusal(reader: Reader, row: Read, error: SampleError) -> DeadLetter:
+    assert isinstance(row, Row)
+    record = orjson.dumps(row.observation.to_dict())
+    return dead_letter(error, reader.origin(row, error.field), row.observation.stream, record)

@@ -1,7 +1,6 @@
 """The Faust application around a worker: its agent, and its life as a process."""
 
 import asyncio
-import gc
 import logging
 import signal
 import time
@@ -16,6 +15,7 @@ from spcstream.kafka.control import Control, Follower, open_control
 from spcstream.kafka.faust_hooks import App, Fetched, PassThrough
 from spcstream.kafka.health import Health
 from spcstream.kafka.worker import Worker
+from spcstream.process import collect_garbage_rarely
 from spcstream.settings import Kafka, Settings
 
 log = logging.getLogger(__name__)
@@ -26,8 +26,7 @@ _TICK_SECONDS = 0.5
 
 async def run_worker(settings: Settings) -> None:
     """Work until SIGTERM or SIGINT, or raise what made it impossible."""
-    # Judging makes no reference cycles, and the default threshold scans every batch many times.
-    gc.set_threshold(50_000, 20, 20)
+    collect_garbage_rarely()
     health = Health(3 * settings.worker.checkpoint_interval + 4 * settings.kafka.timeout)
     async with (
         health.served(settings.worker.http_port),

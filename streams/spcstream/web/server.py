@@ -1,7 +1,6 @@
 """Putting the server together, and its life as a process."""
 
 import asyncio
-import gc
 import logging
 import os
 import signal
@@ -18,6 +17,7 @@ from spccharts import Design, InputError
 from spcstream.inputs.mqtt import follow_mqtt
 from spcstream.kafka.topics import prepare_topics
 from spcstream.outputs import webhooks
+from spcstream.process import collect_garbage_rarely
 from spcstream.service import Service
 from spcstream.settings import Settings
 from spcstream.store.database import StorageError, Store
@@ -48,7 +48,7 @@ async def run_server(
         hook.secret_env for hook in settings.webhooks if not os.environ.get(hook.secret_env)
     ]:
         raise InputError(f"a webhook's secret is missing: set {missing[0]}")
-    gc.set_threshold(50_000, 20, 20)  # as in the worker: judging makes no reference cycles
+    collect_garbage_rarely()
     with closing(Store(data)) as store:
         queries, stopping = Queries(store.path), asyncio.Event()
         if designs is None:

@@ -2,8 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from functools import cache
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from spccharts import InputError, SampleError
@@ -11,7 +13,7 @@ from spccharts.contract.samples import shown
 from spcstream.inputs.files.cells import MONTHS, bare, is_missing
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.source import Note
-from spcstream.messages.times import parse_time
+from spcstream.messages.times import parse_iso_times, parse_time
 
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?![\d:])\.?")
 _NAMED_DATE = re.compile(
@@ -58,10 +60,18 @@ class Clock:
                 return
         raise InputError(f"{file}: {_doubt(doubtful or '')}")
 
+    def read_column(self, cells: list[str]) -> Sequence[float | None]:
+        if self._zone is not UTC:  # a local time may depend on the one before it
+            return list(map(self.read, cells))
+        if self.format is None and {cell[4:5] for cell in cells} == {"-"}:
+            with suppress(ValueError, TypeError):
+                return parse_iso_times(cells)
+        return list(map(cache(self.read), cells))  # streams that are sampled together share times
+
     def read(self, cell: str) -> float | None:
         moment: datetime | float | None = None
         if self.format is None and cell[4:5] == "-":
-            try:  # noqa: SIM105 (suppress is slow, and this runs for every row)
+            try:  # noqa: SIM105 (suppress is slow, and this may run for every row)
                 moment = datetime.fromisoformat(cell)
             except ValueError:
                 pass

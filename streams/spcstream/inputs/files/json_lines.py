@@ -1,12 +1,14 @@
 """JSON Lines as observations. One JSON array over many lines is read too."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 from spccharts import InputError, SampleError
+from spcstream.inputs.files.blocks import in_blocks
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import key
-from spcstream.inputs.files.rows import Read, Row
+from spcstream.inputs.files.rows import Blocks, Read, Row
 from spcstream.inputs.files.source import Source
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, decode_record, parse_observation
@@ -53,9 +55,15 @@ class JsonLines:
             **{m: [name] for m, name in self._channels},
         }
 
-    def rows(self, first: int, last: int) -> Iterator[Read]:
-        lines = self._document() if self._is_document else self._source.lines()
-        return self._rows(lines, first, last)
+    def blocks(self, first: int, last: int) -> Blocks:
+        line = number = 1
+        for lines in [[self._document()]] if self._is_document else self._source.blocks():
+            for messages in in_blocks(self._messages(lines, line)):
+                wanted = enumerate(messages[: last + 1 - number], number)
+                yield [row for n, each in wanted if n >= first for row in self._rows(n, *each)]
+                if (number := number + len(messages)) > last:
+                    return
+            line += len(lines)
 
     def first_times(self) -> list[tuple[str, float]]:
         return []  # messages count in order of arrival
@@ -63,38 +71,35 @@ class JsonLines:
     def column(self, field: str | None, stream: str) -> str | None:
         return {**self._renamed, **dict(self._channels)}.get(field or "") or field
 
-    def _rows(self, lines: Iterable[str], first: int, last: int) -> Iterator[Read]:
+    def _rows(self, number: int, line: int, message: object) -> Iterator[Read]:
         channels: list[tuple[str, str] | None] = [*self._channels] or [None]
-        for number, (line, message) in enumerate(self._messages(lines), 1):
-            for channel in channels if number >= first else ():
-                try:
-                    row = Row(number, line, self._observation(message, channel))
-                    if self._columns.subgroup:
-                        row.label = str(_field(message, self._columns.subgroup))
-                    yield row
-                except SampleError as error:
-                    origin = {
-                        "file": self._source.name,
-                        "line": line,
-                        "column": self.column(error.field, ""),
-                    }
-                    stream = message.get("stream") if isinstance(message, dict) else None
-                    yield dead_letter(error, origin, stream, b"")
-            if number >= last:
-                break
+        for channel in channels:
+            try:
+                row = Row(number, line, self._observation(message, channel))
+                if self._columns.subgroup:
+                    row.label = str(_field(message, self._columns.subgroup))
+                yield row
+            except SampleError as error:
+                origin = {
+                    "file": self._source.name,
+                    "line": line,
+                    "column": self.column(error.field, ""),
+                }
+                stream = message.get("stream") if isinstance(message, dict) else None
+                yield dead_letter(error, origin, stream, b"")
 
-    def _document(self) -> Iterator[str]:
+    def _document(self) -> str:
         lines, size = [], 0
-        for line in self._source.lines():
+        for line in chain.from_iterable(self._source.blocks()):
             lines.append(line)
             if (size := size + len(line)) > MAX_DOCUMENT:
                 raise InputError(
                     f"{self._source.name} is one JSON document of over 64 MB; use JSON Lines"
                 )
-        yield "".join(lines)
+        return "".join(lines)
 
-    def _messages(self, lines: Iterable[str]) -> Iterator[tuple[int, object]]:
-        for number, line in enumerate(lines, 1):
+    def _messages(self, lines: list[str], first: int = 1) -> Iterator[tuple[int, object]]:
+        for number, line in enumerate(lines, first):
             if line.strip(" \t\r\n\x1a"):
                 try:
                     messages = decode_record(line)

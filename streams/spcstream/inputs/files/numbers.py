@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 from spccharts import InputError, SampleError
 from spccharts.contract.samples import shown
 from spcstream.inputs.files.cells import PASS_FAIL, bare, is_missing
 
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN_COMMAS = re.compile(r"[-0-9,\n]*")
 _WELL_FORMED = {
     mark: re.compile(
         rf"[-+]?((\d+|[1-9]\d{{0,2}}([{group}' \u00a0\u202f\u2009\u2019]\d{{3}})+)(\{mark}\d*)?|\{mark}\d+)"
@@ -41,6 +43,19 @@ class Numbers:
             if doubtful is None:
                 return
         raise InputError(f"{file}: {_doubt(doubtful or '')}")
+
+    def read_column(self, cells: list[str], field: str) -> list[float | None]:
+        joined = "\n".join(cells)
+        with suppress(ValueError):
+            if self.mark != "," and "_" not in joined:
+                return list(map(float, cells))
+            if (
+                self.mark == ","
+                and _PLAIN_COMMAS.fullmatch(joined)
+                and joined.count("\n") < len(cells)
+            ):
+                return list(map(float, joined.replace(",", ".").split("\n")))
+        return [self.read(cell, field) for cell in cells]
 
     def read(self, cell: str, field: str) -> float | None:
         """The number, or None for a gap."""

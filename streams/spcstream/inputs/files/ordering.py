@@ -3,10 +3,12 @@
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from itertools import chain
 
 import msgspec
 
-from spcstream.inputs.files.rows import Read, Row
+from spcstream.inputs.files.blocks import in_blocks
+from spcstream.inputs.files.rows import Blocks, Read, Row
 from spcstream.inputs.files.source import Note
 
 _STREAMS_WATCHED = 100_000
@@ -24,8 +26,12 @@ def is_newest_first(times: list[tuple[str, float]]) -> bool:
     return falls > 9 * rises and dated
 
 
-def by_time(rows: Iterable[Read], *, ties_reversed: bool) -> Iterator[Read]:
+def by_time(blocks: Blocks, *, ties_reversed: bool) -> Blocks:
     """Refused rows come first. A row without a time stays beside the one before it."""
+    return in_blocks(_sorted(chain.from_iterable(blocks), ties_reversed))
+
+
+def _sorted(rows: Iterable[Read], ties_reversed: bool) -> Iterator[Read]:
     with closing(sqlite3.connect("")) as store:  # a temporary file
         store.execute("CREATE TABLE rows (time REAL, content BLOB)")
         time = 0.0
@@ -40,18 +46,19 @@ def by_time(rows: Iterable[Read], *, ties_reversed: bool) -> Iterator[Read]:
             yield _DECODER.decode(content)
 
 
-def watched(rows: Iterable[Read], note: Note) -> Iterator[Read]:
+def watched(blocks: Blocks, note: Note) -> Blocks:
     """The same rows, with a note at the end if time stepped back."""
     latest: dict[str, float] = {}
     steps = first = 0
-    for row in rows:
-        if isinstance(row, Row) and (time := row.observation.time) is not None:
-            stream = row.observation.stream
-            if time < latest.get(stream, time):
-                steps, first = steps + 1, first or row.number
-            if len(latest) < _STREAMS_WATCHED or stream in latest:
-                latest[stream] = time
-        yield row
+    for rows in blocks:
+        for row in rows:
+            if type(row) is Row and (time := row.observation.time) is not None:
+                before = latest.get(stream := row.observation.stream)
+                if before is not None and time < before:
+                    steps, first = steps + 1, first or row.number
+                if before is not None or len(latest) < _STREAMS_WATCHED:
+                    latest[stream] = time
+        yield rows
     if steps:
         often = "once, at" if steps == 1 else f"{steps:,} times, first at"
         note(

@@ -1,15 +1,17 @@
 """Any file as observations: the format, the choice of rows and stream, the order, subgroups."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import fields
+from itertools import chain
 from typing import Any
 
 from spccharts import InputError
 from spccharts.contract.samples import MAX_LIST
 from spcstream.inputs.files import ordering
+from spcstream.inputs.files.blocks import until_refused
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.json_lines import JsonLines, is_json
-from spcstream.inputs.files.rows import Format, Read, Row
+from spcstream.inputs.files.rows import Blocks, Format, Read, Row
 from spcstream.inputs.files.source import Note, Source
 from spcstream.inputs.files.table_rows import TableRows
 from spcstream.messages.observations import clean_name
@@ -40,8 +42,12 @@ class Reader:
         self.choices = {name: choice for name, choice in choices.items() if choice}
 
     def __iter__(self) -> Iterator[Read]:
+        return chain.from_iterable(self.blocks())
+
+    def blocks(self) -> Blocks:
+        """As many rows at a time as are at hand, so a live pipe's come without delay."""
         columns = self._columns
-        rows: Iterable[Read] = self._format.rows(*self._range)
+        rows = self._format.blocks(*self._range)
         if columns.stream is not None:
             rows = (
                 self._picked(rows, columns.stream)
@@ -55,7 +61,7 @@ class Reader:
             rows = ordering.by_time(rows, ties_reversed=backwards)
         else:
             rows = ordering.watched(rows, self._note)
-        return _gathered(rows) if columns.subgroup else iter(rows)
+        return _gathered(rows) if columns.subgroup else rows
 
     def origin(self, row: Row, field: str | None) -> dict[str, Any]:
         """Where a row's field lies, for a refusal that comes after reading."""
@@ -67,16 +73,19 @@ class Reader:
             self._told.add(text)
             self._tell(text)
 
-    def _picked(self, rows: Iterable[Read], wanted: str) -> Iterator[Read]:
+    def _picked(self, blocks: Blocks, wanted: str) -> Blocks:
         others: dict[str, None] = {}
         found = False
-        for row in rows:
-            stream = row.observation.stream if isinstance(row, Row) else row.stream
-            if stream is None or stream == wanted:
-                found = found or stream is not None
-                yield row
-            elif len(others) < _STREAMS_LISTED:
-                others[stream] = None
+        for rows in blocks:
+            picked = []
+            for row in rows:
+                stream = row.observation.stream if isinstance(row, Row) else row.stream
+                if stream is None or stream == wanted:
+                    found = found or stream is not None
+                    picked.append(row)
+                elif len(others) < _STREAMS_LISTED:
+                    others[stream] = None
+            yield picked
         if others and not found:
             raise InputError(
                 f"--stream picks one of the streams in {self._source.name}, and {wanted!r} is not "
@@ -84,15 +93,22 @@ class Reader:
             )
 
 
-def _named(rows: Iterable[Read], stream: str) -> Iterator[Read]:
-    for row in rows:
-        (row.observation if isinstance(row, Row) else row).stream = stream
-        yield row
+def _named(blocks: Blocks, stream: str) -> Blocks:
+    for rows in blocks:
+        for row in rows:
+            (row.observation if isinstance(row, Row) else row).stream = stream
+        yield rows
 
 
-def _gathered(rows: Iterable[Read]) -> Iterator[Read]:
+def _gathered(blocks: Blocks) -> Blocks:
     """A subgroup takes the number and the time of its first row."""
     gathering: dict[str, Row] = {}
+    for rows in blocks:
+        yield from until_refused(_completed(rows, gathering))
+    yield list(gathering.values())
+
+
+def _completed(rows: list[Read], gathering: dict[str, Row]) -> Iterator[Read]:
     for row in rows:
         if not isinstance(row, Row):
             yield row
@@ -109,4 +125,3 @@ def _gathered(rows: Iterable[Read]) -> Iterator[Read]:
         if group is not None:
             yield group
         observation.data, gathering[observation.stream] = values or None, row
-    yield from gathering.values()

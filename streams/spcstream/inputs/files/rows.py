@@ -1,15 +1,15 @@
 """What a reader gives: a numbered observation, or a dead letter."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any, Protocol
+
+from msgspec import Struct
 
 from spcstream.messages.events import DeadLetter
 from spcstream.messages.observations import Observation
 
 
-@dataclass(slots=True)
-class Row:
+class Row(Struct):
     number: int  # among the data rows, from 1
     line: int
     observation: Observation
@@ -17,13 +17,14 @@ class Row:
 
 
 Read = Row | DeadLetter
+Blocks = Iterator[list[Read]]
 
 
 class Format(Protocol):
     names_streams: bool  # the file itself says which stream a row belongs to
     choices: dict[str, Any]
 
-    def rows(self, first: int, last: int) -> Iterator[Read]: ...
+    def blocks(self, first: int, last: int) -> Blocks: ...
 
     def first_times(self) -> list[tuple[str, float]]:
         """The stream and time of the first rows."""

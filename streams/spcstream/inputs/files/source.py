@@ -10,15 +10,18 @@ import shutil
 import sys
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import chain, count
 from pathlib import Path
 from typing import IO, Any
 
 from spccharts import InputError
+from spcstream.inputs.files.blocks import until_refused
 
 MAX_LINE = 2**20
 _HEAD_BYTES = 2**18
+_BLOCK_BYTES = 2**20
 _IDLE_SECONDS = 0.5
 _WINDOWS = bytes(range(256)).decode("cp1252", "replace")
 
@@ -55,27 +58,23 @@ class Source:
 
     def head(self) -> list[str]:
         """The whole lines among the first bytes."""
-        lines = list(self._decoded(io.BytesIO(self._head), "replace"))
+        lines = list(chain.from_iterable(self._decoded([self._head], "replace")))
         cut = self.live or len(self._head) >= _HEAD_BYTES
         return lines[:-1] if cut and lines[1:] and not lines[-1].endswith("\n") else lines
 
-    def lines(self) -> Iterator[str]:
-        """All the lines. A pipe gives them once, unless `on_disk` came first."""
+    def blocks(self) -> Iterator[list[str]]:
+        """The lines, as many at a time as are at hand. A pipe gives them once, unless it is `on_disk`."""
         try:
-            if self._pipe is not None:
-                stream: Any = io.BufferedReader(_Resumed(self._head, self._pipe))
-            else:
-                stream = (gzip.open if self._zipped else open)(self._path, "rb")
-            yield from self._decoded(stream, "surrogateescape")
+            yield from self._decoded(self._chunks(), "surrogateescape")
         except (OSError, EOFError, zlib.error, UnicodeError) as error:
             raise self._unreadable(error) from None
 
-    def lines_ahead(self) -> Iterator[str]:
+    def blocks_ahead(self) -> Iterator[list[str]]:
         """As much as can be looked at without waiting on a live feed."""
         if self.live:
-            return iter(self.head())
+            return iter([self.head()])
         self.on_disk()
-        return self.lines()
+        return self.blocks()
 
     def on_disk(self) -> Path:
         if self._pipe is not None:
@@ -86,15 +85,43 @@ class Source:
             self._path, self._pipe = Path(self._spool.name), None
         return self._path
 
-    def _decoded(self, stream: IO[bytes], errors: str) -> Iterator[str]:
+    def _chunks(self) -> Iterator[bytes]:
+        if self._pipe is not None:
+            yield self._head
+            yield from iter(partial(_at_hand, self._pipe), b"")
+            return
+        with gzip.open(self._path) if self._zipped else self._path.open("rb") as file:
+            chunk = b""
+            try:
+                while more := file.read1(_BLOCK_BYTES):
+                    if len(chunk := chunk + more) >= _BLOCK_BYTES:
+                        yield chunk
+                        chunk = b""
+            except (EOFError, zlib.error, gzip.BadGzipFile):
+                yield chunk  # what came before the damage still counts
+                raise
+            yield chunk
+
+    def _decoded(self, chunks: Iterable[bytes], errors: str) -> Iterator[list[str]]:
         errors = "surrogateescape" if self.encoding == "utf-8-sig" else errors
-        with io.TextIOWrapper(stream, self.encoding, errors) as text:
-            for number, line in enumerate(iter(partial(text.readline, MAX_LINE), ""), 1):
-                if len(line) == MAX_LINE:
-                    raise InputError(f"{self.name}, line {number}: over {MAX_LINE:,} characters")
-                yield line if line.isascii() else self._repaired(line, number)
+        decoder = io.IncrementalNewlineDecoder(
+            codecs.getincrementaldecoder(self.encoding)(errors), True
+        )
+        rest, done = "", 0
+        for chunk in chain(filter(None, chunks), [b""]):
+            text = rest + decoder.decode(chunk, final=not chunk)
+            lines = io.StringIO(text).readlines()
+            unfinished = chunk and lines and lines[-1][-1] != "\n" and len(lines[-1]) < MAX_LINE
+            rest = lines.pop() if unfinished else ""
+            if text.isascii() and max(map(len, lines), default=0) < MAX_LINE:
+                yield lines
+            else:
+                yield from until_refused(map(self._repaired, lines, count(done + 1)))
+            done += len(lines)
 
     def _repaired(self, line: str, number: int) -> str:
+        if len(line) >= MAX_LINE:
+            raise InputError(f"{self.name}, line {number}: over {MAX_LINE:,} characters")
         try:
             line.encode()
         except UnicodeEncodeError:
@@ -138,19 +165,17 @@ class Source:
         return InputError(f"cannot read {self.name}: {getattr(error, 'strerror', None) or error}")
 
 
-class _Resumed(io.RawIOBase):
-    """The head that was taken from a pipe, then the rest of it as it comes."""
-
-    def __init__(self, head: bytes, pipe: IO[bytes]) -> None:
-        self._head, self._pipe = io.BytesIO(head), pipe
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._head.read(len(buffer)) or os.read(self._pipe.fileno(), len(buffer))
-        buffer[: len(data)] = data
-        return len(data)
+def _at_hand(pipe: IO[bytes]) -> bytes:
+    """It waits only for the first bytes, so that a live feed is never held back."""
+    chunk = more = os.read(pipe.fileno(), _BLOCK_BYTES)
+    while (
+        more
+        and len(chunk) < _BLOCK_BYTES
+        and os.name == "posix"
+        and select.select([pipe], [], [], 0)[0]
+    ):
+        chunk += (more := os.read(pipe.fileno(), _BLOCK_BYTES))
+    return chunk
 
 
 def _sniffed_encoding(head: bytes) -> str:

@@ -3,9 +3,11 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from itertools import chain
 
 from spccharts import InputError
+from spcstream.inputs.files.blocks import until_refused
 from spcstream.inputs.files.cells import is_data, is_time
 
 Cells = tuple[int, list[str]]  # the line on which a row starts, and its cells
@@ -20,20 +22,46 @@ _TOKENS = {
 _ONE_COLUMN = "\x1f"
 
 
-def split(lines: Iterable[str], delimiter: str, file: str) -> Iterator[Cells]:
-    if delimiter in _TOKENS:
-        for number, line in enumerate(lines, 1):
-            yield number, [quoted or plain for quoted, plain in _TOKENS[delimiter].findall(line)]
-        return
-    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+def split(lines: list[str], delimiter: str, file: str) -> Iterator[Cells]:
+    return chain.from_iterable(split_blocks(iter([lines]), delimiter, file))
+
+
+def split_blocks(blocks: Iterator[list[str]], delimiter: str, file: str) -> Iterator[list[Cells]]:
+    first = 1
+    for lines in blocks:
+        if delimiter in _TOKENS:
+            tokens = map(_TOKENS[delimiter].findall, lines)
+            yield list(
+                enumerate(([quoted or plain for quoted, plain in row] for row in tokens), first)
+            )
+        else:
+            yield from until_refused(_delimited(lines, blocks, first, delimiter, file))
+        first += len(lines)
+
+
+def _delimited(
+    lines: list[str], later: Iterator[list[str]], first: int, delimiter: str, file: str
+) -> Iterator[Cells]:
+    """A quoted cell that goes on past the last line adds the next block to `lines`."""
+
+    def continued() -> Iterator[str]:
+        for more in later:
+            lines.extend(more)
+            yield from more
+
+    reader = csv.reader(
+        chain(lines.copy(), continued()), delimiter=delimiter, skipinitialspace=True
+    )
+    done = 0
     try:
-        for cells in reader:
-            if reader.line_num - start > 20:
+        for cells in reader if lines else ():
+            if reader.line_num - done > 21:
                 raise csv.Error("a cell of more than 20 lines")
-            yield start, cells
-            start = reader.line_num + 1
+            yield first + done, cells
+            if (done := reader.line_num) == len(lines):
+                return
     except csv.Error as error:
-        raise InputError(f"{file}, line {start}: {error}; is a quote left open?") from None
+        raise InputError(f"{file}, line {first + done}: {error}; is a quote left open?") from None
 
 
 def choose_delimiter(head: list[str], given: str | None) -> str:

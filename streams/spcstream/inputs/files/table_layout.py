@@ -3,19 +3,23 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from functools import cache
+from itertools import chain, islice
 
 from spccharts import InputError
+from spcstream.inputs.files.blocks import in_blocks
 from spcstream.inputs.files.cells import is_data, is_missing, is_summary_label, is_text
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import Header, key, key_without_unit
 from spcstream.inputs.files.source import Note, Source
-from spcstream.inputs.files.splitting import Cells, choose_delimiter, split
+from spcstream.inputs.files.splitting import Cells, choose_delimiter, split, split_blocks
 
 MAX_COLUMNS = 20_000
 TIME_NAMES = ("timestamp", "datetime", "time", "date")
 
 _HEAD_ROWS = 1000
+_BLANK = " \t\x1a\0"
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|\d)")  # a spreadsheet's errors start alike
 _USUAL_NAMES = (*TIME_NAMES, "value", "count", "size", "stream")
 _UNIT = re.compile(
     r"[(\[].*[)\]]|.{0,6}[°%/µ³].{0,6}|deg ?[CF]|[mkcnu]?(m|s|g|V|A|W|L|Pa|bar|Hz)|[CFK-]"
@@ -46,53 +50,73 @@ class TableLayout:
             cells for line, cells in rows if line >= self._start and not self._extra(cells)
         ]
 
-    def rows(self) -> Iterator[Cells]:
-        """The data rows. What is skipped among them is reported at the end."""
+    def blocks(self, most: int) -> Iterator[list[Cells]]:
+        """The data rows, up to so many. What is skipped among them is reported at the end."""
         skipped: Counter[str] = Counter()
         first: dict[str, int] = {}
-        blanks, single = range(0), len(self._names) == 1
+        blanks, single, name = range(0), len(self._names) == 1, self._names[0]
         try:
-            for line, cells in self._raw(self._source.lines()):
-                if cells and cells[0][:1].isdigit() and cells[0] != self._names[0]:
-                    extra = None
-                else:
-                    extra = self._extra(cells)
-                if extra == "blank" and single:
-                    blanks = range(blanks.start if blanks else line, line + 1)
-                elif extra:
-                    skipped[extra] += 1
-                    first.setdefault(extra, line)
-                else:
-                    if blanks:  # in one column, a blank line is all that an empty cell leaves
-                        self._note("blank lines between the values are read as gaps")
-                        yield from ((blank, [""]) for blank in blanks)
-                        blanks = range(0)
-                    yield line, cells
+            for block in self._raw(self._source.blocks()):
+                rows: list[Cells] = []
+                starts_data = cache(self._starts_data)
+                for row in block:
+                    line, cells = row
+                    plain = cells and (
+                        (cells[0][:1].isdigit() and cells[0] != name)
+                        or (len(cells) > 1 and cells[1].strip(_BLANK) and starts_data(cells[0]))
+                    )
+                    extra = None if plain else self._extra(cells)
+                    if extra == "blank" and single:
+                        blanks = range(blanks.start if blanks else line, line + 1)
+                    elif extra:
+                        skipped[extra] += 1
+                        first.setdefault(extra, line)
+                    else:
+                        if blanks:  # in one column, a blank line is all that an empty cell leaves
+                            self._note("blank lines between the values are read as gaps")
+                            rows += [(blank, [""]) for blank in blanks]
+                            blanks = range(0)
+                        rows.append(row)
+                        if len(rows) >= most:
+                            yield rows[:most]
+                            return
+                most -= len(rows)
+                yield rows
         finally:
             for kind, count in skipped.items():
-                rows = f"1 {kind} row at" if count == 1 else f"{count:,} {kind} rows from"
-                self._note(f"skipped {rows} line {first[kind]}")
+                some = f"1 {kind} row at" if count == 1 else f"{count:,} {kind} rows from"
+                self._note(f"skipped {some} line {first[kind]}")
 
     def rows_ahead(self) -> Iterator[list[str]]:
         """The data rows again, to settle how they are written."""
-        lines = iter(()) if self._sheet else self._source.lines_ahead()
-        return (cells for _, cells in self._raw(lines) if not self._extra(cells))
+        blocks = self._raw(iter(()) if self._sheet else self._source.blocks_ahead())
+        return (cells for _, cells in chain.from_iterable(blocks) if not self._extra(cells))
 
-    def _raw(self, lines: Iterator[str]) -> Iterator[Cells]:
-        rows = (
-            self._sheet.rows() if self._sheet else split(lines, self.delimiter, self._source.name)
+    def _raw(self, lines: Iterator[list[str]]) -> Iterator[list[Cells]]:
+        blocks = (
+            in_blocks(self._sheet.rows())
+            if self._sheet
+            else split_blocks(lines, self.delimiter, self._source.name)
         )
-        for row in rows:
-            if row[0] >= self._start:
-                yield row
-                yield from rows
+        for rows in blocks:
+            yield (
+                rows
+                if rows and rows[0][0] >= self._start
+                else [r for r in rows if r[0] >= self._start]
+            )
+
+    def _starts_data(self, cell: str) -> bool:
+        """Whether a row with this first cell and a second one is data, whatever else it holds."""
+        text = cell.strip()
+        odd = text in self._names or _COMMENT.match(text) or is_summary_label(text)
+        return bool(text.strip(_BLANK)) and not odd
 
     def _extra(self, cells: list[str]) -> str | None:
         """The kind of row that this is, if it is not data."""
-        filled = [cell.strip() for cell in cells if cell.strip(" \t\x1a\0")]
+        filled = [cell.strip() for cell in cells if cell.strip(_BLANK)]
         if not filled:
             return "blank"
-        if filled[0].startswith("#") and not re.match(r"#([A-Z/0]+[!?]|N/A|\d)", filled[0]):
+        if _COMMENT.match(filled[0]):
             return "comment"
         if filled == [name for name in self._names if name]:
             return "repeated header"

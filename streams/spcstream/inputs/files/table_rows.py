@@ -1,24 +1,29 @@
 """A table's rows as observations."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
-from itertools import pairwise
+from functools import cache, partial
+from itertools import chain, pairwise, repeat
+from operator import itemgetter
 from typing import Any
 
 from spccharts import SampleError
-from spccharts.contract.samples import clean_data, clean_size
+from spccharts.contract.samples import clean_column, clean_data, clean_size
 from spcstream.inputs.files.cells import bare, is_missing, is_number
 from spcstream.inputs.files.clock import Clock
 from spcstream.inputs.files.columns import LITRES, Columns
 from spcstream.inputs.files.names import key
 from spcstream.inputs.files.numbers import Numbers
 from spcstream.inputs.files.roles import Channel, Roles
-from spcstream.inputs.files.rows import Read, Row
+from spcstream.inputs.files.rows import Blocks, Read, Row
 from spcstream.inputs.files.source import Note, Source
+from spcstream.inputs.files.splitting import Cells
 from spcstream.inputs.files.table_layout import TableLayout
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, clean_name
+
+_PARTS = 16  # into which a block with a bad row is cut
 
 
 class TableRows:
@@ -41,33 +46,19 @@ class TableRows:
         settled = {"date_order": self._clock.order, "decimal": self._numbers.mark}
         self.choices = {**roles.record(), **settled}
 
-    def rows(self, first: int, last: int) -> Iterator[Read]:
-        roles, rows = self._roles, self._table.rows()
-        for number, (line, cells) in enumerate(rows, 1):
-            if number >= first:
-                for channel in roles.channels:
-                    stream = None
-                    try:
-                        stream = self._stream(cells, channel)
-                        row = Row(number, line, self._observation(cells, channel, stream))
-                        if roles.state and (state := bare(cells[roles.state[0]])):
-                            row.observation.state = clean_name(state, "state")
-                        if roles.subgroup:
-                            row.label = "\n".join(cells[place].strip() for place in roles.subgroup)
-                        yield row
-                    except SampleError as error:
-                        column = error.column or self.column(error.field, channel.name)
-                        origin = {"file": self._file, "line": line, "column": column}
-                        yield dead_letter(error, origin, stream, "\t".join(cells).encode())
-            if number >= last:
-                break
+    def blocks(self, first: int, last: int) -> Blocks:
+        number = 1
+        for rows in self._table.blocks(last):
+            if wanted := rows[max(first - number, 0) :]:
+                yield self._read(wanted, max(first, number))
+            number += len(rows)
 
     def first_times(self) -> list[tuple[str, float]]:
         times, clock = [], copy(self._clock)  # it remembers the latest time that it read
         for cells in self._rows(False) if self._roles.time else ():
             with suppress(SampleError):
                 if (time := clock.read(self._stamp(cells))) is not None:
-                    times.append((self._stream(cells, self._roles.channels[0]), time))
+                    times.append((self._streams([cells], self._roles.channels[0])[0], time))
         return times
 
     def column(self, field: str | None, stream: str) -> str | None:
@@ -82,6 +73,57 @@ class TableRows:
             channel.measure: channel.places,
         }
         return ",".join(roles.names(places.get(field or "", []))) or None
+
+    def _read(self, rows: list[Cells], number: int) -> list[Read]:
+        """Column by column. Rows with a bad one among them are parted until that stands alone."""
+        channels = self._roles.channels
+        if len(rows) == 1:
+            return [self._read_alone(rows, number, channel) for channel in channels]
+        clock, numbers = copy(self._clock), copy(self._numbers)
+        with suppress(SampleError):
+            found = self._read_columns(rows, number, channels)
+            if self._numbers.mark == numbers.mark:  # a mark holds from the row that shows it
+                return found
+        self._clock, self._numbers, step = clock, numbers, -(-len(rows) // _PARTS)
+        parts = (self._read(rows[n : n + step], number + n) for n in range(0, len(rows), step))
+        return list(chain.from_iterable(parts))
+
+    def _read_alone(self, rows: list[Cells], number: int, channel: Channel) -> Read:
+        try:
+            return self._read_columns(rows, number, [channel])[0]
+        except SampleError as error:
+            ((line, cells),), stream = rows, None
+            with suppress(SampleError):
+                (stream,) = self._streams([cells], channel)
+            column = error.column or self.column(error.field, channel.name)
+            origin = {"file": self._file, "line": line, "column": column}
+            return dead_letter(error, origin, stream, "\t".join(cells).encode())
+
+    def _read_columns(
+        self, numbered: list[Cells], first: int, channels: list[Channel]
+    ) -> list[Read]:
+        roles, rows = self._roles, list(map(itemgetter(1), numbered))
+        streams = [self._streams(rows, channel) for channel in channels]
+        times = self._times(rows)
+        samples = [self._samples(rows, channel) for channel in channels]
+        states: Iterable[str | None] = repeat(None)
+        if roles.state:
+            named = (bare(cells[roles.state[0]]) for cells in rows)
+            states = [clean_name(state, "state") if state else None for state in named]
+        labels: Iterable[str] = repeat("")
+        if roles.subgroup:
+            labels = ["\n".join(cells[place].strip() for place in roles.subgroup) for cells in rows]
+        numbers, lines, found = (
+            range(first, first + len(rows)),
+            list(map(itemgetter(0), numbered)),
+            [],
+        )
+        for channel, names, (data, sizes) in zip(channels, streams, samples, strict=True):
+            observations = map(
+                Observation, repeat(channel.measure), data, sizes, times, names, states
+            )
+            found.append(map(Row, numbers, lines, observations, labels))
+        return list(chain.from_iterable(zip(*found, strict=True)))
 
     def _rows(self, ahead: bool) -> Iterator[list[str]]:
         rows = self._table.rows_ahead() if ahead else self._table.head
@@ -112,34 +154,45 @@ class TableRows:
         # A spreadsheet gives the date a midnight of its own.
         return " ".join([parts[0].removesuffix("T00:00:00").removesuffix(" 00:00:00"), *parts[1:]])
 
-    def _stream(self, cells: list[str], channel: Channel) -> str:
-        if len(cells) < self._needed or (
-            len(cells) > self._width and "".join(cells[self._width :]).strip()
-        ):
-            raise SampleError(f"the row has {len(cells)} cells and the table {self._width} columns")
-        if not self._roles.stream:
-            return channel.name
-        parts = [bare(cells[place]) for place in self._roles.stream]
-        if not all(parts):
-            raise SampleError("the row names no stream", "stream")
-        return clean_name("/".join(parts + [channel.name] * (len(self._roles.channels) > 1)))
+    def _times(self, rows: list[list[str]]) -> Sequence[float | None]:
+        if not (places := self._roles.time):
+            return [None] * len(rows)
+        stamps = map(itemgetter(places[0]) if len(places) == 1 else self._stamp, rows)
+        return self._clock.read_column(list(stamps))
 
-    def _observation(self, cells: list[str], channel: Channel, stream: str) -> Observation:
-        roles, measure = self._roles, channel.measure
-        time = self._clock.read(self._stamp(cells)) if roles.time else None
-        if measure == "value" and len(channel.places) == 1:
-            data = self._numbers.read(cells[channel.places[0]], measure)
-            return Observation(measure, clean_data(measure, data), 1.0, time, stream)
+    def _streams(self, rows: list[list[str]], channel: Channel) -> list[str]:
+        if not all(self._needed <= width <= self._width for width in {*map(len, rows)}):
+            for cells in rows:
+                if len(cells) < self._needed or "".join(cells[self._width :]).strip():
+                    raise SampleError(
+                        f"the row has {len(cells)} cells and the table {self._width} columns"
+                    )
+        if not self._roles.stream:
+            return [channel.name] * len(rows)
+        suffix = [channel.name] * (len(self._roles.channels) > 1)
+        return list(
+            map(cache(partial(_stream_named, suffix)), map(itemgetter(*self._roles.stream), rows))
+        )
+
+    def _samples(
+        self, rows: list[list[str]], channel: Channel
+    ) -> tuple[Iterable[Any], Iterable[float]]:
+        """The data and the sizes."""
+        if channel.measure == "value" and len(channel.places) == 1:
+            cells = list(map(itemgetter(channel.places[0]), rows))
+            return clean_column("value", self._numbers.read_column(cells, "value")), repeat(1.0)
+        data, sizes = zip(*[self._sample(cells, channel) for cells in rows], strict=True)
+        return data, sizes
+
+    def _sample(self, cells: list[str], channel: Channel) -> tuple[Any, float]:
         if all(is_missing(cells[place]) for place in channel.places):
-            return Observation(measure, None, 1.0, time, stream)
+            return None, 1.0
         size = self._size(cells)
         numbers = [self._number(cells, place, channel, size) for place in channel.places]
-        if measure == "bins":
+        if channel.measure == "bins":
             numbers = self._differential(numbers, cells, channel)
         present = [number for number in numbers if number is not None]
-        return Observation(
-            measure, present[0] if measure == "count" else present, size, time, stream
-        )
+        return present[0] if channel.measure == "count" else present, size
 
     def _size(self, cells: list[str]) -> float:
         roles, size = self._roles, None
@@ -184,6 +237,13 @@ class TableRows:
                 "bins",
             )
         return [smaller - larger for smaller, larger in pairwise([*counts, 0])]
+
+
+def _stream_named(suffix: list[str], cells: str | tuple[str, ...]) -> str:
+    parts = [bare(cell) for cell in ([cells] if isinstance(cells, str) else cells)]
+    if not all(parts):
+        raise SampleError("the row names no stream", "stream")
+    return clean_name("/".join(parts + suffix))
 
 
 def _code(cell: str) -> str:
