@@ -21,12 +21,9 @@ def milliseconds(server: Server, path: str) -> float:
 
 def main() -> None:
     for streams in (100, 10_000):
-        lines = [
-            b'{"stream":"%s",%s' % (key, value[1:])
-            for _, key, value in load.records(BATCH * BATCHES, streams)
-        ]
+        lines = [value for _, _, value in load.records(BATCH * BATCHES, streams)]
         with tempfile.TemporaryDirectory() as folder:
-            design = save_design(load.DESIGN, folder)
+            design = save_design(load.design(), folder)
             with closing(
                 Server("serve", "--designs", design, "--data", Path(folder, "data"))
             ) as server:

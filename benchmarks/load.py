@@ -1,32 +1,65 @@
-"""The benchmark's feed, and what a process has used."""
+"""The benchmarks' feed, which is a real sensor with the design that `auto` gives it."""
 
 import os
-import random
 from collections.abc import Iterable, Iterator
+from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import orjson
 
 import spccharts
+import spcstream
+from harness.shared import SHARED
+from spcstream.messages.times import format_time
 
-PARTITIONS = 4
-DESIGN = spccharts.design(chart="cusum", stream="s*", settings={"mean": 0, "sd": 1}, arl0=2000)
+PARTITIONS, STREAMS = 4, 1000
+HISTORY = 4000  # rows
+START = 1_800_000_000
 
 Record = tuple[int, bytes, bytes]  # partition, key, value
 
 
-def records(
-    count: int, streams: int = 1000, packed: int = 1, time: int = 1_800_000_000_000
-) -> Iterator[Record]:
-    rng = random.Random(time)
-    for number in range(count):
-        stream, when = number % streams, time + number // streams * packed
-        message: dict[str, Any] = {"time": when, "value": round(rng.gauss(), 3)}
-        if packed > 1:
-            values = [round(rng.gauss(), 3) for _ in range(packed)]
-            message = {"times": list(range(when, when + packed)), "values": values}
-        yield stream % PARTITIONS, b"s%d" % stream, orjson.dumps(message)
+@cache
+def _rows() -> list[dict[str, Any]]:
+    path = SHARED / "data" / "skab_anomaly_free.csv"
+    return list(spcstream.read(path, value="Accelerometer1RMS"))
+
+
+@cache
+def design() -> spccharts.Design:
+    history = _rows()[:HISTORY]
+    times = [datetime.fromisoformat(row["time"]).timestamp() for row in history]
+    values = [row["value"] for row in history]
+    return spccharts.design(values, times=times, arl0=10_000, stream="s*")
+
+
+@cache
+def _later() -> list[float]:
+    """Forwards and then backwards, so that the readings repeat without a jump."""
+    values = [row["value"] for row in _rows()[HISTORY:]]
+    return values + values[::-1]
+
+
+def reading(stream: int, number: int) -> float:
+    """Each stream starts somewhere else, so that alarms come evenly."""
+    later = _later()
+    return later[(7919 * stream + number) % len(later)]
+
+
+def records(readings: int, streams: int = STREAMS, packed: int = 1) -> Iterator[Record]:
+    """A reading a second from each stream in turn, with its name, an ISO time and `seq`."""
+    for first in range(0, readings // streams, packed):
+        numbers = range(first, first + packed)
+        times = [format_time(START + number + 0.125) for number in numbers]
+        for stream in range(streams):
+            values = [reading(stream, number) for number in numbers]
+            data = {"times": times, "values": values}
+            if packed == 1:
+                data = {"time": times[0], "value": values[0]}
+            message = {"stream": f"s{stream}", **data, "seq": first}
+            yield stream % PARTITIONS, b"s%d" % stream, orjson.dumps(message)
 
 
 async def send(producer: Any, topic: str, feed: Iterable[Record]) -> None:

@@ -3,9 +3,7 @@
 import asyncio
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
-from job import BROKER, ENGINE, INPUT, OUTPUT
-
-from spcstream.payloads.json_records import feed
+from job import BROKER, INPUT, OUTPUT, judge
 
 
 async def main() -> None:
@@ -15,9 +13,8 @@ async def main() -> None:
     ):
         while True:
             for records in (await consumer.getmany(timeout_ms=200, max_records=10_000)).values():
-                for record in records:
-                    for event in feed(ENGINE, record.value, dict, record.key.decode()):
-                        await producer.send(OUTPUT, event.to_json(), record.key)
+                for event in judge(record.value for record in records):
+                    await producer.send(OUTPUT, event.to_json(), event.stream.encode())
 
 
 asyncio.run(main())

@@ -1,19 +1,31 @@
-"""Bytewax, with recovery on."""
+"""Bytewax, with recovery on, and with fetches and batches as large as the worker's."""
 
+from copy import deepcopy
 from pathlib import Path
 
 import bytewax.operators as op
 from bytewax.connectors.kafka import KafkaSink, KafkaSinkMessage, KafkaSource
 from bytewax.dataflow import Dataflow
-from job import BROKER, INPUT, OUTPUT, step
+from job import BATCH, BROKER, INPUT, OUTPUT, step
+
+from spcstream.engine.stream_state import StreamState
+
+
+class Judge(op.StatefulBatchLogic):
+    def __init__(self, state: StreamState | None) -> None:
+        self.state = state
+
+    def on_batch(self, messages: list) -> tuple[list[bytes], bool]:
+        self.state, alarms = step(self.state, messages[0].key.decode(), [m.value for m in messages])
+        return alarms, self.RETAIN
+
+    def snapshot(self) -> StreamState | None:
+        return deepcopy(self.state)
+
 
 flow = Dataflow("bench")
-records = op.key_on(
-    "key", op.input("in", flow, KafkaSource([BROKER], [INPUT])), lambda m: m.key.decode()
-)
-alarms = op.stateful_flat_map(
-    "judge", records, lambda state, m: step(state, m.key.decode(), m.value)
-)
+messages = op.input("in", flow, KafkaSource([BROKER], [INPUT], batch_size=BATCH))
+alarms = op.stateful_batch("judge", op.key_on("key", messages, lambda m: m.key.decode()), Judge)
 op.output(
     "out",
     op.map("address", alarms, lambda pair: KafkaSinkMessage(*pair)),

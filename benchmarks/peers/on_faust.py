@@ -14,14 +14,14 @@ app = faust.App(
 records, alarms = (
     app.topic(name, key_serializer="raw", value_serializer="raw") for name in (INPUT, OUTPUT)
 )
-states = app.Table("tracks", key_type=str, value_type=bytes)
+states = app.Table("states", key_type=str, value_type=bytes)
 
 
 @app.agent(records)
 async def judge(stream: Any) -> None:
     async for key, value in stream.items():
         saved = states.get(name := key.decode())
-        state, events = step(saved and StreamState.from_dict(orjson.loads(saved)), name, value)
+        state, events = step(saved and StreamState.from_dict(orjson.loads(saved)), name, [value])
         states[name] = orjson.dumps(state)
         for event in events:
             await alarms.send(key=key, value=event)

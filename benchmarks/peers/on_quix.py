@@ -9,10 +9,12 @@ from spcstream.engine.stream_state import StreamState
 app = Application(BROKER, consumer_group=NAME, auto_offset_reset="earliest", loglevel="WARNING")
 
 
-def judge(value: bytes, key: bytes, _time: int, _headers: object, state: State) -> list[bytes]:
-    saved = state.get_bytes("track")
-    state, alarms = step(saved and StreamState.from_dict(orjson.loads(saved)), key.decode(), value)
-    state.set_bytes("track", orjson.dumps(state))
+def judge(value: bytes, key: bytes, _time: int, _headers: object, store: State) -> list[bytes]:
+    saved = store.get_bytes("state")
+    state, alarms = step(
+        saved and StreamState.from_dict(orjson.loads(saved)), key.decode(), [value]
+    )
+    store.set_bytes("state", orjson.dumps(state))
     return alarms
 
 

@@ -1,0 +1,26 @@
+"""Arguments: the Python of the peers' environment, and optionally the sections to run."""
+
+import sys
+from pathlib import Path
+
+from benchmarks.bench import charts, files, latency, memory, race
+from harness.shared import require
+from tools.broker import local_broker
+
+SECTIONS = ("single", "latency", "packed", "memory", "files", "charts")
+
+require("data")
+peers, sections = str(Path(sys.argv[1]).absolute()), sys.argv[2:] or SECTIONS
+with local_broker() as broker:
+    if "single" in sections:
+        rates = race.race(broker.address, peers, readings=1_500_000, packed=1)
+        if "latency" in sections:
+            latency.compare(broker.address, rates["0.1"] / 2)
+    if "packed" in sections:
+        race.race(broker.address, peers, readings=6_000_000, packed=100)
+    if "memory" in sections:
+        memory.compare(broker.address)
+if "files" in sections:
+    files.compare()
+if "charts" in sections:
+    charts.every_chart()

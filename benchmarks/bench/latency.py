@@ -1,0 +1,59 @@
+"""From when an observation was due to be sent to the arrival of its alarm."""
+
+import asyncio
+import gc
+import time
+
+import numpy as np
+import orjson
+from aiokafka import AIOKafkaProducer
+
+from benchmarks import load
+from benchmarks.bench.trial import fill, trial
+from harness.cluster import Cluster
+from harness.release import both_releases
+from spcstream.kafka.clients import connection, open_tail
+
+SECONDS, WARM_UP = 40, 3
+STEP = 0.01  # seconds between sends
+FIRST = 20_000  # readings that are judged before the clock starts
+
+
+def compare(address: str, rate: float) -> None:
+    print(f"\nLatency at {rate:,.0f} a second{'alarm events':>16}{'median':>10}{'99%':>10}")
+    for name, release in both_releases().items():
+        records = list(load.records(FIRST + int(rate * (WARM_UP + SECONDS))))
+        with trial(address, release) as cluster:
+            cluster.publish(load.design())
+            cluster.start_worker()
+            fill(cluster, records[:FIRST])
+            cluster.await_saved()
+            found = 1000 * np.array(asyncio.run(_delays(cluster, records[FIRST:], rate)))
+        median, high = np.quantile(found, [0.5, 0.99])
+        print(f"  {name:<24}{len(found):>16,}{median:>7.0f} ms{high:>7.0f} ms", flush=True)
+
+
+async def _delays(cluster: Cluster, records: list[load.Record], rate: float) -> list[float]:
+    kafka, found, size = cluster.settings.kafka, [], int(rate * STEP)
+
+    async def listen() -> None:
+        async with open_tail(kafka, cluster.names.alarms, from_start=False) as tail:
+            async for record in tail.follow():
+                alarm = orjson.loads(record.value)
+                place = (alarm["observation"] - 1) * load.STREAMS + int(alarm["stream"][1:]) - FIRST
+                if (due := place // size * STEP) >= WARM_UP:
+                    found.append(time.monotonic() - began - due)
+
+    gc.freeze()  # or scanning the records would delay the sender, and count against the worker
+    began = time.monotonic() + 1
+    listener, sends = asyncio.create_task(listen()), []
+    async with AIOKafkaProducer(**connection(kafka), max_batch_size=2**16) as producer:
+        for number in range(len(records) // size):
+            await asyncio.sleep(began + number * STEP - time.monotonic())
+            part = records[number * size : (number + 1) * size]
+            sends.append(asyncio.create_task(load.send(producer, cluster.names.measurements, part)))
+        await asyncio.gather(*sends)
+    await asyncio.sleep(1)
+    listener.cancel()
+    await asyncio.gather(listener, return_exceptions=True)
+    return found

@@ -1,0 +1,39 @@
+"""Topics for one contestant, and a backlog in them."""
+
+import asyncio
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from aiokafka import AIOKafkaProducer
+
+from benchmarks import load
+from harness.cluster import Cluster
+from spcstream.kafka.clients import connection
+from spcstream.settings import Worker
+
+
+@contextmanager
+def trial(address: str, release: dict[str, str], backlog: str | None = None) -> Iterator[Cluster]:
+    """Its workers have the default settings, and also read the topic `backlog`."""
+    with TemporaryDirectory() as folder:
+        config = Path(folder, "settings.toml")
+        config.write_text(f'[[inputs]]\ntopic = "{backlog}"' if backlog else "")
+        settings = {
+            "kafka_partitions": load.PARTITIONS,
+            "worker_checkpoint_interval": Worker().checkpoint_interval,
+            "worker_session_timeout": Worker().session_timeout,
+        }
+        with closing(Cluster(address, Path(folder), config, **settings)) as cluster:
+            cluster.environ |= release
+            yield cluster
+
+
+def fill(cluster: Cluster, records: Iterable[load.Record]) -> None:
+    async def run() -> None:
+        options = connection(cluster.settings.kafka)
+        async with AIOKafkaProducer(**options, max_batch_size=2**16) as producer:
+            await load.send(producer, cluster.names.measurements, records)
+
+    asyncio.run(run())
