@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pydantic import BaseModel, ConfigDict
 
+from spccharts.contract.panels import STATISTIC, Line, Panel
 from spccharts.contract.results import Results
 from spccharts.contract.samples import Measure, Run, Sample
 
@@ -47,6 +48,8 @@ class Chart(Parameters):
     """A chart's fields are the `parameters` of its design file."""
 
     measures: ClassVar[tuple[Measure, ...]]  # what it can be designed for
+    title: ClassVar[str] = "Statistic"  # of its plot
+    plots_readings: ClassVar[bool] = False  # the statistic is the reading itself, or as good as
     quiet: ClassVar[int] = 20  # calm points that clear an alarm
     point_per_sample: ClassVar[bool] = True
     Options: ClassVar[type[Parameters]] = Parameters  # settings that only steer `fit`
@@ -64,6 +67,14 @@ class Chart(Parameters):
     @abstractmethod
     def describe(self) -> str:
         """The chart in a sentence or two."""
+
+    def statistic_panel(self) -> Panel:
+        return Panel(self.title, STATISTIC)
+
+    def panels(self) -> list[Panel]:
+        """Its plot, from the top. The first panel shows the readings."""
+        readings = Panel("Readings" if self.measure == "value" else "Counts", (Line("reading"),))
+        return [readings] * (not self.plots_readings) + [self.statistic_panel()]
 
     def start(self) -> State:
         """The state before the first sample."""

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from spccharts.contract.chart import Parameters, State
 from spccharts.contract.fields import Positive, listed
+from spccharts.contract.panels import Line, Panel
 from spccharts.contract.results import Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.errors import DesignError, SampleError
@@ -146,6 +147,23 @@ class Classed(Wrapper):
             f"{t.per_m3:,.0f} of ≥{t.size:g} µm ({t.standard})" for t in self.section.thresholds
         )
         return f"{self.inner.describe()} The limits per m³ are {', '.join(limits)}."
+
+    def panels(self) -> list[Panel]:
+        """Concentrations take the place of the counts."""
+        cause = self._causes[0]
+        lines = tuple(
+            Line(
+                cause,
+                f"≥{each.size:g} µm",
+                item,
+                upper=each.per_m3,
+                limit_label=f"{each.standard} limit",
+                signals=False,
+            )
+            for item, each in enumerate(self.section.thresholds)
+        )
+        title = "Particles per m³" + " over the last m³" * (self.section.basis == "rolling")
+        return [Panel(title, lines, logarithmic=True), *self.inner.panels()[1:]]
 
     def check(self, run: Run) -> None:
         self.inner.check(run)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -11,10 +12,12 @@ from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Figures, Parameters, Simulation, State
 from spccharts.contract.fields import Natural, Positive, Real
+from spccharts.contract.panels import Line, Panel
 from spccharts.contract.results import Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Measure, Run, Sample, run_of
 from spccharts.errors import SampleError
 from spccharts.families.measurements import spread as spreads
+from spccharts.families.particles.sizes import bins_panel
 from spccharts.numerics.plausible import seeded
 from spccharts.wrappers.level_check import Level, LevelCheck
 from spccharts.wrappers.residual_scores import Scorer
@@ -83,6 +86,24 @@ class Modelled(Wrapper):
         if model.spread:
             words += f" A subgroup with an sd above {model.spread.ucl:.5g} signals too."
         return f"{words} The chart of the scores: {self.inner.describe()}"
+
+    def panels(self) -> list[Panel]:
+        model, statistic = self.model, self.inner.statistic_panel()
+        if self.inner.plots_readings:
+            statistic = replace(
+                statistic, title="Difference from what was expected, as a normal score"
+            )
+        lines = Line("value", "reading"), Line("expected", "expected", role="expected")
+        panels = [Panel("Readings", lines), statistic]
+        if level := model.level:
+            low, high = (None if x is None else model.natural(x) for x in (level.lcl, level.ucl))
+            line = Line(
+                "level", "level", role="check", lower=low, upper=high, limit_label="its limit"
+            )
+            panels[0] = Panel("Readings, and their level, which signals too", (*lines, line))
+        if model.takes == "bins":
+            panels.append(bins_panel(None, model.width or 1))
+        return panels + [spreads.panel("S")] * bool(model.spread)
 
     def check(self, run: Run) -> None:
         width = self.model.width

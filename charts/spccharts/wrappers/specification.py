@@ -1,11 +1,13 @@
 """Limits that come from a requirement, not from the data. They raise alarms of their own."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import model_validator
 
 from spccharts.contract.chart import Chart, Parameters, State
 from spccharts.contract.fields import Real
+from spccharts.contract.panels import Panel
 from spccharts.contract.results import Direction, Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.errors import DesignError
@@ -42,6 +44,13 @@ class Limited(Wrapper):
         bounds = [("below", self.limits.lsl), ("above", self.limits.usl)]
         outside = " or ".join(f"{side} {bound:g}" for side, bound in bounds if bound is not None)
         return f"{self.inner.describe()} A reading {outside} is out of specification."
+
+    def panels(self) -> list[Panel]:
+        readings, *others = self.inner.panels()
+        if self.measure != "value":  # the limits are for count over size, which it may not show
+            return [readings, *others]
+        limits = tuple(limit for limit in (self.limits.lsl, self.limits.usl) if limit is not None)
+        return [replace(readings, specification=limits), *others]
 
     def start(self) -> State:
         return self.inner.start()

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation
+from spccharts.contract.panels import Panel
 from spccharts.contract.samples import Measure, Run, Sample
 
 if TYPE_CHECKING:
@@ -22,6 +23,9 @@ class Wrapper(Chart):
     @cached_property
     def measure(self) -> Measure:
         return self.inner.measure
+
+    def panels(self) -> list[Panel]:
+        return self.inner.panels()
 
     def check(self, run: Run) -> None:
         self.inner.check(run)

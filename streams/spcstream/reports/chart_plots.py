@@ -1,4 +1,4 @@
-"""A stream's points as the chart that its users know."""
+"""A stream's points in the panels that its chart asks for."""
 
 from datetime import datetime
 from itertools import pairwise
@@ -10,34 +10,16 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from spccharts import Design
-from spccharts.families.particles.sizes import bin_names
+from spccharts.contract.panels import STATISTIC, Line, Panel
 from spcstream.reports.drawing import DATA, FAINT, LIMIT, SIGNAL, as_svg, figure
 
-_TITLES = {
-    "individuals": "Value",
-    "xbar": "Subgroup mean",
-    "cusum": "Cumulative sum (a fall plots below zero)",
-    "ewma": "Moving average",
-    "zigp-ewma": "Moving average of the counts",
-    "zigp-cusum": "Evidence of a rise",
-    "sprt": "Each test's evidence of a change: it ends quietly below one line, and signals above the other",
-    "nbe": "Units inspected in each lot: below the limit, defects came too soon",
-    "particle-cusum": "Evidence of a change, as a share of the limit",
-    "mnp": "Weighted count",
-    "class-limits": "All particles per m³",
-    **dict.fromkeys(("generalized-p", "likelihood-ratio"), "Distance from the usual size mix"),
-    **dict.fromkeys(("multivariate-poisson", "bivariate-zip", "bivariate-zinb"), "Total count"),
-    "hotelling": "T² distance from the usual",
-    **dict.fromkeys(("c", "np", "zigp-c"), "Count"),
-    **dict.fromkeys(("p", "laney-p", "two-component-p"), "Proportion"),
-    **dict.fromkeys(("u", "laney-u", "two-component-u"), "Rate"),
-}
+_COLOURS = {"data": DATA, "expected": FAINT, "check": LIMIT}
 
 
 class _Points:
     """Columns of the points, against time if that always moves on, else against their number."""
 
-    def __init__(self, points: list[dict[str, Any]], by_lot: bool) -> None:
+    def __init__(self, points: list[dict[str, Any]], named_by: tuple[str, ...]) -> None:
         self.rows = [{**(point["detail"] or {}), **point} for point in points]
         times = [
             point["time"] and datetime.fromisoformat(point["time"]).replace(tzinfo=None)
@@ -49,9 +31,10 @@ class _Points:
             and times[0] < times[-1]
             and all(a <= b for a, b in pairwise(times))
         )
-        self.label = "run/lot" if by_lot else "" if timed else "observation"
+        self.label = "/".join(named_by) or ("" if timed else "observation")
         numbers = [point["observation"] for point in points]
-        self.x = np.array(range(len(points)) if by_lot else times if timed else numbers)
+        self.x = np.array(range(len(points)) if named_by else times if timed else numbers)
+        self.names = ["/".join(str(row.get(f)) for f in named_by) for row in self.rows if named_by]
         self.unmarked = self["signal"] > 0
         steps = np.diff(self.x)
         self.pauses = (
@@ -63,16 +46,17 @@ class _Points:
     def __getitem__(self, name: str) -> Any:
         return np.array([row.get(name) for row in self.rows], float)
 
-    def has(self, name: str) -> bool:
-        return any(name in row for row in self.rows)
+    def of(self, line: Line) -> Any:
+        """NaN where a point has no such number, as one that another design judged may not."""
+        cells = [row.get(line.field) for row in self.rows]
+        if line.item is not None:
+            cells = [
+                c[line.item] if isinstance(c, list) and line.item < len(c) else None for c in cells
+            ]
+        return np.array([None if isinstance(cell, list) else cell for cell in cells], float)
 
-    def lists(self, name: str) -> Any:
-        """A column for each entry, as wide as the latest point's."""
-        width = len(next(row[name] for row in reversed(self.rows) if name in row))
-        return np.array(
-            [row[name] if len(row.get(name, ())) == width else [None] * width for row in self.rows],
-            float,
-        ).T
+    def limit(self, limit: str | float | None) -> Any:
+        return self[limit] if isinstance(limit, str) else np.full(len(self.rows), limit, float)
 
     def line(self, axis: Any, y: Any, breaks: Any = None, **style: Any) -> Any:
         """Broken at gaps and pauses."""
@@ -88,56 +72,43 @@ class _Points:
             axis.plot(self.x[where], y[where], "D", ms=6, color=SIGNAL, label="signal")
         self.unmarked &= ~where
 
-    def limits(self, axis: Any, *names: str) -> None:
-        for number, name in enumerate(name for name in names if not np.isnan(self[name]).all()):
-            known = ~np.isnan(self[name])
-            style = {"color": LIMIT, "ls": "--", "lw": 1, "label": None if number else "limit"}
-            if len(set(self[name][known])) == 1:
-                axis.axhline(self[name][known][0], **style)
-            else:
-                axis.step(self.x[known], self[name][known], where="mid", **style)
+    def draw_limits(self, axis: Any, limits: list[Any], label: str | None, colour: str) -> None:
+        for limit in limits:
+            if (known := ~np.isnan(limit)).any():
+                style = {"color": colour, "ls": "--", "lw": 1, "label": label}
+                if len(set(limit[known])) == 1:
+                    axis.axhline(limit[known][0], **style)
+                else:
+                    axis.step(self.x[known], limit[known], where="mid", **style)
+                label = None
 
 
 def chart_svg(points: list[dict[str, Any]], design: Design | None) -> Markup:
     if not points:
         return Markup('<p class="faint">No points yet.</p>')
-    kind = design.chart if design else ""
-    data = _Points(points, by_lot="lot" in (points[-1]["detail"] or ()))
-    panels = [
-        draw
-        for name, draw in (("value", _values), ("spread", _spread), ("bins", _bins))
-        if data.has(name)
-    ]
-    drawing = figure(3 + 1.9 * len(panels))
-    axes = drawing.subplots(
-        1 + len(panels), sharex=True, squeeze=False, height_ratios=[3, *[2] * len(panels)]
-    )[:, 0]
-    for axis, draw in zip(axes[1:], panels, strict=True):
-        draw(axis, data, design)
-    _statistic(axes[0], data)
-    given = design.parameters if design and kind not in ("cusum", "sprt", "np", "hotelling") else {}
-    if (centre := given.get("centre", given.get("mean"))) is not None:
-        axes[0].axhline(centre, color=FAINT, lw=0.8, zorder=1)
-    title = _TITLES.get(kind, "Statistic")
-    axes[0].set_title(
-        "Difference from what was expected, as a normal score"
-        if data.has("value") and kind in ("individuals", "xbar")
-        else title
-    )
+    asked = design.build().panels() if design else [Panel("Statistic", STATISTIC)]
+    data = _Points(points, max(panel.bars_named_by for panel in asked))
+    # Release 0.1 kept no readings.
+    panels = [p for p in asked if p.lines == STATISTIC or not np.isnan(data.of(p.lines[0])).all()]
+    drawing = figure(1.1 + 2.1 * len(panels) + 0.3 * (len(panels) == 1))
+    axes = drawing.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    # The statistic comes last, since it shows the signals that no other panel has claimed.
+    for axis, panel in sorted(
+        zip(axes, panels, strict=True), key=lambda p: p[1].lines == STATISTIC
+    ):
+        _draw(axis, data, panel)
     for axis in axes:
         if axis.get_legend_handles_labels()[0]:
             axis.legend(loc="upper left", bbox_to_anchor=(1, 1))
-    if data.label == "run/lot":
+    if data.names:
         step = 1 + len(points) // 20
-        axes[-1].set_xticks(
-            data.x[::step], [f"{row.get('run')}/{row.get('lot')}" for row in data.rows[::step]]
-        )
+        axes[-1].set_xticks(data.x[::step], data.names[::step])
     elif data.label:
         axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     else:
         # The default shows bare seconds and bare days, which read like counts.
         formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
-        ticks = AutoDateLocator(maxticks=9)  # type: ignore[no-untyped-call]
+        ticks = AutoDateLocator(minticks=3, maxticks=9)  # type: ignore[no-untyped-call]
         axes[-1].xaxis.set_major_locator(ticks)
         labels = ConciseDateFormatter(ticks, formats=formats)  # type: ignore[no-untyped-call]
         axes[-1].xaxis.set_major_formatter(labels)
@@ -145,20 +116,38 @@ def chart_svg(points: list[dict[str, Any]], design: Design | None) -> Markup:
     return as_svg(drawing)
 
 
-def _statistic(axis: Any, data: _Points) -> None:
-    y = data["statistic"]
-    if data.label == "run/lot":
-        axis.bar(data.x, y, 0.5, color=DATA)
-    else:
-        data.line(
-            axis,
-            y,
-            1 + np.flatnonzero(np.diff(data["test"]) != 0) if data.has("test") else None,
-            color=DATA,
-        )
-    data.limits(axis, "ucl", "lcl")
-    data.mark(axis, y, data.unmarked | (y > data["ucl"]) | (y < data["lcl"]))
-    gaps = np.isnan(y) & ~np.array([row.get("decision") == "skip" for row in data.rows])
+def _draw(axis: Any, data: _Points, panel: Panel) -> None:
+    axis.set_title(panel.title)
+    breaks = 1 + np.flatnonzero(np.diff(data[panel.segments]) != 0) if panel.segments else None
+    for line in panel.lines:
+        y, limits = data.of(line), [data.limit(line.lower), data.limit(line.upper)]
+        style: dict[str, Any] = {"label": line.label}
+        style |= {"color": _COLOURS[line.role]} if line.item is None else {}
+        style |= {} if line.role == "data" else {"marker": ""}
+        colour = LIMIT
+        if panel.bars_named_by:
+            axis.bar(data.x, y, 0.5, **style)
+        else:
+            drawn = data.line(axis, y, breaks, **style)
+            colour = LIMIT if line.item is None else drawn.get_color()
+        data.draw_limits(axis, limits, line.limit_label, colour)
+        if line.signals:
+            unclaimed = data.unmarked & (panel.lines == STATISTIC)
+            data.mark(axis, y, unclaimed | (y < limits[0]) | (y > limits[1]))
+    data.draw_limits(axis, list(map(data.limit, panel.specification)), "specification", SIGNAL)
+    if panel.centre is not None:
+        axis.axhline(panel.centre, color=FAINT, lw=0.8, zorder=1)
+    if panel.logarithmic:
+        axis.set_yscale("symlog", linthresh=10)
+        axis.yaxis.set_major_formatter("{x:,.0f}")
+        axis.set_ylim(0, 2 * axis.get_ylim()[1])
+    if panel.lines == STATISTIC:
+        _interruptions(axis, data, shows_pauses=not panel.segments)
+
+
+def _interruptions(axis: Any, data: _Points, *, shows_pauses: bool) -> None:
+    # A skipped sample has limits, and a gap has none.
+    gaps = np.isnan(data["statistic"]) & np.isnan(data["ucl"])
     if gaps.any():
         axis.plot(
             data.x[gaps],
@@ -168,7 +157,7 @@ def _statistic(axis: Any, data: _Points) -> None:
             transform=axis.get_xaxis_transform(),
             label="gap",
         )
-    for number, place in enumerate(() if data.has("test") else data.pauses):
+    for number, place in enumerate(data.pauses if shows_pauses else ()):
         axis.axvspan(
             data.x[place - 1],
             data.x[place],
@@ -180,47 +169,3 @@ def _statistic(axis: Any, data: _Points) -> None:
     changes = [n + 1 for n, (a, b) in enumerate(pairwise(data.rows)) if a["design"] != b["design"]]
     for number, place in enumerate(changes):
         axis.axvline(data.x[place], color="#6d28d9", ls=":", label=None if number else "new design")
-
-
-def _values(axis: Any, data: _Points, design: Design | None) -> None:
-    data.line(axis, data["value"], color=DATA, label="reading")
-    data.line(axis, data["expected"], color=FAINT, marker="", label="expected")
-    if data.has("level") and design and design.model:
-        data.line(axis, data["level"], color=LIMIT, marker="", label="level")
-        bounds = np.array([design.model.get("level", {}).get(n) for n in ("lcl", "ucl")], float)
-        low, high = bounds if design.model["takes"] == "value" else np.expm1(np.maximum(bounds, 0))
-        for number, bound in enumerate(bound for bound in (low, high) if not np.isnan(bound)):
-            axis.axhline(bound, color=LIMIT, ls="--", lw=1, label=None if number else "its limit")
-        data.mark(axis, data["level"], (data["level"] < low) | (data["level"] > high))
-    axis.set_title(
-        "Readings, and their level, which signals too" if data.has("level") else "Readings"
-    )
-
-
-def _spread(axis: Any, data: _Points, design: Design | None) -> None:
-    data.line(axis, data["spread"], color=DATA)
-    data.limits(axis, "spread_ucl", "spread_lcl")
-    outside = (data["spread"] > data["spread_ucl"]) | (data["spread"] < data["spread_lcl"])
-    data.mark(axis, data["spread"], outside)
-    axis.set_title(
-        "Subgroup range" if design and design.parameters.get("spread") == "R" else "Subgroup sd"
-    )
-
-
-def _bins(axis: Any, data: _Points, design: Design | None) -> None:
-    basis = next((name for name in ("class-limit", "class-limit-rolling") if data.has(name)), None)
-    if basis and design and design.class_limits:
-        for column, each in zip(data.lists(basis), design.class_limits["thresholds"], strict=False):
-            colour = data.line(axis, column, label=f"≥{each['size']:g} µm").get_color()
-            axis.axhline(
-                each["per_m3"], color=colour, ls="--", lw=1, label=f"{each['standard']} limit"
-            )
-        axis.set_title("Particles per m³" + " over the last m³" * basis.endswith("rolling"))
-    else:
-        columns, edges = data.lists("bins"), design.parameters.get("edges") if design else None
-        for column, name in zip(columns[:8], bin_names(edges, len(columns)), strict=False):
-            data.line(axis, column, label=name)
-        axis.set_title("Particles in each size bin")
-    axis.set_yscale("symlog", linthresh=10)
-    axis.yaxis.set_major_formatter("{x:,.0f}")
-    axis.set_ylim(0, 2 * axis.get_ylim()[1])

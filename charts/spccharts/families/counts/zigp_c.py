@@ -18,6 +18,9 @@ from spccharts.families.counts.zigp_chart import Model, ZigpChart
 
 
 class ZigpC(ZigpChart):
+    title = "Count"
+    plots_readings = True
+
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:
         model = Model.from_brief(task)

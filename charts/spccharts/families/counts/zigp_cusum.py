@@ -29,6 +29,7 @@ class _Options(ShiftOption):
 
 
 class ZigpCusum(ZigpChart):
+    title = "Evidence of a rise"
     Options = _Options
 
     lambda1: Rate

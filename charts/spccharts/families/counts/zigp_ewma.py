@@ -26,6 +26,7 @@ from spccharts.numerics.markov import COARSE, FINE, chain_arl
 
 
 class ZigpEwma(ZigpChart):
+    title = "Moving average of the counts"
     Options = ShiftOption
 
     xi: Annotated[float, Field(ge=0.01, le=1)]

@@ -15,6 +15,7 @@ from pydantic import model_validator
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
 from spccharts.contract.fields import Natural, Probability
+from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Advice, Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample, check_units
 from spccharts.contract.task import DesignTask
@@ -43,6 +44,8 @@ class _Lot(NamedTuple):
 class Nbe(Chart):
     """A run of `lot_size` units is cut into m lots, each inspected up to its r-th defect."""
 
+    title = "Units inspected in each lot: below the limit, defects came too soon"
+    plots_readings = True
     measures = ("count",)
     quiet = 3
     point_per_sample = False
@@ -101,6 +104,9 @@ class Nbe(Chart):
             f"lots of {self.units:,}. Inspect each lot up to defect {self.r}; it signals if that "
             f"comes {' or '.join(bounds)}."
         )
+
+    def statistic_panel(self) -> Panel:
+        return Panel(self.title, STATISTIC, bars_named_by=("run", "lot"))
 
     def start(self) -> State:
         return [1, 1, 0, 0]  # run, lot, units of this lot so far, defects among them

@@ -23,6 +23,7 @@ from spccharts.families.measurements.sprt_run_length import MAX_H
 
 
 class Cusum(NormalChart):
+    title = "Cumulative sum (a fall plots below zero)"
     Options = cusum_design.Options
 
     k: Annotated[float, Field(ge=0, le=10)]

@@ -17,6 +17,7 @@ from scipy.special import ndtr
 
 from spccharts.contract.chart import Figures, Fit, State
 from spccharts.contract.fields import Side
+from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
@@ -34,6 +35,7 @@ class _Options(PhaseOneSize):
 
 
 class Ewma(NormalChart):
+    title = "Moving average"
     Options = _Options
 
     xi: Annotated[float, Field(ge=0.005, le=1)]
@@ -66,6 +68,9 @@ class Ewma(NormalChart):
             f"A moving average (weight {self.xi:g}) that watches for {self._change_in_words()}. "
             f"It signals {self._reach:.4g} away from that."
         )
+
+    def statistic_panel(self) -> Panel:
+        return Panel(self.title, STATISTIC, centre=self.mean)
 
     def start(self) -> State:
         return [0.0]  # the average's distance from the mean

@@ -26,6 +26,7 @@ D2 = 1.128  # the mean range of two normal values, to the digits that other tool
 
 
 class Individuals(Shewhart):
+    title = "Value"
     noun = "the value"
 
     @classmethod

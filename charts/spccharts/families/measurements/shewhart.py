@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from spccharts.contract.chart import State
+from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
@@ -20,6 +21,7 @@ _MAX_K = 1000.0
 
 
 class Shewhart(NormalChart):
+    plots_readings = True
     noun: ClassVar[str]  # what a point is, for an alarm
 
     k: Annotated[float, Field(gt=0, le=_MAX_K)]
@@ -28,6 +30,9 @@ class Shewhart(NormalChart):
     @cached_property
     def _rules(self) -> tuple[Rule, ...]:
         return tuple(map(rule_named, self.rules))
+
+    def statistic_panel(self) -> Panel:
+        return Panel(self.title, STATISTIC, centre=self.mean)
 
     def start(self) -> State:
         return [None, *(0 for _ in self.rules)] if self.rules else []  # last point, rule memories

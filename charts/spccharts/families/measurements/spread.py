@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import chdtr, chdtrc, ndtr, poch
 
+from spccharts.contract.panels import Line, Panel
 from spccharts.contract.results import Explanation
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.quadrature import legendre, normal_density
@@ -51,6 +52,12 @@ def of_values(spread: Spread, values: list[float]) -> float:
         return max(values) - min(values)
     mean = math.fsum(values) / len(values)
     return math.sqrt(math.fsum([(value - mean) ** 2 for value in values]) / (len(values) - 1))
+
+
+def panel(spread: Spread) -> Panel:
+    return Panel(
+        f"Subgroup {NAMES[spread]}", (Line("spread", lower="spread_lcl", upper="spread_ucl"),)
+    )
 
 
 def explain(spread: str, width: float, limit: float) -> Explanation:

@@ -16,6 +16,7 @@ from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Figures, Fit, State
 from spccharts.contract.fields import Duration, format_duration
+from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Advice, Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
@@ -38,6 +39,7 @@ _Step = tuple[str, int, int, float | None]
 class Sprt(NormalChart):
     """A test adds z - gamma per observation, accepts below g and signals above h."""
 
+    title = "Each test's evidence: it ends quietly below one line, and signals above the other"
     Options = sprt_design.Options
 
     gamma: Annotated[float, Field(gt=0, le=10)]
@@ -82,6 +84,9 @@ class Sprt(NormalChart):
             f"Sequential tests for {self._change_in_words()}, "
             f"run {pace}. A test ends quietly below {self.g:.4g} and signals above {self.h:.4g}."
         )
+
+    def statistic_panel(self) -> Panel:
+        return Panel(self.title, STATISTIC, segments="test")
 
     def start(self) -> State:
         # The upper and lower sums (None once decided), observations in this test, tests begun,

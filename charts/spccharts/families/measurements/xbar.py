@@ -16,6 +16,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from spccharts.contract.chart import Figures, Fit, Simulation, State
+from spccharts.contract.panels import Panel
 from spccharts.contract.results import Detail, Results, Signal
 from spccharts.contract.samples import MAX_LIST, Run, Sample
 from spccharts.contract.task import DesignTask
@@ -36,6 +37,7 @@ Companion = Annotated[
 class Xbar(Shewhart):
     """The limits follow each subgroup's size; the stated run lengths are for size n."""
 
+    title = "Subgroup mean"
     noun = "the subgroup mean"
 
     n: Annotated[int, Field(ge=1, le=MAX_LIST)]
@@ -65,6 +67,9 @@ class Xbar(Shewhart):
                 spreads.NAMES[self.spread], **companion
             )
         return words
+
+    def panels(self) -> list[Panel]:
+        return super().panels() + ([] if self.spread == "none" else [spreads.panel(self.spread)])
 
     def check(self, run: Run) -> None:
         if self.n > 1 and float in map(type, run.data):

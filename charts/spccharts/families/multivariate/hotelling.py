@@ -16,6 +16,7 @@ from scipy.special import betaincinv, chdtrc, chdtri, chndtr, fdtri
 
 from spccharts.contract.chart import Figures, Fit, Simulation
 from spccharts.contract.fields import Real, listed
+from spccharts.contract.panels import Panel, list_lines
 from spccharts.contract.samples import Measure, Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
@@ -80,6 +81,12 @@ class Hotelling(SingleSampleChart):
         return Fit(
             draft.model_copy(update={"ucl": float(ucl)}), "sample mean and covariance", figures
         )
+
+    def panels(self) -> list[Panel]:
+        if self.takes == "bins":
+            return super().panels()
+        names = [f"variable {number}" for number in range(1, self.bins + 1)]
+        return [Panel("Readings", list_lines("reading", names)), self.statistic_panel()]
 
     def statistics(self, counts: Array) -> Array:
         if len(counts) > 1 and len(counts) * self._whitening.size > _TERMS_HELD:

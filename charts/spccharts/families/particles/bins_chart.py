@@ -10,12 +10,13 @@ from pydantic import model_validator
 
 from spccharts.contract.chart import Chart, Figures, Simulation
 from spccharts.contract.fields import Natural
+from spccharts.contract.panels import Panel
 from spccharts.contract.samples import Measure, Run, Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
 from spccharts.families.particles.room import Room
 from spccharts.families.particles.room_fit import RoomFit
-from spccharts.families.particles.sizes import Edges, bin_names, log_mid_sizes
+from spccharts.families.particles.sizes import Edges, bin_names, bins_panel, log_mid_sizes
 
 
 class BinsChart(Chart):
@@ -43,6 +44,9 @@ class BinsChart(Chart):
         if self.room is None:
             raise DesignError("this design was not made from particle counts, so it has no room")
         return self.room
+
+    def panels(self) -> list[Panel]:
+        return [bins_panel(self.edges, self.bins), self.statistic_panel()]
 
     def check(self, run: Run) -> None:
         for data in run.data:

@@ -17,6 +17,8 @@ from spccharts.families.particles.room import Room
 
 
 class Concentration(BinsChart):
+    title = "All particles per m³"
+
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:
         if not task.pick("iso_class", "gmp_grade", "site_limits"):

@@ -41,6 +41,7 @@ class _Options(Parameters):
 
 
 class ParticleCusum(BinsChart):
+    title = "Evidence of a change, as a share of the limit"
     Options = _Options
 
     room: Room

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from spccharts.contract.chart import Fit, State
 from spccharts.contract.fields import Probability, Real
+from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
@@ -85,6 +86,9 @@ class SingleSampleChart(BinsChart):
         low = "" if self.lcl is None else f"below {self.lcl:.5g} or "
         high = "at or above" if self.signals_on_limit else "above"
         return f"Each sample's {self.subject}. It signals {low}{high} {self.ucl:.5g}."
+
+    def statistic_panel(self) -> Panel:
+        return Panel(self.subject[0].upper() + self.subject[1:], STATISTIC)
 
     def judge(self, state: State, run: Run) -> Results:
         statistics = self.statistics(np.array(run.data, float))

@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from spccharts.contract.fields import Positives
+from spccharts.contract.panels import Panel, list_lines
 from spccharts.numerics.arrays import Array
 
 # The sd of log size that van Driel (2019) found in a cleanroom. It sets the scale of a size shift.
@@ -29,6 +30,12 @@ def bin_names(edges: tuple[float, ...] | None, bins: int) -> list[str]:
     if edges is None:
         return [f"bin {number}" for number in range(1, bins + 1)]
     return [*(f"{low:g}-{high:g} µm" for low, high in pairwise(edges)), f"≥{edges[-1]:g} µm"]
+
+
+def bins_panel(edges: tuple[float, ...] | None, bins: int) -> Panel:
+    return Panel(
+        "Particles in each size bin", list_lines("bins", bin_names(edges, bins)), logarithmic=True
+    )
 
 
 def log_mid_sizes(edges: tuple[float, ...] | None, bins: int) -> Array:

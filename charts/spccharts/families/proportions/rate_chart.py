@@ -12,6 +12,7 @@ from scipy.special import betaincinv, gammaincinv
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
 from spccharts.contract.fields import Positive, Positives, Side
+from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample, check_units
 from spccharts.contract.task import DesignTask
@@ -39,6 +40,7 @@ class Subgroups:
 
 class RateChart(Chart):
     measures = ("count",)
+    plots_readings = True
     proportion: ClassVar[bool]  # counts are units out of `size`, not events in an exposure
     plots_counts: ClassVar[bool] = False
     uses_size: ClassVar[bool] = True
@@ -116,6 +118,10 @@ class RateChart(Chart):
         if self.side != "both":
             limits = f"{self.side} limit is {sides[self.side]}"
         return f"Each sample's {self._noun}, against a usual {self.centre * scale:.5g}. {sample} {limits}."
+
+    def statistic_panel(self) -> Panel:
+        moves = self.plots_counts and self.uses_size  # with each sample's size
+        return Panel(self._noun.capitalize(), STATISTIC, centre=None if moves else self.centre)
 
     def check(self, run: Run) -> None:
         if self.proportion:
