@@ -49,7 +49,20 @@ def _aborts(_: Any, batch: Any) -> bool:
     return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
 
 
+def _as_fetched(value: bytes) -> bytes:
+    """As a consumer's deserializer, it asks for the records as aiokafka's parser gives them."""
+    return value
+
+
+def _record(
+    records: Any, place: TP, record: Any, wrap: Any = PartitionRecords._consumer_record
+) -> Any:
+    """Copying each into a ConsumerRecord would take a fifth of a busy worker's time."""
+    return record if records._value_deserializer is _as_fetched else wrap(records, place, record)
+
+
 PartitionRecords._contains_abort_marker = _aborts
+PartitionRecords._consumer_record = _record
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
@@ -58,6 +71,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
         consumer._isolation_level = "read_committed"
         # One fetch is in flight per broker, so one that waits on idle partitions holds up the busy.
         consumer._fetch_max_wait_ms = 30
+        consumer._value_deserializer = _as_fetched
         return consumer
 
     def verify_event_path(self, now: float, tp: TP) -> None:
