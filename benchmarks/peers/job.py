@@ -1,7 +1,6 @@
 """The job that every peer runs: spcstream's own engine, with the state that the peer keeps."""
 
 import os
-from collections.abc import Iterable
 
 from spcstream import load_designs
 from spcstream.engine.catalog import Catalog
@@ -19,15 +18,18 @@ collect_garbage_rarely()  # as the worker does
 ENGINE = Engine(Catalog(load_designs("design.json")))
 
 
-def judge(records: Iterable[bytes]) -> list[Event]:
-    batch = Records()
-    for record in records:
-        batch.add_record(record)
-    return batch.judge(ENGINE, lambda _: {})
+def judge(records: list[bytes]) -> list[Event]:
+    events = []
+    while records:
+        batch, unknown = Records(), [None] * len(records)
+        batch.fill(records, unknown, unknown)
+        events += batch.judge(ENGINE, lambda _: {})
+        records = records[len(batch.records) :]
+    return events
 
 
 def step(
-    state: StreamState | None, stream: str, records: Iterable[bytes]
+    state: StreamState | None, stream: str, records: list[bytes]
 ) -> tuple[StreamState, list[bytes]]:
     """For records of one stream."""
     if state is not None:

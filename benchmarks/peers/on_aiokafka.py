@@ -13,7 +13,7 @@ async def main() -> None:
     ):
         while True:
             for records in (await consumer.getmany(timeout_ms=200, max_records=10_000)).values():
-                for event in judge(record.value for record in records):
+                for event in judge([record.value for record in records]):
                     await producer.send(OUTPUT, event.to_json(), event.stream.encode())
 
 

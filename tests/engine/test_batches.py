@@ -112,6 +112,34 @@ def test_packed_listed_and_single_observations_give_the_same_bytes(name, spell):
     assert one == listed == arrays
 
 
+@pytest.mark.parametrize(
+    "oddity", [{}, {"value": "x"}, {"time": "noon"}, {"size": 2}, {"stream": ""}]
+)
+def test_records_that_are_decoded_as_columns_give_the_same_bytes(oddity):
+    rng = random.Random(1)
+    keys = rng.choices(["modelled-cusum/a", "cusum-both/timed", "nbe-nh/a", "nobody"], k=900)
+    keys[5] = "cusum-both/once"
+    messages = [
+        {
+            "value": rng.choices([rng.gauss(3, 4), 2, None], [30, 1, 1])[0],
+            "time": format_time(9 * n),
+        }
+        | rng.choice([{"seq": n - rng.randrange(3)}, {"stream": keys[n - 1]}])
+        | (oddity if n == 500 else {})
+        for n in range(len(keys))
+    ]
+    records, arrivals = list(map(orjson.dumps, messages)), list(map(float, range(len(keys))))
+    together, apart, found = Records(), Records(), []
+    together.fill(records, keys, arrivals)
+    for record, key, arrived in zip(records, keys, arrivals, strict=True):
+        apart.add_record(record, key, arrived=arrived)
+    for batch in (together, apart):
+        engine = Engine(Catalog(designs()), points=True)
+        events = batch.judge(engine, lambda number: {"offset": number})
+        found.append(([event.to_json() for event in events], engine.states))
+    assert found[0] == found[1]
+
+
 numbers = st.floats() | st.integers(-3, 2**54) | st.integers(0, 9)
 times = (
     st.datetimes().map(str) | st.datetimes().map("{}Z".format) | st.integers(0, 10**15) | numbers

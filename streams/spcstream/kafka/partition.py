@@ -15,10 +15,10 @@ from spcstream.engine.silence import check_silence
 from spcstream.kafka.checkpoints import Checkpoints, Record
 from spcstream.kafka.ledger import CatalogAt, Ledger, Order, Place, Split
 from spcstream.messages.events import Event
-from spcstream.payloads.json_records import FULL, Records
+from spcstream.payloads.json_records import Records
 from spcstream.payloads.mapping import Mapping
 
-_offset = attrgetter("offset")
+_offset, _key, _timestamp = attrgetter("offset"), attrgetter("key"), attrgetter("timestamp")
 
 
 class Partition:
@@ -52,7 +52,7 @@ class Partition:
                 yield events
             if start == len(records):
                 return
-            batch = self._gather(records, start, bisect_left(records, due, start, key=_offset))
+            batch = self._gather(records[start : bisect_left(records, due, start, key=_offset)])
             if wants_points:
                 self.engine.reporter.points = wants_points(batch.observations)
             yield batch.judge(self.engine, partial(self._origin, records, start))
@@ -105,17 +105,16 @@ class Partition:
         ).format(*order.first, *order.second)
         return [system_alarm(order.stream, "split-stream", reason)]
 
-    def _gather(self, records: list[Any], start: int, stop: int) -> Records:
+    def _gather(self, records: list[Any]) -> Records:
         """As many of these records as fill a batch."""
-        batch, mapping = Records(), self._mapping
-        for record in records[start:stop]:
-            key, milliseconds = record.key, record.timestamp or 0
-            stream = key.decode(errors="backslashreplace") if key else None
-            arrived = milliseconds / 1000 if 0 < milliseconds < 1e14 else None
-            batch.add_record(record.value or b"", stream, mapping, arrived)
-            if batch.observations >= FULL:
-                break
-        self.offset, self.now = record.offset + 1, arrived
+        keys = [
+            key.decode("utf-8", "backslashreplace") if key else None for key in map(_key, records)
+        ]
+        arrivals = [ms / 1000 if ms and 0 < ms < 1e14 else None for ms in map(_timestamp, records)]
+        batch = Records()
+        batch.fill([record.value or b"" for record in records], keys, arrivals, self._mapping)
+        last = len(batch.records) - 1
+        self.offset, self.now = records[last].offset + 1, arrivals[last]
         return batch
 
     def _origin(self, records: list[Any], start: int, number: int) -> dict[str, Any]:

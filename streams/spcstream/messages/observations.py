@@ -43,8 +43,9 @@ class Observation(Sample):
         return message | {name: part for name, part in optional if part is not None}
 
 
-_Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
-_Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
+Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+Seq = Annotated[int, Meta(ge=0, le=MAX_SEQ)]
 _Count = Annotated[int, Meta(ge=0, le=MAX_COUNT)]
 _LISTED = Meta(min_length=1, max_length=MAX_LIST)
 
@@ -52,14 +53,14 @@ _LISTED = Meta(min_length=1, max_length=MAX_LIST)
 class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     """A message that its types show to be sound. Any other gets the checks that can say why not."""
 
-    stream: _Name | UnsetType = UNSET
+    stream: Name | UnsetType = UNSET
     time: str | int | float | None = None
-    value: _Number | Annotated[list[_Number], _LISTED] | None = None
+    value: Number | Annotated[list[Number], _LISTED] | None = None
     count: _Count | None = None
     bins: Annotated[list[_Count], _LISTED] | None = None
     size: Annotated[float, Meta(ge=SMALLEST, le=LARGEST)] = 1.0
-    state: _Name | None = None
-    seq: Annotated[int, Meta(ge=0, le=MAX_SEQ)] | None = None
+    state: Name | None = None
+    seq: Seq | None = None
 
     def observation(self, key: str | None) -> Observation | None:
         measure: Measure

@@ -1,6 +1,8 @@
 """JSON records through the engine. What is refused becomes a dead letter; nothing here raises."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from itertools import repeat
 from operator import itemgetter
 from typing import Any
 
@@ -14,11 +16,13 @@ from spcstream.engine.reporting import Outcome
 from spcstream.messages.events import DeadLetter, Event, dead_letter
 from spcstream.messages.observations import decode_record, parse_observation, usual_observation
 from spcstream.payloads.mapping import Mapping, Unnamed
+from spcstream.payloads.measurements import measurement_runs
 from spcstream.payloads.packed import Packed, is_packed, unpacked
 
 MAX_RECORD = 2**20  # bytes
 MAX_OBSERVATIONS = 10_000  # of a record
 FULL = 10_000  # observations at which a batch is due, so that its events fit in memory
+_MANY = 16  # records, from which columns repay the cost of making them
 
 Origin = dict[str, Any]
 
@@ -30,6 +34,27 @@ class Records(Batch, Struct):
     records: list[tuple[bytes, str | None, Mapping | None]] = []
     _refused: list[Outcome] = []
     _quoted: tuple[int, list[Any]] | None = None
+
+    def fill(
+        self,
+        records: list[bytes],
+        keys: Sequence[str | None],
+        arrivals: list[float | None],
+        mapping: Mapping | None = None,
+    ) -> None:
+        """Take these into an empty batch, from the first until it is full."""
+        records = records[:FULL]
+        if mapping is None and len(records) >= _MANY and max(map(len, records)) <= MAX_RECORD:
+            with suppress(ValueError, RecursionError):
+                places = list(range(0, len(records) * MAX_OBSERVATIONS, MAX_OBSERVATIONS))
+                self.runs = measurement_runs(records, keys, arrivals, places)
+                self.records = list(zip(records, keys, repeat(None), strict=False))
+                self.observations = len(records)
+                return
+        for number, record in enumerate(records):
+            self.add_record(record, keys[number], mapping, arrivals[number])
+            if self.observations >= FULL:
+                return
 
     def add_record(
         self,
