@@ -1,6 +1,7 @@
 """Output is the same bytes however the input is cut, and whichever way it is written."""
 
 import random
+from datetime import datetime
 from itertools import pairwise
 
 import orjson
@@ -101,7 +102,10 @@ def test_packed_listed_and_single_observations_give_the_same_bytes(name, spell):
     groups = [singles[start : start + 50] for start in range(0, len(singles), 50)]
     packed = [
         {"stream": stream, "seq": group[0]["seq"]}
-        | {f"{field}s": [each.get(field) for each in group] for field in (measure, "time", "size")}
+        | {
+            f"{field}s": [each.get(field, 1) for each in group]
+            for field in (measure, "time", "size")
+        }
         for group in groups
     ]
     one, listed, arrays = (
@@ -156,8 +160,21 @@ def test_typed_decoding_takes_only_what_the_checks_take_and_reads_it_alike(names
         assert repr(usual) == repr(checked_observation(orjson.loads(record), "a"))
 
 
-@settings(max_examples=300, deadline=None, derandomize=True, database=None)
-@given(st.lists(times | st.none(), min_size=1, max_size=3))
+@st.composite
+def columns_of_one_form(draw):
+    """Long enough for the quick way, and with a digit changed, which may spoil a date or a zone."""
+    zone = draw(st.sampled_from(["", "Z", "+00:00", "-03:30"]))
+    form = (
+        draw(st.sampled_from("T ")),
+        draw(st.sampled_from(["seconds", "milliseconds", "microseconds"])),
+    )
+    text = draw(st.datetimes(datetime(1990, 1, 1), datetime(2110, 1, 1))).isoformat(*form) + zone
+    place, digit = draw(st.integers(0, len(text) - 1)), draw(st.sampled_from("0123456789"))
+    return [text] * 30 + [text[:place] + digit + text[place + 1 :]]
+
+
+@settings(max_examples=1000, deadline=None, derandomize=True, database=None)
+@given(st.lists(times | st.none(), min_size=1, max_size=3) | columns_of_one_form())
 def test_a_column_of_times_reads_as_each_alone(column):
     def outcome(read):
         try:

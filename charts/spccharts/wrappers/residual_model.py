@@ -1,7 +1,7 @@
 """A design's `model` section, and the chart that applies it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -107,11 +107,17 @@ class Modelled(Wrapper):
 
     def check(self, run: Run) -> None:
         width = self.model.width
+        if not width:
+            for data in run.data:
+                if type(data) is list:
+                    raise SampleError(
+                        "this chart takes one value at a time, not a subgroup", self.measure
+                    )
+            return
         for data in run.data:
-            if (type(data) is list) is (width is None):
-                wanted = "a list of values" if width else "one value at a time, not a subgroup"
-                raise SampleError(f"this chart takes {wanted}", self.measure)
-            if width and self.measure == "bins" and len(data) != width:
+            if type(data) is not list:
+                raise SampleError("this chart takes a list of values", self.measure)
+            if self.measure == "bins" and len(data) != width:
                 raise SampleError(f"the design has {width} bins and this has {len(data)}", "bins")
 
     def start(self) -> State:
@@ -130,7 +136,7 @@ class Modelled(Wrapper):
         results = self.inner.judge(inner, Run(scores, run.sizes, run.times))
         results.details += (partial(_expectation, self.model, centred, forecasts),)
         for point, (signal,) in results.signals.items():
-            told = signal.direction, signal.explain, centred[point], forecasts[point]
+            told = signal.direction, signal.explain, centred[point], float(forecasts[point])
             signal.explain = partial(self._explain, *told)
         if spread:
             self._check_spread(results, spread, run.data)
@@ -231,6 +237,8 @@ def _explain_spread(sd: float, ucl: float) -> Explanation:
     return Explanation(spreads.explain("S", sd, ucl).reason, {"check": "spread"})
 
 
-def _expectation(model: Model, centred: list[float], forecasts: list[float], point: int) -> Detail:
-    value, expected = model.mean + centred[point], model.mean + forecasts[point]
+def _expectation(
+    model: Model, centred: list[float], forecasts: Sequence[float], point: int
+) -> Detail:
+    value, expected = model.mean + centred[point], model.mean + float(forecasts[point])
     return {"value": model.natural(value), "expected": model.natural(expected)}

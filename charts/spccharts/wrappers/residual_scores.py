@@ -2,8 +2,10 @@
 
 import math
 from bisect import bisect
+from collections.abc import Sequence
 from itertools import pairwise
 from operator import mul
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from spccharts.numerics.autoregression import Autoregression
 from spccharts.wrappers.scores import Knots
 
 _LARGEST_SCORE = 1e40  # so that no sum of scores overflows
-_LONG_RUN = 8  # from here numpy repays the cost of calling it
+_LONG_RUN = 16  # from here numpy repays the cost of calling it
 
 
 class Scorer:
@@ -23,7 +25,7 @@ class Scorer:
     ([1.5, -1.5], [1.0, 2.0], [-1.0])
     """
 
-    __slots__ = ("_order", "_pause", "_pieces", "_predictors", "_shrinkage", "_wild")
+    __slots__ = ("_arrays", "_order", "_pause", "_pieces", "_predictors", "_shrinkage", "_wild")
 
     def __init__(
         self, partials: tuple[float, ...], knots: Knots, pause: float | None, wild: float
@@ -35,7 +37,8 @@ class Scorer:
         self._pause, self._wild = pause or math.inf, wild if partials else 0.0
         residuals, scores = zip(*knots, strict=True)
         slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(knots)]
-        self._pieces = residuals[1:-1], residuals, scores, slopes
+        self._pieces = residuals, scores, slopes
+        self._arrays: Any = None  # made when a long run first comes
 
     def score(
         self,
@@ -43,56 +46,65 @@ class Scorer:
         times: list[float | None],
         recent: list[float],
         before: float | None,
-    ) -> tuple[list[float], list[float], list[float]]:
+    ) -> tuple[list[float], Sequence[float], list[float]]:
         """The scores, the forecasts, and the recent values afterwards.
 
         `recent` holds the values before these, newest first, and `before` is the time of the newest.
         """
-        (bends, residuals, normal, slopes), order, pause = self._pieces, self._order, self._pause
         backwards, known, n = centred[::-1] + recent, len(recent), len(centred)
-        is_long = n >= _LONG_RUN
-        forecasts = _lagged_sums(self._predictors[order], backwards, n) if is_long else [0.0] * n
-        scores = []
+        if n >= _LONG_RUN and known == self._order and not self._has_pause([before, *times]):
+            return *self._score_steady(backwards, n), backwards[:known]
+        scores, forecasts, pieces = [], [], self._pieces
         for point, time in enumerate(times):
-            if time is not None and before is not None and time - before > pause:
+            if time is not None and before is not None and time - before > self._pause:
                 known = 0
-            before = time
-            if known == order and is_long:
-                residual = centred[point] - forecasts[point]
-            elif not known and abs(centred[point]) < self._wild:
+            before, value = time, centred[point]
+            if not known and abs(value) < self._wild:
                 # There is no forecast, so all but a wild value is left to the level check.
-                forecasts[point], known = centred[point], 1
-                scores.append(0.0)
-                continue
+                forecast, score = value, 0.0
             else:
                 forecast, lag = 0.0, n - point
                 for weight in self._predictors[known]:
                     forecast, lag = forecast + weight * backwards[lag], lag + 1
-                forecasts[point] = forecast
-                residual = (centred[point] - forecast) * self._shrinkage[known]
-                known += known < order
-            piece = bisect(bends, residual)
-            scores.append(normal[piece] + (residual - residuals[piece]) * slopes[piece])
-        if not math.hypot(*scores) < _LARGEST_SCORE / 2:
-            scores = [max(-_LARGEST_SCORE, min(score, _LARGEST_SCORE)) for score in scores]
+                residual = (value - forecast) * self._shrinkage[known]
+                score = _along(pieces, bisect(pieces[0], residual, 1, len(pieces[2])) - 1, residual)
+                if not -_LARGEST_SCORE <= score <= _LARGEST_SCORE:
+                    score = math.copysign(_LARGEST_SCORE, score)
+            known += known < self._order
+            forecasts.append(forecast)
+            scores.append(score)
         return scores, forecasts, backwards[:known]
 
     def value_with(self, score: float, recent: list[float]) -> float:
         """The next centred value, if it is to get this score."""
-        (_, residuals, normal, slopes), known = self._pieces, len(recent)
+        (residuals, normal, slopes), known = self._pieces, len(recent)
         piece = bisect(normal, score, 1, len(slopes)) - 1
         residual: float = residuals[piece] + (score - normal[piece]) / slopes[piece]
         return (
             math.fsum(map(mul, self._predictors[known], recent)) + residual / self._shrinkage[known]
         )
 
+    def _has_pause(self, times: list[float | None]) -> bool:
+        if self._pause == math.inf:
+            return False
+        clock = np.fromiter(times, float, len(times))  # None becomes NaN
+        return bool(np.count_nonzero(clock[1:] - clock[:-1] > self._pause))
 
-def _lagged_sums(weights: tuple[float, ...], backwards: list[float], n: int) -> list[float]:
-    """For the first n values, last first: those after it in the list, weighted and added in order."""
-    if not (order := len(weights)):
-        return [0.0] * n
-    values = np.array(backwards + [0.0] * (n + order - len(backwards)))
-    step = values.itemsize
-    lagged = np.ndarray((n, order), float, values, n * step, (-step, step))  # a view, not a copy
-    sums: list[float] = sum_in_order(lagged * weights).tolist()
-    return sums
+    def _score_steady(self, backwards: list[float], n: int) -> tuple[list[float], Any]:
+        """Full forecasts all at once. The terms are added in the same order, so every bit agrees."""
+        if self._arrays is None:
+            self._arrays = np.array(self._predictors[-1]), *map(np.array, self._pieces)
+        weights, *pieces = self._arrays
+        values = np.fromiter(backwards, float, len(backwards))
+        step = values.itemsize
+        lagged = np.ndarray((n, self._order), float, values, n * step, (-step, step))  # a view
+        forecasts = sum_in_order(lagged * weights) if self._order else np.zeros(n)
+        residuals = values[n - 1 :: -1] - forecasts
+        scores = _along(pieces, pieces[0][1:-1].searchsorted(residuals, "right"), residuals)
+        return np.minimum(np.maximum(scores, -_LARGEST_SCORE), _LARGEST_SCORE).tolist(), forecasts
+
+
+def _along(pieces: Any, piece: Any, residual: Any) -> Any:
+    """For one residual or an array of them."""
+    residuals, scores, slopes = pieces
+    return scores[piece] + (residual - residuals[piece]) * slopes[piece]

@@ -46,7 +46,7 @@ class StreamRun(Run):
 
     def latest_time(self) -> float | None:
         try:
-            return max(self.times)  # type: ignore[type-var]
+            return sorted(self.times)[-1]  # type: ignore[type-var]  # quicker than max, when in order
         except TypeError:  # some have no time
             return max((time for time in self.times if time is not None), default=None)
 

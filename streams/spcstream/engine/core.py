@@ -99,7 +99,7 @@ class Engine:
 
 def _is_smooth(run: StreamRun, active: ActiveDesign, latest: float | None) -> bool:
     """Whether the observations after the first concern the chart alone."""
-    if None in run.data or not run.is_in_sequence():
+    if (not all(run.data) and None in run.data) or not run.is_in_sequence():
         return False
     if active.minds_times:
         late_after, longest_pause = active.late_after or math.inf, active.longest_pause or math.inf

@@ -45,8 +45,9 @@ class Observation(Sample):
 
 Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
 Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+Size = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
 Seq = Annotated[int, Meta(ge=0, le=MAX_SEQ)]
-_Count = Annotated[int, Meta(ge=0, le=MAX_COUNT)]
+Count = Annotated[int, Meta(ge=0, le=MAX_COUNT)]
 _LISTED = Meta(min_length=1, max_length=MAX_LIST)
 
 
@@ -56,9 +57,9 @@ class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     stream: Name | UnsetType = UNSET
     time: str | int | float | None = None
     value: Number | Annotated[list[Number], _LISTED] | None = None
-    count: _Count | None = None
-    bins: Annotated[list[_Count], _LISTED] | None = None
-    size: Annotated[float, Meta(ge=SMALLEST, le=LARGEST)] = 1.0
+    count: Count | None = None
+    bins: Annotated[list[Count], _LISTED] | None = None
+    size: Size = 1.0
     state: Name | None = None
     seq: Seq | None = None
 

@@ -1,6 +1,6 @@
 """Times in messages: ISO 8601 or epoch numbers in, ISO 8601 UTC out, seconds in between."""
 
-from contextlib import suppress
+import re
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from itertools import repeat
@@ -15,6 +15,9 @@ _NAIVE_EPOCH = datetime(1970, 1, 1)
 # As seconds this is the year 5138, as milliseconds 1973: no feed means the first.
 MILLISECONDS_FROM = 1e11
 _MOMENTS, _from_iso = (str, datetime), datetime.fromisoformat
+_MANY = 24  # times, from which numpy repays the cost of calling it
+_USUAL_FORM = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?)(Z|[-+]\d\d:\d\d)?", re.A)
+_SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
 _LAST_MILLISECOND = 10**14
 _EARLIEST = (datetime(1000, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds()
 
@@ -44,19 +47,43 @@ def parse_times(times: list[Any]) -> list[Any]:
         ordered = sorted(times)
         if MILLISECONDS_FROM <= ordered[0] <= ordered[-1] < _LAST_MILLISECOND:
             return [time / 1000 for time in times]
-    with suppress(ValueError, TypeError):
+    try:
         return parse_iso_times(times)
-    return [None if time is None else parse_time(time) for time in times]
+    except (ValueError, TypeError):
+        return [None if time is None else parse_time(time) for time in times]
 
 
 def parse_iso_times(texts: list[str]) -> list[float]:
     """Raises ValueError or TypeError unless all are ISO 8601, and all or none have a zone."""
+    if len(texts) >= _MANY and (alike := _parse_alike(texts)):
+        return alike
     moments = list(map(_from_iso, texts))
     epoch = _EPOCH if moments[0].tzinfo else _NAIVE_EPOCH
     seconds = list(map(timedelta.total_seconds, map(sub, moments, repeat(epoch))))
     ordered = sorted(seconds)  # quicker than min and max, since they come nearly in order
     if not _EARLIEST <= ordered[0] <= ordered[-1] < MILLISECONDS_FROM:
         raise ValueError("out of range")
+    return seconds
+
+
+def _parse_alike(texts: list[str]) -> list[float] | None:
+    """In half the time, if they differ from the first only in the digits of date and time."""
+    import numpy as np
+
+    if not (form := _USUAL_FORM.fullmatch(texts[0])):
+        return None
+    joined, first = "\n".join([*texts, ""]).encode(), f"{texts[0]}\n".encode()
+    if joined.translate(_SHAPE) != first.translate(_SHAPE) * len(texts):
+        return None
+    if joined[:: len(first)] + joined[1 :: len(first)] != b"2" * len(texts) + b"0" * len(texts):
+        return None  # far from this century, a float cannot hold the microseconds
+    if len(zone := first[form.end(1) :]) > 2 and joined.count(zone) != len(texts):
+        return None
+    local = np.ndarray(len(texts), f"S{form.end(1)}", joined, 0, len(first))
+    microseconds = local.astype("datetime64[us]").view(np.int64)
+    if len(zone) > 2:
+        microseconds -= (_from_iso(texts[0]).utcoffset() or timedelta()) // timedelta.resolution
+    seconds: list[float] = (microseconds / 1e6).tolist()
     return seconds
 
 

@@ -17,7 +17,7 @@ from spcstream.messages.events import DeadLetter, Event, dead_letter
 from spcstream.messages.observations import decode_record, parse_observation, usual_observation
 from spcstream.payloads.mapping import Mapping, Unnamed
 from spcstream.payloads.measurements import measurement_runs
-from spcstream.payloads.packed import Packed, is_packed, unpacked
+from spcstream.payloads.packed import Packed, is_packed, packed_run, unpacked
 
 MAX_RECORD = 2**20  # bytes
 MAX_OBSERVATIONS = 10_000  # of a record
@@ -64,27 +64,29 @@ class Records(Batch, Struct):
         arrived: float | None = None,
     ) -> None:
         """`key` names the stream of a message that names none."""
-        first = place = len(self.records) * MAX_OBSERVATIONS
+        place = len(self.records) * MAX_OBSERVATIONS
         self.records.append((record, key, mapping))
-        if (
-            mapping is None
-            and len(record) <= MAX_RECORD
-            and (usual := usual_observation(record, key))
-        ):
-            self.add(usual, place, arrived)
-            self.observations += 1
-            return
+        if mapping is None and len(record) <= MAX_RECORD:
+            if usual := usual_observation(record, key):
+                self.add(usual, place, arrived)
+                self.observations += 1
+                return
+            if (run := packed_run(record, key, place, arrived)) and len(
+                run.data
+            ) <= MAX_OBSERVATIONS:
+                self.add_run(run)
+                self.observations += len(run.data)
+                return
         try:
-            for message in _messages(record, key, mapping):
-                if type(message) is Packed:
-                    self._add_packed(message, key, place, arrived)
-                    place += message.length
-                else:
-                    self._add_one(message, key, place, arrived)
-                    place += 1
+            messages = [
+                one for message in _messages(record, key, mapping) for one in unpacked(message)
+            ]
         except SampleError as error:
+            messages = []
             self._refuse(error, place)
-        self.observations += place - first or 1
+        for index, message in enumerate(messages):
+            self._add_one(message, key, place + index, arrived)
+        self.observations += len(messages) or 1
 
     def judge(self, engine: Engine, origin: Callable[[int], Origin]) -> list[Event]:
         """`origin` says where a record came from, by its number from 0."""
@@ -104,16 +106,6 @@ class Records(Batch, Struct):
             self.add(parse_observation(message, key), place, arrived)
         except SampleError as error:
             self._refuse(message.error if isinstance(message, Unnamed) else error, place)
-
-    def _add_packed(
-        self, packed: Packed, key: str | None, place: int, arrived: float | None
-    ) -> None:
-        if packed.length:
-            try:
-                self.add_run(packed.run(key, place, arrived))
-            except SampleError:
-                for index in range(packed.length):
-                    self._add_one(packed.message(index), key, place + index, arrived)
 
     def _refuse(self, error: SampleError, place: int) -> None:
         self._refused.append((place, error.with_traceback(None)))

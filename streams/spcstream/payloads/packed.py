@@ -4,11 +4,22 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
+import msgspec
+from msgspec import UNSET, UnsetType
+
 from spccharts import SampleError
-from spccharts.contract.samples import clean_column, clean_size
+from spccharts.contract.samples import Measure
 from spccharts.design_file import MAX_NAME
 from spcstream.engine.batch import StreamRun
-from spcstream.messages.observations import MAX_SEQ, parse_observation
+from spcstream.messages.observations import (
+    MAX_SEQ,
+    Count,
+    Name,
+    Number,
+    Seq,
+    Size,
+    clean_name,
+)
 from spcstream.messages.times import parse_times
 
 _SINGULAR = {"values": "value", "counts": "count", "times": "time", "sizes": "size"}
@@ -44,34 +55,50 @@ class Packed:
             message["seq"] += index
         return message
 
-    def run(self, key: str | None, first_place: int, arrived: float | None) -> StreamRun:
-        """Raises SampleError if any of its observations must be looked at alone."""
-        arrays, length = self.arrays, self.length
-        first = parse_observation(self.message(0), key)
-        measures = [
-            name for name in ("value", "count", "bins") if name in arrays or name in self.shared
-        ]
-        if measures != [first.measure] or first.data is None or (first.seq or 0) + length > MAX_SEQ:
-            raise SampleError("its observations are not alike")
-        data = clean_column(first.measure, arrays[first.measure])
-        sizes = [first.size] * length
-        if "size" in arrays or first.size != 1:
-            given = zip(data, arrays.get("size", sizes), strict=True)
-            sizes = [
-                1.0 if one is None or size is None else clean_size(size) for one, size in given
-            ]
-        return StreamRun(
-            data,
-            sizes,
-            parse_times(arrays["time"]) if "time" in arrays else [first.time] * length,
-            [arrived] * length,
-            [None] * length if first.seq is None else range(first.seq, first.seq + length),
-            range(first_place, first_place + length),
-            first.stream,
-            first.measure,
-            first.state,
-        )
-
 
 def unpacked(message: object) -> Iterable[Any]:
     return map(message.message, range(message.length)) if isinstance(message, Packed) else [message]
+
+
+class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
+    """A packed message that its types show to be sound. Any other is taken apart."""
+
+    stream: Name | UnsetType = UNSET
+    values: list[Number | None] | UnsetType = UNSET
+    counts: list[Count | None] | UnsetType = UNSET
+    times: list[str | int | float | None] | UnsetType = UNSET
+    sizes: list[Size] | UnsetType = UNSET
+    state: Name | None = None
+    seq: Seq | None = None
+
+
+_decode_usual = msgspec.json.Decoder(_Usual).decode
+
+
+def packed_run(
+    record: bytes, key: str | None, first_place: int, arrived: float | None
+) -> StreamRun | None:
+    """A record's observations as they lie, if it is one packed message and plainly sound."""
+    try:
+        packed = _decode_usual(record)
+        data: Any = packed.values or packed.counts
+        columns = packed.values, packed.counts, packed.times, packed.sizes
+        lengths = {len(column) for column in columns if column is not UNSET}
+        if not data or len(lengths) > 1 or (packed.values and packed.counts):
+            return None
+        stream = packed.stream or clean_name(key)
+        times = parse_times(packed.times) if packed.times else [None] * len(data)
+    except (ValueError, RecursionError):
+        return None
+    (length,), seq = lengths, packed.seq
+    if seq and seq + length > MAX_SEQ:
+        return None
+    sizes = [1.0] * length
+    if packed.sizes:
+        sizes = [1.0 if one is None else size for one, size in zip(data, packed.sizes, strict=True)]
+    seqs = [None] * length if seq is None else range(seq, seq + length)
+    measure: Measure = "value" if packed.values else "count"
+    places = range(first_place, first_place + length)
+    return StreamRun(
+        data, sizes, times, [arrived] * length, seqs, places, stream, measure, packed.state
+    )

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 
 from spccharts import InputError
@@ -34,9 +35,19 @@ def split_blocks(blocks: Iterator[list[str]], delimiter: str, file: str) -> Iter
             yield list(
                 enumerate(([quoted or plain for quoted, plain in row] for row in tokens), first)
             )
+        elif rows := _unquoted(lines, delimiter):
+            yield list(enumerate(rows, first))
         else:
             yield from until_refused(_delimited(lines, blocks, first, delimiter, file))
         first += len(lines)
+
+
+def _unquoted(lines: list[str], delimiter: str) -> list[list[str]] | None:
+    """A row for each line, unless that needs a closer look."""
+    with suppress(csv.Error):
+        if '"' not in "".join(lines):
+            return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    return None
 
 
 def _delimited(
