@@ -33,9 +33,8 @@ class Engine:
             runs = self._first_come_first_served(runs)
         waiting = runs[::-1]
         while waiting:
-            run = waiting.pop()
             try:
-                if self._judge_whole(run, outcomes):
+                if self._judge_whole(run := waiting.pop(), outcomes):
                     continue
             except SampleError as error:
                 if len(run.data) == 1:
@@ -44,7 +43,7 @@ class Engine:
             # Halve it, until each gap, repeat and refusal stands alone.
             middle = len(run.data) // 2
             waiting += run.part(middle, len(run.data)), run.part(0, middle)
-        if len(outcomes) > 1:
+        if outcomes:
             outcomes.sort(key=itemgetter(0))
         return outcomes
 

@@ -18,7 +18,7 @@ from spcstream.messages.events import Event
 from spcstream.payloads.json_records import Records
 from spcstream.payloads.mapping import Mapping
 
-_offset, _key, _timestamp = attrgetter("offset"), attrgetter("key"), attrgetter("timestamp")
+_offset = attrgetter("offset")
 
 
 class Partition:
@@ -107,10 +107,7 @@ class Partition:
 
     def _gather(self, records: list[Any]) -> Records:
         """As many of these records as fill a batch."""
-        keys = [
-            key.decode("utf-8", "backslashreplace") if key else None for key in map(_key, records)
-        ]
-        arrivals = [ms / 1000 if ms and 0 < ms < 1e14 else None for ms in map(_timestamp, records)]
+        keys, arrivals = _keys(records), _arrivals(records)
         batch = Records()
         batch.fill([record.value or b"" for record in records], keys, arrivals, self._mapping)
         last = len(batch.records) - 1
@@ -120,3 +117,15 @@ class Partition:
     def _origin(self, records: list[Any], start: int, number: int) -> dict[str, Any]:
         topic, partition = self.place
         return {"topic": topic, "partition": partition, "offset": records[start + number].offset}
+
+
+def _keys(records: list[Any]) -> list[str | None]:
+    keys = list(map(attrgetter("key"), records))
+    names = {key: key.decode(errors="backslashreplace") for key in set(keys) if key}
+    return list(map(names.get, keys))
+
+
+def _arrivals(records: list[Any]) -> list[float | None]:
+    stamps = list(map(attrgetter("timestamp"), records))
+    seconds = {stamp: stamp / 1000 for stamp in set(stamps) if stamp and 0 < stamp < 1e14}
+    return list(map(seconds.get, stamps))

@@ -72,8 +72,7 @@ class _Usual(msgspec.Struct, forbid_unknown_fields=True, gc=False):
             measure, data = "count", self.count
         else:
             measure, data = "bins", self.bins if self.value is None and self.count is None else None
-        stream = self.stream
-        if stream is UNSET:
+        if (stream := self.stream) is UNSET:
             if not key or len(key) > MAX_NAME:
                 return None
             stream = key

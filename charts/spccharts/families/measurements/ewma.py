@@ -83,7 +83,7 @@ class Ewma(NormalChart):
             if (ucl if distance > 0 else lcl) is None:
                 distance = 0.0
             averages.append(mean + distance)
-            if (size := abs(distance)) > reach:
+            if (size := distance if distance > 0 else -distance) > reach:
                 limit, explain = (
                     mean + math.copysign(reach, distance),
                     partial(self._explain, distance),
