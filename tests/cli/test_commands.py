@@ -1,4 +1,5 @@
 import json
+import tomllib
 
 import numpy as np
 import pytest
@@ -171,3 +172,8 @@ def test_monitor_reads_a_table_as_its_history_was_read(tmp_path):
     assert "--value temp --count flaws --size Area" in untold.stderr
     forgetful = run("monitor", file, "--design", designs, *options[:4])
     assert "the history was read with --size Area" in forgetful.stderr
+
+
+def test_version_is_the_projects():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert run("--version").stdout == f"spcstream {project['version']}\n"
