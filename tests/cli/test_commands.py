@@ -7,7 +7,7 @@ import pytest
 import spccharts
 import spcstream
 from spcstream.cli.plant import FEED, FOLDER, plant_designs
-from tests.support import json_lines, run, shared
+from tests.support import ROOT, json_lines, run, shared
 
 KNOWN = {"mean": 0, "sd": 1, "gamma": 0.5, "g": 0, "h": 4}
 
