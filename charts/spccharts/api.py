@@ -79,7 +79,7 @@ def evaluate(
     wanted = [_checked(float(shift)) for shift in (chart.shifts() if shifts is None else shifts)]
     if room is None and not size_shift:
         return [{"shift": shift, **chart.run_length(shift)} for shift in wanted]
-    from spccharts.families.particles.trials import bins_chart, room_for
+    from spccharts.designing.room_trials import bins_chart, room_for
 
     trial, arl_in = room_for(chart, room, size_shift), bins_chart(chart).arl_in
     return [{"shift": x, "size_shift": size_shift, "arl": arl_in(trial.scaled(x))} for x in wanted]
@@ -107,7 +107,7 @@ def simulate(
         )  # refuse before output
         draws = [partial(chart.simulate, simulation, shift=change) for change in (0.0, shift)]
     else:
-        from spccharts.families.particles.trials import room_for
+        from spccharts.designing.room_trials import room_for
 
         rooms = room_for(chart, room, 0), room_for(chart, room, size_shift).scaled(_checked(shift))
         draws = [partial(each.samples, simulation.rng) for each in rooms]
