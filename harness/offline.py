@@ -9,13 +9,13 @@ from typing import Any
 import orjson
 
 from harness.cluster import Cluster
+from harness.feeding import feed
 from spccharts import Design
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
 from spcstream.engine.silence import check_silence
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Request
-from spcstream.payloads.json_records import feed
 
 
 def replay(

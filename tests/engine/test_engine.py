@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 
 import spccharts
 from harness.examples import EXAMPLES, example
+from harness.feeding import feed
 from spccharts import InputError
 from spcstream import AlarmEvent, DeadLetter, Monitor, Point
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
-from spcstream.payloads.json_records import feed
 from tests.charts.test_contract import feed as simulated
 
 

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 import spccharts
 from harness.examples import example
+from harness.feeding import feed
 from spcstream.engine import core
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
 from spcstream.engine.silence import check_silence
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point
-from spcstream.payloads.json_records import feed
 from spcstream.payloads.mapping import Mapping
 from tests.engine.test_engine import anything, sprt, timeline
 

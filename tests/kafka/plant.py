@@ -5,9 +5,9 @@ import random
 import orjson
 
 import spccharts
+from harness.feeding import feed
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
-from spcstream.payloads.json_records import feed
 
 
 def sprt(stream, mean=0, **more):

@@ -131,20 +131,6 @@ class Records(Batch, Struct):
         )
 
 
-def feed(
-    engine: Engine,
-    record: bytes,
-    origin: Callable[[], Origin],
-    key: str | None = None,
-    mapping: Mapping | None = None,
-    arrived: float | None = None,
-) -> list[Event]:
-    """A batch of one record."""
-    records = Records()
-    records.add_record(record, key, mapping, arrived)
-    return records.judge(engine, lambda _: origin())
-
-
 def _messages(record: bytes, key: str | None, mapping: Mapping | None) -> list[Any]:
     """Raises SampleError if the whole record is refused."""
     if len(record) > MAX_RECORD:
