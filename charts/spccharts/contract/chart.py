@@ -1,15 +1,18 @@
 """The contract that every chart keeps. `tests/charts/test_contract.py` holds each one to it."""
 
+import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 from pydantic import BaseModel, ConfigDict
 
 from spccharts.contract.panels import STATISTIC, Line, Panel
 from spccharts.contract.results import Results
 from spccharts.contract.samples import Measure, Run, Sample
+from spccharts.errors import DesignError
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -33,6 +36,11 @@ class Parameters(BaseModel):
     """Validated, immutable, and closed to unknown names."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+    def changed(self, **fields: Any) -> Self:
+        """A copy that is not validated. Unlike `model_copy`, it drops what was cached."""
+        kept = {name: getattr(self, name) for name in type(self).model_fields}
+        return cast(Self, self.model_construct(**kept | fields))
 
 
 @dataclass
@@ -90,6 +98,17 @@ class Chart(Parameters):
         However a feed is cut into runs, the results and the state are the same to the last bit.
         A run is often one sample and fields are slow to look up, so busy charts cache their `_terms`.
         """
+
+    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
+        """How unusual one sample is, as a standard normal value. It shows jumps during an alarm."""
+        return None
+
+    def widened(self, factors: Mapping[str, float]) -> Self:
+        """With the limits of these checks so many times as far out. Its state is this chart's."""
+        return self.widened_by(math.prod(factors.values()))
+
+    def widened_by(self, factor: float) -> Self:
+        raise DesignError("this chart's limits cannot move, so it takes no hold_rate")
 
     def next_run(self, state: State) -> None:
         """Begin a new production run, if the chart knows of runs."""

@@ -15,6 +15,7 @@ class Line:
     # Its limits: a number, or the field that holds one for each point.
     lower: str | float | None = None
     upper: str | float | None = None
+    moved: tuple[str, str] | None = None  # fields that replace those numbers where a point has them
     limit_label: str = "limit"
     signals: bool = True  # passing them is a signal of the chart, and not another kind of alarm
 

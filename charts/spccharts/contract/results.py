@@ -14,6 +14,7 @@ Detail = dict[str, Any]
 Limit = float | list[float] | None  # for all the points, or for each
 
 CONTROL = "control"
+CHART = "chart"  # the check that is the chart's own statistic
 
 
 class Explanation(Struct):
@@ -31,6 +32,8 @@ class Signal(Struct):
     explain: Callable[[], Explanation]
     cause: str = CONTROL
     severity: Severity = "warning"
+    check: str = CHART  # which of a chart's checks gave it
+    lags: bool = False  # it comes from an average that takes a while to follow a change
 
 
 class Advice(Struct):
@@ -51,6 +54,9 @@ class Results(Struct):
     details: tuple[Callable[[int], Detail], ...] = ()
     advice: Callable[[int], Sequence[Advice]] | None = None
     samples: list[int] | None = None  # the sample behind each point, unless it is one for one
+    scores: Callable[[int], float] | None = (
+        None  # for `Chart.normal_score`, if judging has found them
+    )
 
     def limits_at(self, point: int) -> tuple[float | None, float | None]:
         lcl, ucl = self.lcl, self.ucl

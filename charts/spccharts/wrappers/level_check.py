@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from pydantic import Field
+
 from spccharts.contract.chart import Parameters
 from spccharts.contract.fields import Real, Weight
 from spccharts.contract.results import Detail, Explanation, Results, Signal
@@ -17,6 +19,7 @@ class LevelCheck(Parameters):
     xi: Weight
     lcl: Real | None = None
     ucl: Real | None = None
+    widening: float = Field(1.0, exclude=True)  # by `hold_rate`, so never in a design
 
 
 class Level:
@@ -26,12 +29,12 @@ class Level:
 
     def __init__(self, check: LevelCheck, mean: float, natural: Callable[[float], float]) -> None:
         self._check, self._mean, self._natural = check, mean, natural
-        low = -math.inf if check.lcl is None else check.lcl - mean
-        high = math.inf if check.ucl is None else check.ucl - mean
+        low = -math.inf if check.lcl is None else (check.lcl - mean) * check.widening
+        high = math.inf if check.ucl is None else (check.ucl - mean) * check.widening
         self._bounds = check.xi, low, _MOUNTING * low, _MOUNTING * high, high
 
     def judge(self, results: Results, average: float, centred: list[float]) -> float:
-        """Add to the results of a run, where they hold no signal yet. Gives the average after it."""
+        """Add to the results of a run. Gives the average after it."""
         xi, low, near_low, near_high, high = self._bounds
         averages, mounting = [], []
         for value in centred:
@@ -40,7 +43,7 @@ class Level:
             if not near_low <= average <= near_high:
                 mounting.append(len(averages) - 1)
                 if not low <= average <= high:
-                    results.signals.setdefault(mounting[-1], [self._signal(average)])
+                    results.add_signal(mounting[-1], self._signal(average))
                     average = 0.0
         if mounting:
             results.mounting = {*results.mounting, *mounting}
@@ -48,13 +51,19 @@ class Level:
         return average
 
     def _detail(self, averages: list[float], point: int) -> Detail:
-        return {"level": self._natural(self._mean + averages[point])}
+        detail = {"level": self._natural(self._mean + averages[point])}
+        if self._check.widening != 1:
+            bounds = {"level_lcl": self._bounds[1], "level_ucl": self._bounds[-1]}
+            detail |= {
+                n: self._natural(self._mean + b) for n, b in bounds.items() if math.isfinite(b)
+            }
+        return detail
 
     def _signal(self, average: float) -> Signal:
         rose, level = average > 0, self._natural(self._mean + average)
-        limit = self._natural((self._check.ucl if rose else self._check.lcl) or 0.0)
+        limit = self._natural(self._mean + self._bounds[-1 if rose else 1])
         explain = partial(self._explain, rose, level, limit)
-        return Signal("up" if rose else "down", level, limit, explain)
+        return Signal("up" if rose else "down", level, limit, explain, check="level", lags=True)
 
     def _explain(self, rose: bool, level: float, limit: float) -> Explanation:
         reason = (

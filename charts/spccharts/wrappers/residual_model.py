@@ -1,7 +1,7 @@
 """A design's `model` section, and the chart that applies it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 from spccharts.contract.chart import Figures, Parameters, Simulation, State
 from spccharts.contract.fields import Natural, Positive, Real
 from spccharts.contract.panels import Line, Panel
-from spccharts.contract.results import Detail, Explanation, Results, Signal
+from spccharts.contract.results import CHART, Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Measure, Run, Sample, run_of
 from spccharts.errors import SampleError
 from spccharts.families.measurements import spread as spreads
@@ -25,7 +25,7 @@ from spccharts.wrappers.scores import Knots
 from spccharts.wrappers.wrapper import Wrapper
 
 _STEPS, _RUNS = 400_000, 2000  # the most that a simulated run length may take
-_WILD = 6  # sd from the mean
+_USUAL, _WILD = 2, 6  # sd from the mean
 
 
 class SpreadCheck(Parameters):
@@ -98,7 +98,13 @@ class Modelled(Wrapper):
         if level := model.level:
             low, high = (None if x is None else model.natural(x) for x in (level.lcl, level.ucl))
             line = Line(
-                "level", "level", role="check", lower=low, upper=high, limit_label="its limit"
+                "level",
+                "level",
+                role="check",
+                lower=low,
+                upper=high,
+                moved=("level_lcl", "level_ucl"),
+                limit_label="its limit",
             )
             panels[0] = Panel("Readings, and their level, which signals too", (*lines, line))
         if model.takes == "bins":
@@ -134,6 +140,7 @@ class Modelled(Wrapper):
         scorer, spread, level = self._parts
         scores, forecasts, recent = scorer.score(centred, run.times, recent, before)
         results = self.inner.judge(inner, Run(scores, run.sizes, run.times))
+        results.scores = partial(self._score_of, centred, forecasts, scores)
         results.details += (partial(_expectation, self.model, centred, forecasts),)
         for point, (signal,) in results.signals.items():
             told = signal.direction, signal.explain, centred[point], float(forecasts[point])
@@ -144,6 +151,25 @@ class Modelled(Wrapper):
             average = level.judge(results, average, centred)
         state[:] = inner, recent, average, run.times[-1]
         return results
+
+    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
+        return results.scores(index) if results.scores else None
+
+    def _score_of(
+        self, centred: list[float], forecasts: Sequence[float], scores: list[float], index: int
+    ) -> float:
+        """A reading that is back in its usual range is no new trouble, however suddenly it came."""
+        score = scores[index]
+        is_return = abs(centred[index]) < _USUAL * self.model.sd < abs(forecasts[index])
+        return max(-2.0, min(score, 2.0)) if is_return else score
+
+    def widened(self, factors: Mapping[str, float]) -> Self:
+        model, inner = self.model, self.inner.widened_by(factors.get(CHART, 1))
+        if (spread := model.spread) and "spread" in factors:
+            model = model.changed(spread=spread.changed(ucl=spread.ucl * factors["spread"]))
+        if model.level and "level" in factors:
+            model = model.changed(level=model.level.changed(widening=factors["level"]))
+        return self.changed(inner=inner, model=model)
 
     def run_length(self, shift: float) -> Figures:
         """Simulated, and infinite if it is too long for that."""
@@ -228,8 +254,10 @@ class Modelled(Wrapper):
                 ucl = check.ucl * spreads.relative_reach(len(values), self.model.width or 2)
                 details[-1] = {"spread": sd, "spread_ucl": ucl}
                 if sd > ucl:
-                    signal = Signal("up", sd, ucl, partial(_explain_spread, sd, ucl))
-                    results.signals.setdefault(point, [signal])
+                    signal = Signal(
+                        "up", sd, ucl, partial(_explain_spread, sd, ucl), check="spread"
+                    )
+                    results.add_signal(point, signal)
         results.details += (details.__getitem__,)
 
 

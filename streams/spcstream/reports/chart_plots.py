@@ -121,6 +121,8 @@ def _draw(axis: Any, data: _Points, panel: Panel) -> None:
     breaks = 1 + np.flatnonzero(np.diff(data[panel.segments]) != 0) if panel.segments else None
     for line in panel.lines:
         y, limits = data.of(line), [data.limit(line.lower), data.limit(line.upper)]
+        for place, field in enumerate(line.moved or ()):
+            limits[place] = np.where(np.isnan(data[field]), limits[place], data[field])
         style: dict[str, Any] = {"label": line.label}
         style |= {"color": _COLOURS[line.role]} if line.item is None else {}
         style |= {} if line.role == "data" else {"marker": ""}

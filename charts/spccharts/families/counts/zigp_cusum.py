@@ -84,6 +84,9 @@ class ZigpCusum(ZigpChart):
             f"counts have risen: {lately} {counted / n:.4g} against a usual {self.law.mean:.3g}."
         )
 
+    def widened_by(self, factor: float) -> Self:
+        return self.changed(h=max(self.h, 0.1) * factor)
+
     def run_length(self, shift: float) -> Figures:
         law = self.law.shifted(shift)
         return {"arl": chain_arl(self._scores(law), law.support[1], self.h, nodes=FINE)}

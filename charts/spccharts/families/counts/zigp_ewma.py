@@ -10,7 +10,7 @@
 
 import math
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Field
 
@@ -73,6 +73,9 @@ class ZigpEwma(ZigpChart):
             f"counts have risen: the latest is {count}, and their moving average is "
             f"{average:.4g} against a usual {self.law.mean:.3g} (limit {self.h:.4g})."
         )
+
+    def widened_by(self, factor: float) -> Self:
+        return self.changed(h=self.h + max(self.h - self.law.mean, self.xi) * (factor - 1))
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": _arl(self.law.shifted(shift), self.xi, self.origin, self.h, FINE)}

@@ -7,7 +7,7 @@
 """
 
 from functools import cached_property, partial
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
@@ -77,6 +77,9 @@ class Cusum(NormalChart):
     def _explain(self, rose: bool, total: float, n: int) -> Explanation:
         since = "with this value" if n == 1 else f"over the last {n} values"
         return Explanation(f"{self._moved(rose, total / n + self.k)}, {since}.")
+
+    def widened_by(self, factor: float) -> Self:
+        return self.changed(h=self.h * factor)
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": float(zero_state_arl(self.k, self.h, self.side, np.array([shift]))[0])}

@@ -8,7 +8,7 @@
 
 import math
 from functools import cached_property, partial
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
@@ -100,6 +100,9 @@ class Ewma(NormalChart):
     def _explain(self, distance: float) -> Explanation:
         moved = self._moved(distance > 0, abs(distance) / self.sd)
         return Explanation(f"{moved}, by its moving average.")
+
+    def widened_by(self, factor: float) -> Self:
+        return self.changed(k=self.k * factor)
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": _arl(self.xi, self.k, self.side, shift)}

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from spccharts.contract.chart import Chart, Parameters, Simulation
 from spccharts.contract.fields import Positive, Real, Side
+from spccharts.contract.results import Results
 from spccharts.contract.samples import Run, Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
@@ -36,6 +37,11 @@ class NormalChart(Chart):
         for data in run.data:
             if type(data) is list:
                 raise SampleError("this chart takes one value at a time, not a subgroup", "value")
+
+    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
+        data = run.data[index]
+        values = data if isinstance(data, list) else [data]
+        return (math.fsum(values) / len(values) - self.mean) / self.sd * math.sqrt(len(values))
 
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         values = simulation.rng.normal(self.mean + shift * self.sd, self.sd, n)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -40,6 +40,13 @@ class Shewhart(NormalChart):
     def gap(self, state: State) -> Results:
         state[:] = self.start()
         return super().gap(state)
+
+    def widened_by(self, factor: float) -> Self:
+        if self.rules:
+            raise DesignError(
+                "wider limits do not quieten run rules, so drop either rules or hold_rate"
+            )
+        return self.changed(k=self.k * factor)
 
     def _limits_in_words(self, standard_error: float) -> str:
         sides = zip(("below", "above"), self._limits_at(self.k * standard_error), strict=True)

@@ -131,6 +131,9 @@ class Sprt(NormalChart):
         details, advice = (partial(_detail, steps),), partial(self._advice, steps, times)
         return Results(totals, g, h, signals, mounting, details, advice)
 
+    def widened_by(self, factor: float) -> Self:
+        return self.changed(h=self.h * factor)
+
     def run_length(self, shift: float) -> Figures:
         figures = self.plan.figures(shift, self.d)
         if self.m and self.d:

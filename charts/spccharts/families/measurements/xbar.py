@@ -88,8 +88,8 @@ class Xbar(Shewhart):
             highs.append(self.mean + reach)
             signal, spread = self._signal(state, mean, reach), self._spread_of(values)
             spread_details.append(spread)
-            if signal := signal or self._spread_signal(state, spread):
-                signals[point] = [signal]
+            if found := [each for each in (signal, self._spread_signal(state, spread)) if each]:
+                signals[point] = found
         lcl, ucl = None if self.side == "upper" else lows, None if self.side == "lower" else highs
         return Results(means, lcl, ucl, signals, details=(spread_details.__getitem__,))
 
@@ -108,7 +108,7 @@ class Xbar(Shewhart):
         width, wide = spread["spread"], spread["spread"] > spread["spread_ucl"]
         limit = spread["spread_ucl" if wide else "spread_lcl"]
         explain = partial(spreads.explain, self.spread, width, limit)
-        return Signal("up" if wide else "down", width, limit, explain)
+        return Signal("up" if wide else "down", width, limit, explain, check="spread")
 
     def run_length(self, shift: float) -> Figures:
         other, shift = _companion_chance(self.spread, self.n, self.k, 1), shift * math.sqrt(self.n)

@@ -17,7 +17,8 @@ from scipy.special import betaincinv, chdtrc, chdtri, chndtr, fdtri
 from spccharts.contract.chart import Figures, Fit, Simulation
 from spccharts.contract.fields import Real, listed
 from spccharts.contract.panels import Panel, list_lines
-from spccharts.contract.samples import Measure, Sample
+from spccharts.contract.results import Results
+from spccharts.contract.samples import Measure, Run, Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.particles.room_fit import RoomFit
@@ -100,6 +101,9 @@ class Hotelling(SingleSampleChart):
 
     def doubts(self, fit: RoomFit) -> list[str]:
         return sparse_doubt(fit)
+
+    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
+        return math.sqrt(2 * results.statistics[index]) - math.sqrt(2 * self.bins - 1)  # Fisher's
 
     def run_length(self, shift: float) -> Figures:
         if self.takes == "bins":

@@ -27,6 +27,7 @@ from spccharts.families.particles.evidence import Evidence, joint_arl
 from spccharts.families.particles.particle_cusum_design import choose_limits, tuned
 from spccharts.families.particles.room import Room
 from spccharts.families.particles.sizes import log_mid_sizes
+from spccharts.numerics.count_scores import count_score
 from spccharts.numerics.markov import FINE
 
 _CHANGES: tuple[tuple[str, Direction], ...] = (
@@ -101,7 +102,9 @@ class ParticleCusum(BinsChart):
             shares.append(highest)
             if highest > 1:
                 explain = partial(self._explain, which, state[which], time)
-                signals[point] = [Signal(_CHANGES[which][1], highest, 1.0, explain)]
+                signals[point] = [
+                    Signal(_CHANGES[which][1], highest, 1.0, explain, check=_CHANGES[which][0])
+                ]
                 state[:] = self.start()
             elif 3 * highest > 1:
                 mounting.add(point)
@@ -127,6 +130,15 @@ class ParticleCusum(BinsChart):
             if total / self.h[index] > highest:
                 highest, which = total / self.h[index], index
         return highest, which
+
+    def widened_by(self, factor: float) -> Self:
+        return self.changed(
+            h=tuple(h * factor for h in self.h), burst=self.burst and self.burst * factor
+        )
+
+    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
+        mean = self.room.rate * (1.0 if self.room.sizes == (1.0,) else run.sizes[index])
+        return count_score(sum(run.data[index]), mean, mean + self.room.dispersion * mean**2)
 
     def arl_in(self, room: Room) -> float:
         increments = self._evidence.increments(room, self._evidence.mix_shapes(room, 200_000))

@@ -123,6 +123,12 @@ class SingleSampleChart(BinsChart):
             else math.nextafter(self.ucl + margin, math.inf)
         )
 
+    def widened_by(self, factor: float) -> Self:
+        if self.lcl is None:
+            return self.changed(ucl=(self.ucl or 1) * factor)
+        further = max(self.ucl - self.lcl, 1e-9) / 2 * (factor - 1)
+        return self.changed(lcl=self.lcl - further, ucl=self.ucl + further)
+
     def arl_in(self, room: Room) -> float:
         rng, draws, signals = seeded(), 0, 0
         while signals < _SIGNALS and draws < _MAX_DRAWS:

@@ -20,6 +20,7 @@ from spccharts.errors import DesignError
 from spccharts.numerics import katz
 from spccharts.numerics.arrays import Array, Numbers
 from spccharts.numerics.calibration import smallest_limit
+from spccharts.numerics.count_scores import count_score
 from spccharts.numerics.plausible import even_chances
 from spccharts.numerics.tails import has_longer_tail, upper_limit
 
@@ -150,6 +151,15 @@ class RateChart(Chart):
         return Explanation(
             f"the {self._noun} {count * scale / size:.5g}{counted} is {'above' if rose else 'below'} "
             f"the limit of {limit:.5g}; the usual is {self.centre * scale:.5g}."
+        )
+
+    def widened_by(self, factor: float) -> Self:
+        return self.changed(k=self.k * factor)
+
+    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
+        size = run.sizes[index] if self.uses_size else 1.0
+        return count_score(
+            run.data[index], self.centre * size, self.variance(self.centre, size) * size**2
         )
 
     def run_length(self, shift: float) -> Figures:
