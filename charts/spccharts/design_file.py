@@ -2,17 +2,20 @@
 
 import hashlib
 import re
+from functools import lru_cache
 from typing import Any, Self
 
 import orjson
 from pydantic import Field, ValidationError
 
+from spccharts.contract.alarming import Alarming
 from spccharts.contract.chart import Chart, Parameters
 from spccharts.contract.fields import Duration, Natural
 from spccharts.errors import DesignError, explain
 from spccharts.registry import chart_class
 from spccharts.wrappers.class_limits import Classed, ClassLimits
 from spccharts.wrappers.specification import Limited, Limits
+from spccharts.wrappers.stuck import Stuck, StuckWatch
 
 FORMAT = 1
 MAX_NAME = 256
@@ -33,6 +36,8 @@ class Design(Parameters):
     model: dict[str, Any] | None = None
     limits: dict[str, Any] | None = None
     class_limits: dict[str, Any] | None = None
+    stuck: dict[str, Any] | None = None
+    alarming: dict[str, Any] | None = None
     quiet: Natural | None = None
     no_data_after: Duration | None = None
     late_after: Duration | None = None
@@ -98,8 +103,18 @@ class Design(Parameters):
 
     def chart_digest(self) -> bytes:
         """The same for designs that build the same chart."""
-        parts = [self.chart, self.parameters, self.model, self.limits, self.class_limits]
+        parts = [
+            self.chart,
+            self.parameters,
+            self.model,
+            self.limits,
+            self.class_limits,
+            self.stuck,
+        ]
         return hashlib.sha256(orjson.dumps(parts)).digest()
+
+    def alarm_rules(self) -> Alarming | None:
+        return None if self.alarming is None else _alarm_rules(orjson.dumps(self.alarming))
 
     def build(self) -> Chart:
         """The chart that this design describes."""
@@ -113,9 +128,21 @@ class Design(Parameters):
                 chart = Limited(inner=chart, limits=Limits.model_validate(self.limits))
             if self.class_limits is not None:
                 chart = Classed(inner=chart, section=ClassLimits.model_validate(self.class_limits))
+            if self.stuck is not None:
+                chart = StuckWatch(inner=chart, stuck=Stuck.model_validate(self.stuck))
+            if (alarming := self.alarm_rules()) and alarming.held_arl0:
+                chart.widened({})  # refuse now what could not be done later
             return chart
         except ValidationError as error:
             raise DesignError(f"the {self.chart} parameters are wrong: {explain(error)}") from None
+
+
+@lru_cache(maxsize=1024)  # many designs have the same
+def _alarm_rules(section: bytes) -> Alarming:
+    try:
+        return Alarming.model_validate_json(section)
+    except ValidationError as error:
+        raise DesignError(f"the design's alarming section is wrong: {explain(error)}") from None
 
 
 def _content_id(content: dict[str, Any]) -> str:

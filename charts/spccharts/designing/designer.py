@@ -5,13 +5,15 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
+from scipy.special import ndtri
 
+from spccharts.contract.alarming import Alarming
 from spccharts.contract.chart import Chart, Fit, Parameters
 from spccharts.contract.fields import Duration, Natural, format_duration
 from spccharts.contract.history import History
 from spccharts.contract.task import DesignTask
 from spccharts.design_file import Design
-from spccharts.designing import model_fitting
+from spccharts.designing import health, model_fitting
 from spccharts.designing.phase1.choice import Choice, choose, objections
 from spccharts.designing.phase1.exclusions import without
 from spccharts.designing.phase1.findings import findings
@@ -31,6 +33,7 @@ _NEVER = 1e100
 class _Common(Parameters):
     """Settings that every chart has."""
 
+    hold_rate: bool = False
     quiet: Natural | None = None
     state: str | None = None
     no_data_after: Duration | None = None
@@ -56,6 +59,7 @@ def design_from(
     phase1: dict[str, Any] = {"source": None, "rows": None, "columns": {}, **(provenance or {})}
     phase1 |= {"checksum": history and history.checksum(), "exclusions": []}
     interval, study = interval or (history.interval if history else None), None
+    most_gaps = health.most_gaps(history) if history else None
     if history is not None:
         history, phase1["exclusions"] = without(history, exclude, outliers=exclude_outliers)
         study = Study(history)
@@ -77,19 +81,48 @@ def design_from(
         task.note(
             "Its limits lie beyond what its model can give, so it may be slow or never signal."
         )
-    return Design.create(
+    made = Design.create(
         stream=stream,
         chart=choice.kind,
         parameters=fit.chart.model_dump(mode="json", by_alias=True, exclude_none=True),
         model=model,
         limits=limits,
         class_limits=classed,
-        **task.pick(*_Common.model_fields),
+        stuck=_stuck(task, study, family),
+        alarming=_alarming(task, fit.performance.get("arl0_target") or attained, most_gaps),
+        **task.pick(*_Common.model_fields.keys() - {"hold_rate"}),
         performance=plain({"arl0": attained, **fit.performance}),
         phase1=phase1
         | {"interval": plain(interval), "estimator": fit.estimator, "why": choice.why or None},
         notes=task.notes,
     )
+    made.build()  # settings that do not go together show here
+    return made
+
+
+def _stuck(task: DesignTask, study: Study | None, family: type[Chart]) -> dict[str, Any] | None:
+    wanted = task.get("stuck", True)
+    if not family.point_per_sample:
+        if not isinstance(wanted, bool):
+            raise DesignError("this chart judges whole lots, so it cannot tell a stuck sensor")
+        return None
+    # Pass/fail units are alike by nature.
+    return health.stuck_section(
+        None if study is None or study.shape == "units" else study.history, wanted
+    )
+
+
+def _alarming(task: DesignTask, arl0: float, most_gaps: int | None) -> dict[str, Any]:
+    arl0, no_data = min(max(arl0, 4.0), MAX_ARL0), task.get("no_data", True)
+    if not no_data and task.has("no_data_after"):
+        raise DesignError("no_data=false turns off what no_data_after sets; drop one")
+    section = Alarming(
+        jump=round(float(-ndtri(1 / (4 * max(arl0, 370)))), 3),
+        no_data=no_data,
+        most_gaps=most_gaps if no_data else None,
+        held_arl0=plain(arl0) if task.get("hold_rate") else None,
+    )
+    return section.model_dump(mode="json", exclude_defaults=True)
 
 
 def plain(figures: Any) -> Any:
@@ -134,6 +167,7 @@ def _validated(
         family.Options,
         class_limits.Options if takes_bins else Limits,
         _Common,
+        health.Options,
     ]
     return validated(
         settings, kind, *models, *[model_fitting.Options] * issubclass(family, NormalChart)
