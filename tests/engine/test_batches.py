@@ -33,8 +33,9 @@ def variant(name, stream, **changes):
 def designs():
     for name in NAMES:
         yield variant(name, f"{name}/*")
-        yield variant(name, f"{name}/*", state="night", quiet=5)
-        yield variant(name, f"{name}/timed", no_data_after=100.0, late_after=50.0)
+        held = {"jump": 2.5, "most_gaps": 1, "held_arl0": None if "nbe" in name else 30}
+        yield variant(name, f"{name}/*", state="night", quiet=5, alarming=held)
+        yield variant(name, f"{name}/timed", no_data_after=100.0, late_after=50.0, alarming=held)
 
 
 def unruly_feed(rng, name, stream):

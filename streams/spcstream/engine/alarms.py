@@ -1,19 +1,20 @@
 """An alarm's life, apart from its detection: raised once, joined, cleared after a quiet spell."""
 
 import hashlib
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import orjson
 from msgspec import Struct
 
-from spccharts.contract.results import CONTROL, Signal
+from spccharts.contract.results import CHART, CONTROL, Signal
 from spcstream.engine.catalog import ActiveDesign
+from spcstream.engine.episode import JUMP, Episode
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.times import format_time
 
 NO_DATA = "no-data"
+ON_TOP = "control on top"  # the key of an alarm for new trouble while the control alarm stands
 
 
 class Moment(Struct):
@@ -31,10 +32,18 @@ class OpenAlarm:
     signals: int = 1
     calm: int = 0
     acknowledged: bool = False
+    is_real: bool = False  # by an operator's verdict
+    episode: Episode | None = None
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        return cls(**{**saved, "raised": AlarmEvent(**saved["raised"])})
+        episode = Episode(**saved["episode"]) if saved.get("episode") else None
+        return cls(**{**saved, "raised": AlarmEvent(**saved["raised"]), "episode": episode})
+
+    @property
+    def check(self) -> str:
+        """The one whose limit it widens. That of an alarm on top must not move the chart's."""
+        return str((self.raised.detail or {}).get("check", CHART)) if self.episode else JUMP
 
     def follow_up(
         self, event: Literal["cleared", "acknowledged"], now: Moment, message: str
@@ -49,7 +58,7 @@ class OpenAlarm:
         )
 
 
-OpenAlarms = dict[str, OpenAlarm]  # by cause
+OpenAlarms = dict[str, OpenAlarm]  # by cause, or ON_TOP
 
 
 def count_calm(alarms: OpenAlarms, mounting: bool) -> int:
@@ -62,21 +71,32 @@ def count_calm(alarms: OpenAlarms, mounting: bool) -> int:
     return longest
 
 
-def advance(
-    alarms: OpenAlarms, signals: Sequence[Signal], now: Moment, active: ActiveDesign, shelved: bool
+def take_signals(
+    alarms: OpenAlarms,
+    keyed: dict[str, Signal],
+    now: Moment,
+    active: ActiveDesign,
+    shelved: bool,
 ) -> list[AlarmEvent]:
-    """Raise, join and clear alarms at a point that was counted. While it is shelved, none is raised."""
+    """Each joins the alarm under its key, or raises one unless the stream is shelved."""
     events = []
-    for signal in signals:
-        if alarm := alarms.get(signal.cause):
+    for key, signal in keyed.items():
+        if alarm := alarms.get(key):
             alarm.signals, alarm.calm = alarm.signals + 1, 0
         elif not shelved:
-            events.append(open_alarm(alarms, signal, now, active))
-    for cause in [cause for cause, alarm in alarms.items() if alarm.calm >= active.quiet]:
-        alarm = alarms.pop(cause)
-        message = f"back to normal after {_plural(alarm.signals, 'signal')}."
-        events.append(alarm.follow_up("cleared", now, message))
+            events.append(open_alarm(alarms, signal, now, active, key))
     return events
+
+
+def clear_calm(alarms: OpenAlarms, now: Moment, quiet: int) -> list[tuple[OpenAlarm, AlarmEvent]]:
+    cleared = []
+    for key in [key for key, alarm in alarms.items() if alarm.calm >= quiet]:
+        alarm = alarms.pop(key)
+        message = f"back to normal after {_plural(alarm.signals, 'signal')}."
+        if key == ON_TOP and CONTROL in alarms:
+            message = "no longer new; the earlier alarm still stands."
+        cleared.append((alarm, alarm.follow_up("cleared", now, message)))
+    return cleared
 
 
 def clear_all(alarms: OpenAlarms, now: Moment, message: str) -> list[AlarmEvent]:
@@ -97,9 +117,13 @@ def acknowledge(
     return events
 
 
-def open_alarm(alarms: OpenAlarms, signal: Signal, now: Moment, active: ActiveDesign) -> AlarmEvent:
+def open_alarm(
+    alarms: OpenAlarms, signal: Signal, now: Moment, active: ActiveDesign, key: str
+) -> AlarmEvent:
     explanation = signal.explain()
     detail = explanation.detail
+    if active.rules and signal.check != CHART:
+        detail = {**(detail or {}), "check": signal.check}
     if explanation.began is not None:
         detail = {**(detail or {}), "began": format_time(explanation.began)}
     # The id comes from the input alone. A statistic's last digit may differ between machines.
@@ -121,7 +145,9 @@ def open_alarm(alarms: OpenAlarms, signal: Signal, now: Moment, active: ActiveDe
         observation=now.observation,
         detail=detail,
     )
-    alarms[signal.cause] = OpenAlarm(raised)
+    alarms[key] = OpenAlarm(
+        raised, episode=Episode([signal.check]) if active.rules and key == CONTROL else None
+    )
     return raised
 
 

@@ -6,6 +6,7 @@ from typing import Self
 from weakref import WeakValueDictionary
 
 from spccharts import Design, SampleError
+from spccharts.contract.alarming import Alarming
 from spccharts.contract.chart import Chart
 from spccharts.contract.samples import Measure
 
@@ -15,7 +16,7 @@ _LEAST_SILENCE = 300.0  # seconds; anything shorter would cry wolf at every hicc
 _charts: WeakValueDictionary[bytes, Chart] = WeakValueDictionary()
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class ActiveDesign:
     """What the engine needs of a design."""
 
@@ -28,6 +29,8 @@ class ActiveDesign:
     longest_pause: float | None  # the same by the observations' own times, if the user set it
     late_after: float | None
     minds_times: bool  # it has one of the last two
+    rules: Alarming | None
+    held_arl0: float | None
 
     @classmethod
     def of(cls, design: Design) -> Self:
@@ -39,16 +42,19 @@ class ActiveDesign:
             if isinstance(interval, float)
             else None
         )
+        rules = design.alarm_rules()
         return cls(
             id=design.id,
             kind=design.chart,
             chart=chart,
             measure=chart.measure,
             quiet=design.quiet or chart.quiet,
-            silence=design.no_data_after or usual,
+            silence=None if rules and not rules.no_data else design.no_data_after or usual,
             longest_pause=design.no_data_after,
             late_after=design.late_after,
             minds_times=bool(design.no_data_after or design.late_after),
+            rules=rules,
+            held_arl0=rules.held_arl0 if rules else None,
         )
 
 

@@ -1,6 +1,6 @@
 """What an operator can tell a running engine."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -28,6 +28,7 @@ class Command(Parameters):
     cause: Annotated[str, Field(max_length=MAX_NAME)] = ""
     note: Annotated[str, Field(max_length=4000)] = ""
     alarm: Name | None = None  # for acknowledge; without it, every open alarm of the stream
+    verdict: Literal["real", "false"] | None = None  # for acknowledge
     until: Time | None = None  # for shelve; a time gone by ends the shelving
     state: Name | None = None  # for switch
 
@@ -35,9 +36,15 @@ class Command(Parameters):
     def _complete(self) -> Self:
         if self.action == "shelve" and self.until is None:
             raise ValueError("shelving needs an expiry")
+        if self.verdict and self.action != "acknowledge":
+            raise ValueError("a verdict goes with acknowledge")
         if self.action == "switch" and self.state is None:
             raise ValueError("a switch needs the room state")
         return self
+
+    def said(self) -> dict[str, Any]:
+        """What an acknowledgement records."""
+        return self.model_dump(include={"by", "cause", "note", "verdict"}, exclude_none=True)
 
 
 def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
@@ -64,12 +71,22 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
         case "start-run" if known.design == active.id:
             active.chart.next_run(known.chart)
         case "reset":
-            known.design, known.chart = active.id, active.chart.start()
+            known.restart(active)
+            known.gaps = 0
             known.seq = known.time = known.arrived = None
             return alarms.clear_all(known.alarms, now, f"closed because {by} reset the chart.")
         case "acknowledge":
-            said = command.model_dump(include={"by", "cause", "note"})
+            _take_verdict(known, command)
             return alarms.acknowledge(
-                known.alarms, command.alarm, now, f"acknowledged by {by}.", said
+                known.alarms, command.alarm, now, f"acknowledged by {by}.", command.said()
             )
     return []
+
+
+def _take_verdict(known: StreamState, command: Command) -> None:
+    """A real alarm widens no limit. If it has cleared and done so already, that is undone."""
+    for alarm in known.alarms.values():
+        if command.verdict and command.alarm in (None, alarm.raised.id):
+            alarm.is_real = command.verdict == "real"
+    if command.verdict == "real" and command.alarm and known.widening:
+        known.widening.give_back(command.alarm)

@@ -4,14 +4,12 @@ import math
 from operator import itemgetter
 
 from spccharts import SampleError
-from spccharts.contract.fields import format_duration
-from spcstream.engine import alarms
-from spcstream.engine.alarms import NO_DATA, Moment
+from spcstream.engine.alarms import NO_DATA
+from spcstream.engine.arrival import on_arrival
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign, Catalog
 from spcstream.engine.reporting import Outcome, Reporter
 from spcstream.engine.stream_state import StreamState
-from spcstream.messages.events import Event
 
 MAX_STREAMS = 250_000  # a design for `*` must not let a flood of names fill the memory
 
@@ -56,7 +54,7 @@ class Engine:
             return length == 1
         room = run.state or (known.state if known else None)
         active = (room is None and self.catalog.found.get(stream)) or self._design(stream, room)
-        if length > 1 and not _is_smooth(run, active, known.time if known else None):
+        if length > 1 and not _is_smooth(run, active, known):
             return False
         chart, is_gap = active.chart, run.data[0] is None
         if not is_gap:
@@ -65,14 +63,27 @@ class Engine:
                 raise SampleError(f"the {active.kind} chart of {stream!r} {reason}", run.measure)
             chart.check(run)
         known = known or self._new_stream(stream, active)
-        if NO_DATA in known.alarms or known.design != active.id or active.minds_times:
-            for event in _on_arrival(run, known, active):
+        if (
+            is_gap
+            or known.gaps
+            or NO_DATA in known.alarms
+            or known.design != active.id
+            or active.minds_times
+        ):
+            for event in on_arrival(run, known, active):
                 outcomes.append((run.places[0], event))
         known.count(run, room)
         self.changed.add(stream)
         self.judged += length
+        chart = known.widening.chart(active) if known.widening else chart
         results = chart.gap(known.chart) if is_gap else chart.judge(known.chart, run)
-        if results.signals or known.alarms or results.advice or self.reporter.points:
+        if (
+            results.signals
+            or known.alarms
+            or results.advice
+            or known.widening
+            or self.reporter.points
+        ):
             outcomes += self.reporter.report(run, results, known, active)
         return True
 
@@ -96,11 +107,17 @@ class Engine:
         return [run for run in runs if run.stream in self.states] + singles
 
 
-def _is_smooth(run: StreamRun, active: ActiveDesign, latest: float | None) -> bool:
+def _is_smooth(run: StreamRun, active: ActiveDesign, known: StreamState | None) -> bool:
     """Whether the observations after the first concern the chart alone."""
     if (not all(run.data) and None in run.data) or not run.is_in_sequence():
         return False
+    if arl0 := active.held_arl0:
+        goes_on = known and known.design == active.id
+        most = known.points_until_limits_move(active, arl0) if known and goes_on else active.quiet
+        if len(run.data) > most:
+            return False
     if active.minds_times:
+        latest = known.time if known else None
         late_after, longest_pause = active.late_after or math.inf, active.longest_pause or math.inf
         for time in run.times:
             if time is not None:
@@ -108,30 +125,3 @@ def _is_smooth(run: StreamRun, active: ActiveDesign, latest: float | None) -> bo
                     return False
                 latest = time if latest is None or time > latest else latest
     return True
-
-
-def _on_arrival(run: StreamRun, known: StreamState, active: ActiveDesign) -> list[Event]:
-    """What the arrival of a run's first observation means, before its data are judged."""
-    events: list[Event]
-    time, events = run.times[0], []
-    if time is not None and known.time is not None:
-        if active.late_after and known.time - time > active.late_after:
-            late = format_duration(known.time - time)
-            raise SampleError(f"it is {late} older than the stream's latest observation", "time")
-        longest = active.longest_pause
-        if (
-            longest
-            and time - known.time > longest
-            and known.may_report_silence(run.arrivals[0] or time)
-        ):
-            events.append(known.report_silence(run.stream, active, known.time, longest))
-    if NO_DATA in known.alarms or known.design != active.id:
-        now = Moment(run.stream, known.observations + 1, time)
-        if silence := known.alarms.pop(NO_DATA, None):
-            events.append(silence.follow_up("cleared", now, "data are coming again."))
-        if known.design != active.id:
-            known.design, known.chart = active.id, active.chart.start()
-            events += alarms.clear_all(
-                known.alarms, now, f"closed because design {active.id} took over."
-            )
-    return events

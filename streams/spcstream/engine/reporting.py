@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spccharts import SampleError
-from spccharts.contract.results import CONTROL, Results, Signal
+from spccharts.contract.results import CONTROL, Advice, Results, Signal
 from spcstream.engine import alarms
-from spcstream.engine.alarms import Moment
+from spcstream.engine.alarms import ON_TOP, Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.stream_state import StreamState
-from spcstream.messages.events import Event, Point, Request
+from spcstream.engine.widening import Widening
+from spcstream.messages.events import AlarmEvent, Event, Point, Request
 from spcstream.messages.times import format_time
 
 Outcome = tuple[int, Event | SampleError]  # with the place of the observation that caused it
@@ -33,33 +34,73 @@ class Reporter:
         outcomes: list[Outcome] = []
         opened, signalled, advise = known.alarms, results.signals, self.requests and results.advice
         every_point, first = self.points or advise, known.observations - len(run.data) + 1
+        widened = (
+            known.widening.factors() if known.widening else None
+        )  # they move only at a run's end
         for point, statistic in enumerate(results.statistics):
-            may_clear = (
-                opened
-                and statistic is not None
-                and alarms.count_calm(opened, point in results.mounting) >= active.quiet
-            )
-            if not (every_point or may_clear or point in signalled):
-                continue
-            index = results.samples[point] if results.samples else point
-            place, signals = run.places[index], signalled.get(point, ())
-            now = Moment(run.stream, first + index, run.times[index], run.data[index])
-            if self.points or (signals and self.signal_points):
-                outcomes.append((place, _point(run, index, results, point, signals, now, active)))
-            if signals or may_clear:
-                shelved = known.is_shelved(run.arrivals[index] or now.time)
-                events = alarms.advance(opened, signals, now, active, shelved)
-                outcomes += [(place, event) for event in events]
-            for advice in advise(point) if advise else ():
-                time, at, number = format_time(now.time), format_time(advice.at), now.observation
-                action, message, detail = advice.action, advice.message, advice.detail
-                outcomes.append(
-                    (
-                        place,
-                        Request(run.stream, time, active.id, action, at, message, number, detail),
+            may_clear, on_top = False, None
+            if opened and statistic is not None:
+                may_clear, on_top = _count(run, results, point, known, active)
+            if every_point or may_clear or on_top or point in signalled:
+                index = results.samples[point] if results.samples else point
+                place, signals = run.places[index], signalled.get(point, ())
+                now = Moment(run.stream, first + index, run.times[index], run.data[index])
+                if self.points or ((signals or on_top) and self.signal_points):
+                    outcomes.append(
+                        (place, _point(run, index, results, point, widened, now, active))
                     )
-                )
+                if signals or may_clear or on_top:
+                    shelved = known.is_shelved(run.arrivals[index] or now.time)
+                    events = _advance(known, signals, on_top, now, active, shelved)
+                    outcomes += [(place, event) for event in events]
+                for advice in advise(point) if advise else ():
+                    outcomes.append((place, _request(advice, now, active)))
+            if known.widening and statistic is not None and CONTROL not in opened:
+                known.widening.rest(active.held_arl0 or 0)
         return outcomes
+
+
+def _count(
+    run: StreamRun, results: Results, point: int, known: StreamState, active: ActiveDesign
+) -> tuple[bool, Signal | None]:
+    """Count a point while alarms are open. Gives whether one may clear, and any new kind of trouble."""
+    mounting, on_top, standing = point in results.mounting, None, known.alarms.get(CONTROL)
+    if standing and (episode := standing.episode) and active.rules:
+        score = active.chart.normal_score(run, results, point)
+        jump = active.rules.jump * (known.widening.jump_factor() if known.widening else 1)
+        on_top = episode.new_trouble(results.signals.get(point, ()), score, jump, mounting=mounting)
+        mounting = mounting or episode.is_wide
+    return alarms.count_calm(known.alarms, mounting) >= active.quiet, on_top
+
+
+def _advance(
+    known: StreamState,
+    signals: Sequence[Signal],
+    on_top: Signal | None,
+    now: Moment,
+    active: ActiveDesign,
+    shelved: bool,
+) -> list[AlarmEvent]:
+    keyed: dict[str, Signal] = {}
+    for signal in signals:
+        keyed.setdefault(signal.cause, signal)
+    if on_top:
+        known.alarms[CONTROL].calm = 0  # so that it outlasts the one on top
+        keyed[ON_TOP] = on_top
+    events = alarms.take_signals(known.alarms, keyed, now, active, shelved)
+    for alarm, event in alarms.clear_calm(known.alarms, now, active.quiet):
+        events.append(event)
+        if active.held_arl0 and event.cause == CONTROL and not alarm.is_real:
+            known.widening = known.widening or Widening()
+            known.widening.widen(event.id, alarm.check)
+    return events
+
+
+def _request(advice: Advice, now: Moment, active: ActiveDesign) -> Request:
+    time, at, action = format_time(now.time), format_time(advice.at), advice.action
+    return Request(
+        now.stream, time, active.id, action, at, advice.message, now.observation, advice.detail
+    )
 
 
 def _point(
@@ -67,13 +108,16 @@ def _point(
     index: int,
     results: Results,
     point: int,
-    signals: Sequence[Signal],
+    widened: dict[str, float] | None,
     now: Moment,
     active: ActiveDesign,
 ) -> Point:
     (lcl, ucl), detail = results.limits_at(point), results.detail_at(point)
     if run.measure == "bins" and run.data[index] is not None:
         detail["bins"] = run.data[index]
+    if widened:
+        detail["widening"] = widened
+    signals = results.signals.get(point, ())
     return Point(
         stream=now.stream,
         time=format_time(now.time),

@@ -1,14 +1,16 @@
 """Everything the engine remembers about one stream."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from spccharts.contract.chart import State
 from spccharts.contract.fields import format_duration
-from spccharts.contract.results import Explanation, Signal
-from spcstream.engine.alarms import NO_DATA, Moment, OpenAlarm, OpenAlarms, open_alarm
+from spccharts.contract.results import CONTROL, Explanation, Signal
+from spcstream.engine.alarms import NO_DATA, ON_TOP, Moment, OpenAlarm, OpenAlarms, open_alarm
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign
+from spcstream.engine.widening import Widening
 from spcstream.messages.events import AlarmEvent
 
 _LONG_RUN = 100  # from here, a count that starts again is likelier a reboot than a retry
@@ -27,6 +29,20 @@ class StreamState:
     arrived: float | None = None  # by the clock, for the latest observation
     seq: int | None = None
     shelved_until: float | None = None
+    gaps: int = 0  # empty readings in a row
+    read: float | None = None  # the latest time before those
+    widening: Widening | None = None
+
+    def restart(self, active: ActiveDesign) -> None:
+        self.design, self.chart, self.widening = active.id, active.chart.start(), None
+
+    def points_until_limits_move(self, active: ActiveDesign, arl0: float) -> float:
+        """At the soonest. They move when an alarm clears, and after a quiet spell."""
+        calm = max(
+            (self.alarms[key].calm for key in (CONTROL, ON_TOP) if key in self.alarms), default=0
+        )
+        narrowing = self.widening.points_to_narrowing(arl0) if self.widening else math.inf
+        return min(active.quiet - calm, narrowing)
 
     def has_seen(self, seq: int, time: float | None) -> bool:
         """A number that is not higher marks a duplicate, unless the producer has restarted."""
@@ -46,17 +62,23 @@ class StreamState:
         if time is not None and (self.time is None or time > self.time):
             self.time = time
 
-    def may_report_silence(self, now: float) -> bool:
+    def may_report_silence(self, now: float | None) -> bool:
         return NO_DATA not in self.alarms and not self.is_shelved(now)
 
     def report_silence(
         self, stream: str, active: ActiveDesign, since: float, limit: float
     ) -> AlarmEvent:
-        explanation = Explanation(f"no data for over {format_duration(limit)}.")
-        signal = Signal("up", limit, limit, lambda: explanation, NO_DATA)
-        return open_alarm(
-            self.alarms, signal, Moment(stream, self.observations, since + limit), active
+        now = Moment(stream, self.observations, since + limit)
+        return self._no_data(now, active, limit, f"no data for over {format_duration(limit)}.")
+
+    def report_gaps(self, now: Moment, active: ActiveDesign) -> AlarmEvent:
+        return self._no_data(
+            now, active, self.gaps, f"no data: the last {self.gaps:,} readings were empty."
         )
+
+    def _no_data(self, now: Moment, active: ActiveDesign, limit: float, reason: str) -> AlarmEvent:
+        signal = Signal("up", limit, limit, lambda: Explanation(reason), NO_DATA)
+        return open_alarm(self.alarms, signal, now, active, NO_DATA)
 
     def is_shelved(self, now: float | None) -> bool:
         return self.shelved_until is not None and now is not None and now < self.shelved_until
@@ -64,4 +86,5 @@ class StreamState:
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
         alarms = {cause: OpenAlarm.from_dict(alarm) for cause, alarm in saved["alarms"].items()}
-        return cls(**{**saved, "alarms": alarms})
+        widening = Widening(**saved["widening"]) if saved.get("widening") else None
+        return cls(**{**saved, "alarms": alarms, "widening": widening})

@@ -1,0 +1,64 @@
+"""What goes on while a control alarm stands: more of the same trouble, or trouble of a new kind."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from spccharts.contract.results import CHART, CONTROL, Explanation, Signal
+
+JUMP = "jump"
+
+_SETTLING = 10  # points; whatever signals this soon belongs to the same change
+_CENTRE_WEIGHT, _SPREAD_WEIGHT = 0.1, 0.05
+_MEAN_DISTANCE = 0.8  # of a standard normal value from 0
+_WIDE = 1.4  # times the usual spread, which keeps an alarm from clearing
+
+
+@dataclass(slots=True)
+class Episode:
+    """`centre` and `spread` are those of the normal scores since the latest trouble began."""
+
+    checks: list[str]  # that have signalled
+    age: int = 0  # points since the latest trouble began
+    plain: int = 0  # those of them with no sign of trouble
+    centre: float = 0.0
+    spread: float = 1.0
+
+    @property
+    def is_wide(self) -> bool:
+        return self.spread > _WIDE
+
+    def new_trouble(
+        self, signals: Sequence[Signal], score: float | None, jump: float, *, mounting: bool
+    ) -> Signal | None:
+        """Take in a point. A score must lie `jump` beyond the alarm's own to be a new jump."""
+        self.age += 1
+        self.plain += not (signals or mounting or self.is_wide)
+        found = None if score is None else self._jump(score, jump)
+        for signal in signals:
+            if signal.cause == CONTROL and signal.check not in self.checks:
+                self.checks.append(signal.check)
+                # An average comes late to a change, so it is new only if it has been at rest.
+                waited = self.plain if signal.lags else self.age
+                if waited > _SETTLING and not (signal.check == CHART and score is not None):
+                    found = found or signal
+        if found:
+            self.age = self.plain = 0
+        return found
+
+    def _jump(self, score: float, jump: float) -> Signal | None:
+        distance, reach = score - self.centre, jump * max(1.0, self.spread)
+        self.centre += max(_CENTRE_WEIGHT, 1 / self.age) * distance
+        # Neither a return to normal nor one wild value counts as spread.
+        scatter = min(abs(distance), abs(score), reach) / _MEAN_DISTANCE
+        self.spread += _SPREAD_WEIGHT * (1 + (self.age <= _SETTLING)) * (scatter - self.spread)
+        if self.age <= _SETTLING or abs(distance) <= reach or abs(score) <= jump:
+            return None
+        limit = score - distance + (reach if distance > 0 else -reach)
+        explain = partial(_explain, distance > 0)
+        return Signal("up" if distance > 0 else "down", score, limit, explain, check=JUMP)
+
+
+def _explain(rose: bool) -> Explanation:
+    way = "up" if rose else "down"
+    return Explanation(f"a new jump {way}, on top of the alarm that stands.")
