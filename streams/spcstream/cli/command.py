@@ -24,6 +24,10 @@ def command(
     alarm: Annotated[
         str | None, typer.Option(help="The alarm to acknowledge; by default all.")
     ] = None,
+    verdict: Annotated[
+        Literal["real", "false"] | None,
+        typer.Option(help="Whether the acknowledged alarm was real."),
+    ] = None,
     duration: Annotated[
         str | None, typer.Option("--for", help="How long to shelve, such as 8h.")
     ] = None,
@@ -48,7 +52,13 @@ def command(
     given = {"by": by, "cause": cause, "note": note, "alarm": alarm, "until": until, "state": state}
     try:
         order = Command.model_validate(
-            {"action": action.removeprefix("un"), "stream": stream, "time": now, **given}
+            {
+                "action": action.removeprefix("un"),
+                "stream": stream,
+                "time": now,
+                "verdict": verdict,
+                **given,
+            }
         )
     except ValidationError as error:
         raise InputError(f"{explain(error)}; see --help") from None

@@ -154,7 +154,7 @@ class Store:
             self.database.execute(
                 "UPDATE alarms SET acknowledged = ? WHERE id = ? AND stream = ? AND acknowledged IS NULL",
                 (
-                    command.model_dump_json(include={"by", "cause", "note"}),
+                    orjson.dumps(command.said()),
                     command.alarm,
                     command.stream,
                 ),

@@ -109,7 +109,9 @@ class Api:
 
         names = "id stream time severity cause design statistic limit message open cleared"
         return await _csv(
-            "alarms", f"{names} acknowledged_by acknowledged_cause acknowledged_note", rows
+            "alarms",
+            f"{names} acknowledged_by acknowledged_cause acknowledged_note acknowledged_verdict",
+            rows,
         )
 
     async def _trail_csv(self, _: web.Request) -> web.Response:
@@ -117,7 +119,9 @@ class Api:
             for entry in self.queries.trail(MAX_EXPORT):
                 yield entry | {name: format_time(entry.get(name)) for name in ("time", "until")}
 
-        return await _csv("trail", "time stream action by cause note alarm until state", rows)
+        return await _csv(
+            "trail", "time stream action by cause note alarm until state verdict", rows
+        )
 
     async def _description(self, _: web.Request) -> web.Response:
         return _json(orjson.dumps(description()))

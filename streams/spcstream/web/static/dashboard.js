@@ -47,8 +47,9 @@ addEventListener("click", ({ target }) => {
 
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
-  const { by, cause, note, hours, state } = Object.fromEntries(new FormData(form));
+  const { by, cause, note, hours, state, verdict } = Object.fromEntries(new FormData(form));
   const command = { ...chosen, by, cause, note };
+  if (verdict) command.verdict = verdict;
   if (chosen.action === "shelve") command.until = Date.now() / 1000 + 3600 * hours;
   if (chosen.action === "switch") command.state = state;
   localStorage.by = by;
