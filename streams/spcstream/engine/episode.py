@@ -11,6 +11,7 @@ JUMP = "jump"
 _SETTLING = 10  # points; whatever signals this soon belongs to the same change
 _CENTRE_WEIGHT, _SPREAD_WEIGHT = 0.1, 0.05
 _MEAN_DISTANCE = 0.8  # of a standard normal value from 0
+_CAUTION = 1.5  # a spread above the usual is a rough estimate, and a low one
 _WIDE = 1.4  # times the usual spread, which keeps an alarm from clearing
 
 
@@ -47,7 +48,7 @@ class Episode:
         return found
 
     def _jump(self, score: float, jump: float) -> Signal | None:
-        distance, reach = score - self.centre, jump * max(1.0, self.spread)
+        distance, reach = score - self.centre, jump * (1 + _CAUTION * max(0.0, self.spread - 1))
         self.centre += max(_CENTRE_WEIGHT, 1 / self.age) * distance
         # Neither a return to normal nor one wild value counts as spread.
         scatter = min(abs(distance), abs(score), reach) / _MEAN_DISTANCE
