@@ -129,6 +129,10 @@ class Chart(Parameters):
     def shift_meaning(self) -> str:
         """What a shift is for this chart, to complete "A shift is ..."."""
 
+    def change_in_words(self, shift: float, unit: str) -> str:
+        """A shift in the user's terms. `unit` is empty, or that of measurements after a space."""
+        return f"a shift of {shift:.2g} ({self.shift_meaning()})"
+
     def shifts(self) -> list[float]:
         """The shifts worth a line in a run-length table."""
         return [0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0]

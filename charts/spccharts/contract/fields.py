@@ -1,7 +1,9 @@
 """Validated types for chart parameters. They also parse the text that `--set` gives."""
 
 import re
+from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Annotated, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BeforeValidator, Field
 
@@ -49,6 +51,31 @@ def format_duration(seconds: float) -> str:
             break
     amount = seconds / _SECONDS[unit]
     return f"{amount:,.0f} {unit}" if amount >= 100 else f"{amount:.3g} {unit}"
+
+
+def rise_or_fall(change: float, unit: str = "") -> str:
+    """To two digits.
+
+    >>> rise_or_fall(0.6123, " °C"), rise_or_fall(-12345)
+    ('a rise of 0.61 °C', 'a fall of 12,000')
+    """
+    return f"a {'rise' if change > 0 else 'fall'} of {float(f'{abs(change):.2g}'):,.12g}{unit}"
+
+
+def zone_named(name: str) -> tzinfo:
+    """A zone such as Europe/Paris, or a fixed offset such as +01:00."""
+    try:
+        if name[:1] not in "+-":
+            return UTC if name == "UTC" else ZoneInfo(name)
+        digits = name[1:].replace(":", "")
+        hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
+        return timezone(
+            (-1 if name[0] == "-" else 1) * timedelta(hours=int(hours), minutes=int(minutes))
+        )
+    except (ZoneInfoNotFoundError, ValueError, OSError, IndexError):
+        raise InputError(
+            f"--timezone takes a zone like Europe/Paris or +01:00, not {name!r}"
+        ) from None
 
 
 def listed(given: object) -> object:

@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
+from operator import sub
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Figures, Parameters, Simulation, State
-from spccharts.contract.fields import Natural, Positive, Real
+from spccharts.contract.fields import Natural, Positive, Real, rise_or_fall
 from spccharts.contract.panels import Line, Panel
 from spccharts.contract.results import CHART, Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Measure, Run, Sample, run_of
@@ -19,8 +20,10 @@ from spccharts.errors import SampleError
 from spccharts.families.measurements import spread as spreads
 from spccharts.families.particles.sizes import bins_panel
 from spccharts.numerics.plausible import seeded
+from spccharts.wrappers.cycle import ADJECTIVES, Cycle
 from spccharts.wrappers.level_check import Level, LevelCheck
 from spccharts.wrappers.residual_scores import Scorer
+from spccharts.wrappers.scale import Scale
 from spccharts.wrappers.scores import Knots
 from spccharts.wrappers.wrapper import Wrapper
 
@@ -49,6 +52,7 @@ class Model(Parameters):
     scores: Annotated[Knots, Field(min_length=2)]  # (residual, normal score)
     level: LevelCheck | None = None
     spread: SpreadCheck | None = None
+    cycle: Cycle | None = None
 
     @model_validator(mode="after")
     def _rising(self) -> Self:
@@ -58,7 +62,7 @@ class Model(Parameters):
 
     def natural(self, level: float) -> float:
         """On the scale of the readings."""
-        return level if self.takes == "value" else math.expm1(min(max(level, 0), 300))
+        return Scale(0.0, self.takes != "value").natural(level)
 
 
 class Modelled(Wrapper):
@@ -78,11 +82,12 @@ class Modelled(Wrapper):
             if order
             else f"the usual {model.natural(model.mean):.6g}"
         )
+        basis += f" and its {ADJECTIVES[model.cycle.period]} cycle" if model.cycle else ""
         words = f"{subject} is compared with {basis}, and the difference is scored as a normal z."
         if level := model.level:
             sides = (("below", level.lcl), ("above", level.ucl))
             limits = " or ".join(f"{w} {model.natural(x):.6g}" for w, x in sides if x is not None)
-            words += f" A moving average {limits} signals too."
+            words += f" A moving average {limits} signals too{', cycle aside' * bool(model.cycle)}."
         if model.spread:
             words += f" A subgroup with an sd above {model.spread.ucl:.5g} signals too."
         return f"{words} The chart of the scores: {self.inner.describe()}"
@@ -136,20 +141,26 @@ class Modelled(Wrapper):
         return self.inner.gap(state[0])
 
     def judge(self, state: State, run: Run) -> Results:
-        (inner, recent, average, before), centred = state, self._centred(run)
-        scorer, spread, level = self._parts
-        scores, forecasts, recent = scorer.score(centred, run.times, recent, before)
+        (inner, recent, average, before), centred, times = state, self._centred(run), run.times
+        scorer, spread, level, cycle, scale = self._parts
+        if cycle:
+            times = cycle.filled(times, before)
+            scale = Scale(scale.mean, scale.is_log, cycle.offsets(times))
+            centred = list(map(sub, centred, scale.offsets or ()))
+        scores, forecasts, recent = scorer.score(centred, times, recent, before)
         results = self.inner.judge(inner, Run(scores, run.sizes, run.times))
+        expectation = partial(_expectation, scale, centred, forecasts)
+        results.details += (expectation,)
         results.scores = partial(self._score_of, centred, forecasts, scores)
-        results.details += (partial(_expectation, self.model, centred, forecasts),)
         for point, (signal,) in results.signals.items():
-            told = signal.direction, signal.explain, centred[point], float(forecasts[point])
-            signal.explain = partial(self._explain, *told)
+            signal.explain = partial(
+                self._explain, signal.direction, signal.explain, expectation(point)
+            )
         if spread:
             self._check_spread(results, spread, run.data)
         if level:
-            average = level.judge(results, average, centred)
-        state[:] = inner, recent, average, run.times[-1]
+            average = level.judge(results, average, centred, scale)
+        state[:] = inner, recent, average, times[-1]
         return results
 
     def normal_score(self, run: Run, results: Results, index: int) -> float | None:
@@ -190,19 +201,23 @@ class Modelled(Wrapper):
         simulation.memory["recent"] = recent
         return samples
 
+    def change_in_words(self, shift: float, unit: str) -> str:
+        model = self.model
+        if model.takes == "value":
+            return rise_or_fall(shift * model.sd, unit)
+        usual, changed = model.natural(model.mean), model.natural(model.mean + shift * model.sd)
+        return f"a change of the usual count from {usual:.3g} to {changed:.3g}"
+
     def shift_meaning(self) -> str:
         scale = "the values" if self.model.takes == "value" else "log(1 + count)"
         return f"a change of the level, in standard deviations of {scale} (simulated run lengths)"
 
     @cached_property
-    def _parts(self) -> tuple[Scorer, SpreadCheck | None, Level | None]:
+    def _parts(self) -> tuple[Scorer, SpreadCheck | None, Level | None, Cycle | None, Scale]:
         model = self.model
         scorer = Scorer(model.partials, model.scores, model.pause, _WILD * model.sd)
-        return (
-            scorer,
-            model.spread,
-            Level(model.level, model.mean, model.natural) if model.level else None,
-        )
+        level = Level(model.level, model.mean) if model.level else None
+        return scorer, model.spread, level, model.cycle, Scale(model.mean, model.takes != "value")
 
     @cached_property
     def _terms(self) -> tuple[Measure, int | None, float | None, float]:
@@ -231,15 +246,15 @@ class Modelled(Wrapper):
         return Sample("value", (level + noise - np.mean(noise)).tolist())
 
     def _explain(
-        self, direction: str, inner: Callable[[], Explanation], centred: float, forecast: float
+        self, direction: str, inner: Callable[[], Explanation], expectation: Detail
     ) -> Explanation:
-        detail, mean = inner().detail, self.model.mean
-        value, expected = self.model.natural(mean + centred), self.model.natural(mean + forecast)
+        detail = inner().detail
         rule = f" (rule {detail['rule']})" if detail and "rule" in detail else ""
         basis = "expected from the readings before it" if self.model.partials else "usually"
+        basis = "expected at this time" if self.model.cycle else basis
         reason = (
             f"{'higher' if direction == 'up' else 'lower'} than it should be: the latest reading is "
-            f"{value:.6g}, against {expected:.6g} {basis}{rule}."
+            f"{expectation['value']:.6g}, against {expectation['expected']:.6g} {basis}{rule}."
         )
         return Explanation(reason, detail)
 
@@ -266,7 +281,9 @@ def _explain_spread(sd: float, ucl: float) -> Explanation:
 
 
 def _expectation(
-    model: Model, centred: list[float], forecasts: Sequence[float], point: int
+    scale: Scale, centred: list[float], forecasts: Sequence[float], point: int
 ) -> Detail:
-    value, expected = model.mean + centred[point], model.mean + float(forecasts[point])
-    return {"value": model.natural(value), "expected": model.natural(expected)}
+    return {
+        "value": scale.natural(centred[point], point),
+        "expected": scale.natural(float(forecasts[point]), point),
+    }

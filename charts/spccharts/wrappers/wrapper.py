@@ -44,6 +44,9 @@ class Wrapper(Chart):
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         return self.inner.simulate(simulation, n, shift)
 
+    def change_in_words(self, shift: float, unit: str) -> str:
+        return self.inner.change_in_words(shift, unit)
+
     def shift_meaning(self) -> str:
         return self.inner.shift_meaning()
 

@@ -44,6 +44,9 @@ class ZigpChart(Chart):
             for count in self.law.shifted(shift).sample(simulation.rng, n).tolist()
         ]
 
+    def change_in_words(self, shift: float, unit: str) -> str:
+        return f"a rise of the mean count from {self.law.mean:.3g} to {self.law.shifted(shift).mean:.3g}"
+
     def shift_meaning(self) -> str:
         return "added to lambda"
 

@@ -180,6 +180,9 @@ class Nbe(Chart):
                 samples += [Sample("count", 0, float(good))] * bool(good)
         return samples
 
+    def change_in_words(self, shift: float, unit: str) -> str:
+        return f"a change from {self.p0:.2%} to {self.p0 + shift:.2%} defective"
+
     def shift_meaning(self) -> str:
         return "added to p0, and the run length counts lots"
 

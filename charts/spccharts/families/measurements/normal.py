@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from spccharts.contract.chart import Chart, Parameters, Simulation
-from spccharts.contract.fields import Positive, Real, Side
+from spccharts.contract.fields import Positive, Real, Side, rise_or_fall
 from spccharts.contract.results import Results
 from spccharts.contract.samples import Run, Sample
 from spccharts.contract.task import DesignTask
@@ -64,6 +64,9 @@ class NormalChart(Chart):
             f"the mean has {'risen' if rose else 'fallen'} to about {level:.{digits}g} "
             f"from {self.mean:.{digits}g}"
         )
+
+    def change_in_words(self, shift: float, unit: str) -> str:
+        return rise_or_fall(shift * self.sd, unit)
 
     def shift_meaning(self) -> str:
         return "a change of the mean, in standard deviations of single values"

@@ -121,6 +121,11 @@ class Hotelling(SingleSampleChart):
         rows = self.mean + scores @ (np.array(self.covariance) @ self._whitening).T
         return [Sample("value", row) for row in rows.tolist()]
 
+    def change_in_words(self, shift: float, unit: str) -> str:
+        if self.takes == "bins":
+            return super().change_in_words(shift, unit)
+        return f"a move of {shift:.2g} sd in any direction that the variables can take together"
+
     def shift_meaning(self) -> str:
         return super().shift_meaning() if self.takes == "bins" else "a Mahalanobis distance"
 

@@ -62,6 +62,9 @@ class BinsChart(Chart):
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         return self.usual.scaled(shift).samples(simulation.rng, n)
 
+    def change_in_words(self, shift: float, unit: str) -> str:
+        return f"{1 + shift:.3g} times as many particles"
+
     def shift_meaning(self) -> str:
         return "the relative change of the total count: 1 doubles it"
 

@@ -178,6 +178,10 @@ class RateChart(Chart):
             Sample("count", *pair) for pair in zip(counts.tolist(), sizes.tolist(), strict=True)
         ]
 
+    def change_in_words(self, shift: float, unit: str) -> str:
+        noun = "proportion" if self.proportion else "rate"
+        return f"a change of the {noun} from {self.centre:.3g} to {self.centre + shift:.3g}"
+
     def shift_meaning(self) -> str:
         return "added to the centre"
 

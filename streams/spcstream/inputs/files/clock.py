@@ -4,11 +4,11 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta
 from functools import cache
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from spccharts import InputError, SampleError
+from spccharts.contract.fields import zone_named
 from spccharts.contract.samples import shown
 from spcstream.inputs.files.cells import MONTHS, bare, is_missing
 from spcstream.inputs.files.columns import Columns
@@ -35,7 +35,7 @@ class Clock:
     def __init__(self, columns: Columns, note: Note) -> None:
         self.order: str | None = columns.date_order
         self.format = columns.time_format
-        self._zone = _zone_named(columns.timezone)
+        self._zone = UTC if columns.timezone is None else zone_named(columns.timezone)
         self._note = note
         self._latest = 0.0
 
@@ -139,7 +139,7 @@ def _at(day: date, text: str) -> datetime:
     if hour > (12 if half else 24) or minute > 59 or seconds >= 61:
         raise ValueError(text)
     hour = hour % 12 + 12 * (half == "P") if half else hour
-    zone = _offset(found[6]) if found[6] else UTC if found[5] else None
+    zone = zone_named(found[6]) if found[6] else UTC if found[5] else None
     midnight = datetime(day.year, day.month, day.day, tzinfo=zone)
     return midnight + timedelta(hours=hour, minutes=minute, seconds=seconds)
 
@@ -155,23 +155,6 @@ def _numeric_format(head: list[str], dated: bool) -> str | None:
 
 def _full_year(year: int) -> int:
     return year if year >= 100 else year + (2000 if year < 70 else 1900)
-
-
-def _offset(text: str) -> tzinfo:
-    digits = text[1:].replace(":", "")
-    hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
-    return timezone(
-        (-1 if text[0] == "-" else 1) * timedelta(hours=int(hours), minutes=int(minutes))
-    )
-
-
-def _zone_named(name: str | None) -> tzinfo:
-    try:
-        return UTC if name is None else _offset(name) if name[:1] in "+-" else ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"--timezone takes a zone like Europe/Paris or +01:00, not {name!r}"
-        ) from None
 
 
 def _doubt(cell: str) -> str:
