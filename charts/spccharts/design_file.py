@@ -42,13 +42,14 @@ class Design(Parameters):
     no_data_after: Duration | None = None
     late_after: Duration | None = None
     performance: dict[str, Any] = Field(default_factory=dict)
+    catches: dict[str, Any] | None = None  # a change, in words, and the points it takes to find
     phase1: dict[str, Any] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
 
     @classmethod
     def create(cls, **content: Any) -> Self:
         """A design with the id that its content gives."""
-        draft = cls(id="", **content)
+        draft = cls(**content | {"id": ""})
         for name in (draft.stream, draft.state):
             if name is not None and not (0 < len(name) <= MAX_NAME and name.isprintable()):
                 raise DesignError(

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Annotated, Any
 
-from pydantic import ValidationError
+from pydantic import Field, ValidationError
 from scipy.special import ndtri
 
 from spccharts.contract.alarming import Alarming
@@ -16,23 +17,28 @@ from spccharts.design_file import Design
 from spccharts.designing import health, model_fitting
 from spccharts.designing.phase1.choice import Choice, choose, objections
 from spccharts.designing.phase1.exclusions import without
-from spccharts.designing.phase1.findings import findings
+from spccharts.designing.phase1.findings import against_specification, findings, reason_to_hold_rate
+from spccharts.designing.phase1.shape import robust_sd
 from spccharts.designing.phase1.study import Study
+from spccharts.designing.sensitivity import smallest_soon_caught
 from spccharts.designing.settings import validated
 from spccharts.errors import DesignError, explain
 from spccharts.families.measurements.normal import NormalChart
 from spccharts.numerics.tails import values_needed
 from spccharts.registry import chart_class
 from spccharts.wrappers import class_limits
+from spccharts.wrappers.cycle import ADJECTIVES, SECONDS
 from spccharts.wrappers.specification import Limits, limits_for
 
 MAX_ARL0 = 1e10
 _NEVER = 1e100
+_TOO_WIDE = 8  # robust sd of the readings
 
 
 class _Common(Parameters):
     """Settings that every chart has."""
 
+    unit: Annotated[str, Field(max_length=40)] | None = None  # of the measurements, for messages
     hold_rate: bool = False
     quiet: Natural | None = None
     state: str | None = None
@@ -52,6 +58,8 @@ def design_from(
     guarantee: float | None = 0.9,
     exclude: Collection[int] = (),
     exclude_outliers: bool = False,
+    timezone: str | None = None,
+    unit: str | None = None,
     provenance: Mapping[str, Any] | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Design:
@@ -59,10 +67,10 @@ def design_from(
     phase1: dict[str, Any] = {"source": None, "rows": None, "columns": {}, **(provenance or {})}
     phase1 |= {"checksum": history and history.checksum(), "exclusions": []}
     interval, study = interval or (history.interval if history else None), None
-    most_gaps = health.most_gaps(history) if history else None
+    most_gaps, cycle_note = health.most_gaps(history) if history else None, None
     if history is not None:
         history, phase1["exclusions"] = without(history, exclude, outliers=exclude_outliers)
-        study = Study(history)
+        study, cycle_note = _studied(history, chart, {"timezone": timezone, **(settings or {})})
         phase1 |= {"used": study.n, "gaps": len(history) - study.n - len(phase1["exclusions"])}
         phase1["findings"] = findings(study)
     choice = choose(study, settings or {}) if chart == "auto" else Choice(chart, "")
@@ -71,6 +79,9 @@ def design_from(
     task = DesignTask(
         history, given, _target(arl0, every, interval), _share(guarantee), progress, every
     )
+    task.notes += filter(None, [cycle_note])
+    if task.get("cycle") in SECONDS and not study:
+        raise DesignError("a cycle is learned from a history; give a file")
     try:
         limits, classed = limits_for(task, family), class_limits.class_limits_for(task)
         fit, model = _fit(task, study, choice.kind, family)
@@ -81,7 +92,10 @@ def design_from(
         task.note(
             "Its limits lie beyond what its model can give, so it may be slow or never signal."
         )
-    made = Design.create(
+    if study:
+        phase1["findings"] += against_specification(study, task.get("lsl"), task.get("usl"))
+    made = Design(
+        id="",
         stream=stream,
         chart=choice.kind,
         parameters=fit.chart.model_dump(mode="json", by_alias=True, exclude_none=True),
@@ -90,14 +104,71 @@ def design_from(
         class_limits=classed,
         stuck=_stuck(task, study, family),
         alarming=_alarming(task, fit.performance.get("arl0_target") or attained, most_gaps),
-        **task.pick(*_Common.model_fields.keys() - {"hold_rate"}),
+        **task.pick(*_Common.model_fields.keys() - {"hold_rate", "unit"}),
         performance=plain({"arl0": attained, **fit.performance}),
         phase1=phase1
         | {"interval": plain(interval), "estimator": fit.estimator, "why": choice.why or None},
         notes=task.notes,
     )
-    made.build()  # settings that do not go together show here
-    return made
+    return Design.create(**{**dict(made), **_outlook(made, task, study, task.get("unit", unit))})
+
+
+def _studied(history: History, chart: str, settings: Mapping[str, Any]) -> tuple[Study, str | None]:
+    """The study, without the cycle if the design is to follow one; else perhaps a note on that."""
+    given = {name: settings[name] for name in ("cycle", "timezone") if name in settings}
+    options = model_fitting.Options(**validated(given, chart, model_fitting.Options))
+    study, wanted = Study(history), options.cycle
+    if wanted == "none" or study.shape in ("bins", "units"):
+        return study, None
+    period = wanted if wanted in ("day", "week") else None
+    if not (found := study.find_cycle(options.timezone, period)):
+        if period:
+            raise DesignError(f"cycle={period} needs times, and three {period}s of history or more")
+        return study, None
+    differ = study.shape == "lists" and study.subgroups.columns_differ
+    may_follow = not (differ or {"mean", "sd"} & set(settings)) and (
+        chart == "auto" or issubclass(chart_class(chart), NormalChart)
+    )
+    if not (may_follow and (wanted or chart == "auto")):
+        cure = "--set cycle=auto" if may_follow else "--chart auto on a single column"
+        return (
+            study,
+            f"This chart ignores the {ADJECTIVES[found.cycle.period]} cycle of the data; {cure} follows it.",
+        )
+    zoned = "The cycle goes by UTC. If the plant changes its clocks, give --timezone."
+    return replace(study, cycle=found), None if settings.get("timezone") else zoned
+
+
+def _outlook(
+    made: Design, task: DesignTask, study: Study | None, unit: str | None
+) -> dict[str, Any]:
+    """What the design will catch, and the warnings that follow from that and from its history."""
+    chart, catches = made.build(), None
+    if made.chart == "class-limits":
+        return {}
+    if caught := smallest_soon_caught(chart):
+        catches = {
+            "change": chart.change_in_words(caught[0], f" {unit}" if unit else ""),
+            "points": plain(caught[1]),
+        }
+    if study and _is_too_wide(study, made, caught):
+        missed = (
+            f"it takes {catches['change']} to signal soon" if catches else "no change signals soon"
+        )
+        task.note(
+            f"This design is too wide to be of much use: {missed}. Leave out wild values, give more "
+            "history, or accept more false alarms."
+        )
+    if study and (reason := reason_to_hold_rate(study)) and not task.get("hold_rate"):
+        task.note(f"{reason}. Expect more false alarms than stated, or add --set hold_rate=true.")
+    return {"catches": catches, "notes": task.notes}
+
+
+def _is_too_wide(study: Study, made: Design, caught: tuple[float, float] | None) -> bool:
+    if caught is None or study.shape not in ("values", "lists") or made.chart == "hotelling":
+        return caught is None and study.shape != "units"
+    change = abs(caught[0]) * (made.model or made.parameters).get("sd", 0)
+    return bool(change > _TOO_WIDE * max(robust_sd(study.history.observed), study.step))
 
 
 def _stuck(task: DesignTask, study: Study | None, family: type[Chart]) -> dict[str, Any] | None:
@@ -178,7 +249,7 @@ def _fit(
     task: DesignTask, study: Study | None, kind: str, family: type[Chart]
 ) -> tuple[Fit, dict[str, Any] | None]:
     model = None
-    if model_fitting.is_wanted(task):
+    if model_fitting.is_wanted(task, study):
         if study is None:
             raise DesignError("ar and distribution describe a history; give a file")
         fit, fitted = model_fitting.fit_modelled(task, study, family)

@@ -20,6 +20,7 @@ from spccharts.families.measurements.spread import relative_reach
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.estimation_error import EstimationError
 from spccharts.numerics.tails import upper_limit
+from spccharts.wrappers.cycle import Period, Zone
 from spccharts.wrappers.level_check import LevelCheck
 from spccharts.wrappers.residual_model import Model, SpreadCheck
 from spccharts.wrappers.scores import empirical_knots, normal_knots
@@ -34,10 +35,14 @@ class Options(Parameters):
     ar: Annotated[int, Field(ge=0, le=50)] | Literal["auto"] = 0
     distribution: Literal["normal", "empirical"] = "normal"
     level_check: bool = True
+    cycle: Period | Literal["auto", "none"] | None = None  # auto if the chart is
+    timezone: Zone = "UTC"
 
 
-def is_wanted(task: DesignTask) -> bool:
-    return bool(task.get("ar")) or task.get("distribution") == "empirical"
+def is_wanted(task: DesignTask, study: Study | None) -> bool:
+    return (
+        bool(task.get("ar") or (study and study.cycle)) or task.get("distribution") == "empirical"
+    )
 
 
 def fit_modelled(task: DesignTask, study: Study, family: type[Chart]) -> tuple[Fit, Model]:
@@ -65,7 +70,7 @@ def fit_modelled(task: DesignTask, study: Study, family: type[Chart]) -> tuple[F
         else normal_knots(residuals)
     )
 
-    checks_level = bool(ar.partials) and options.level_check
+    checks_level = bool(ar.partials or study.cycle) and options.level_check
     layout = _layout(study)
     # The cautious scores are themselves a Shewhart chart's guarantee; a sum needs its own.
     own: dict[str, Any] = (
@@ -96,6 +101,7 @@ def fit_modelled(task: DesignTask, study: Study, family: type[Chart]) -> tuple[F
         scores=knots,
         skips_gaps=study.is_intermittent,
         level=level,
+        cycle=study.cycle.cycle if study.cycle else None,
         spread=_spread_check(task, study.subgroups, layout["width"]) if lists else None,
     )
     figures = {
@@ -141,11 +147,6 @@ def _level_check(task: DesignTask, study: Study, ar: Autoregression, side: Side)
     correlations = ar.correlations(min(max(n, 100), 20_000))
     smoothing = xi / (2 - xi) * (2 * correlations @ (1 - xi) ** np.arange(len(correlations)) - 1)
     swings, df = n / ar.inflation, min(n * xi, n / float(2 * correlations @ correlations - 1))
-    if swings < _LEAST_SWINGS:
-        task.note(
-            f"The level wanders so slowly that the history cannot show its range, so a drift that "
-            f"goes on will signal; about {math.ceil(20 * ar.inflation):,} samples would show it."
-        )
     swings, df = max(swings, _LEAST_SWINGS), max(df, _LEAST_SWINGS - 1)
     sd = float(values.std()) * math.sqrt(smoothing * swings / (swings - 1))
 

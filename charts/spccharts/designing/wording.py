@@ -1,9 +1,10 @@
-"""A design's false-alarm promise in plain words."""
+"""A design's promises in plain words."""
 
 from functools import partial
 
 from spccharts.contract.fields import format_duration
 from spccharts.design_file import Design
+from spccharts.registry import chart_class
 
 
 def promise_in_words(design: Design) -> str:
@@ -33,6 +34,17 @@ def promise_in_words(design: Design) -> str:
         f"False alarms: at most {target} with {figures['guarantee']:.0%} confidence; "
         f"{expected} if the estimates are exact."
     )
+
+
+def catch_in_words(design: Design) -> str | None:
+    if not (catches := design.catches):
+        return None
+    points, interval = catches["points"], design.phase1.get("interval")
+    noun = "sample" if chart_class(design.chart).point_per_sample else "lot"
+    soon = f"{points:.0f} {noun}{'s' * (round(points) != 1)}"
+    if interval and noun == "sample":
+        soon = f"{format_duration(round(points) * interval)} ({soon})"
+    return f"It will catch {catches['change']} in about {soon}."
 
 
 def _estimated(design: Design) -> bool:

@@ -44,6 +44,7 @@ class StreamHistory:
         provenance = {"source": self.source, "rows": rows, "columns": self.columns}
         if history.measure == "bins" and (edges := _edges_in(self.columns.get("bins", ()))):
             settings = {"edges": edges, **settings}
+        request["timezone"], request["unit"] = self.columns.get("timezone"), _unit_in(self.stream)
         request["settings"] = {"state": self.state, **settings}
         return design_from(history, stream=self.stream, provenance=provenance, **request)
 
@@ -80,3 +81,9 @@ def _edges_in(names: list[str]) -> list[float] | None:
     found = [re.search(r"(\d*[.,]?\d+) ?[uµ\u03bc]m|^\W*(\d*\.\d+)$", name, re.I) for name in names]
     sizes = [float((size[1] or size[2]).replace(",", ".")) for size in found if size]
     return sizes if len(sizes) == len(names) and sizes == sorted(set(sizes) - {0}) else None
+
+
+def _unit_in(name: str) -> str | None:
+    """As in `Oven (°C)`."""
+    found = re.search(r"[(\[]([^()\[\]]{1,12})[)\]]\s*$", name)
+    return found[1] if found else None

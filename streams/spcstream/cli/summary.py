@@ -4,7 +4,7 @@ import textwrap
 from typing import Any
 
 from spccharts import Design
-from spccharts.designing.wording import promise_in_words
+from spccharts.designing.wording import catch_in_words, promise_in_words
 from spcstream.cli.output import printable
 
 _WIDTH = 100
@@ -21,6 +21,7 @@ def summary(design: Design, *, figures: bool = True) -> str:
     if phase1.get("why"):
         paragraphs.append(f"Chosen because {phase1['why']}.")
     paragraphs += [design.build().describe(), promise_in_words(design)]
+    paragraphs += filter(None, [catch_in_words(design)])
     if figures:
         paragraphs.append(f"Parameters: {_pairs(design.parameters)}")
         paragraphs.append(f"Performance: {_pairs(design.performance)}")

@@ -7,7 +7,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from spccharts import InputError
 from spccharts.contract.fields import format_duration
-from spccharts.designing.wording import promise_in_words
+from spccharts.designing.wording import catch_in_words, promise_in_words
 from spcstream.messages.times import format_time
 
 
@@ -23,6 +23,7 @@ def environment(package: str = "spcstream.reports") -> Environment:
     )
     made.filters |= {
         "promise": promise_in_words,
+        "catch": catch_in_words,
         "duration": format_duration,
         "when": _when,
         "reason": _reason,

@@ -43,8 +43,10 @@ def _run(axis: Any, study: Study) -> None:
     axis.hlines(lines, x[0], x[-1], LIMIT, "--", lw=1, label="plain 3-sigma limits")
     if len(far := study.outliers):
         axis.plot(x[far], levels[far], "o", mfc="none", color=SIGNAL, label="far from the rest")
-    if shift := study.level_shift:
-        axis.axvline(x[shift[0]], color=SIGNAL, ls=":", label="change of level")
+    if (change := study.change) and change.kind == "step":
+        axis.axvline(
+            x[study.history.present][change.place], color=SIGNAL, ls=":", label="change of level"
+        )
     axis.set(title="The history", xlabel="row" if x is rows else "sample")
     axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
 

@@ -39,6 +39,12 @@ def choose(study: Study | None, settings: Mapping[str, Any]) -> Choice:
         return Choice(
             "particle-cusum", "it accumulates evidence, so it works on sparse and bursty counts"
         )
+    if study.cycle and not (study.shape == "lists" and study.subgroups.columns_differ):
+        why = "the readings follow a cycle, so it judges each against a forecast for its time"
+        side = "both" if study.shape in ("values", "lists", "proportions") else "upper"
+        return Choice(
+            "xbar" if study.shape == "lists" else "individuals", why, {**_MODELLED, "side": side}
+        )
     if study.shape == "lists":
         return _for_lists(study, settings)
     return _for_values(study, settings) if study.shape == "values" else _for_counts(study, settings)
@@ -72,7 +78,12 @@ def _for_values(study: Study, settings: Mapping[str, Any]) -> Choice:
         "cusum",
         "the values look independent, and a cumulative sum finds a small shift soonest",
     )
-    if study.n < _FEW and not study.is_intermittent:  # moving ranges need neighbours
+    if study.is_explained_by_change and not study.is_intermittent:
+        kind, why = (
+            "individuals",
+            "its limits come from neighbouring values, so the change of level cannot widen them",
+        )
+    elif study.n < _FEW and not study.is_intermittent:  # moving ranges need neighbours
         kind, why = "individuals", "the history is short, and this chart suffers least from that"
     elif "rules" in settings or ("k" in settings and "h" not in settings):
         kind, why = "individuals", "the settings are those of a Shewhart chart"

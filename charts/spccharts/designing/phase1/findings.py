@@ -1,15 +1,31 @@
 """A study in plain words. Only what calls for attention is said."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
+from spccharts.designing.phase1.cycles import LEAST_CYCLES
 from spccharts.designing.phase1.study import Study
 from spccharts.numerics.arrays import Array
+from spccharts.wrappers.cycle import ADJECTIVES, SECONDS
+
+_FEW_SWINGS = 50
+# Runs of nines, and the ends of 16-bit and 32-bit numbers.
+_CODE = re.compile(
+    r"-?(9{3,}(\.9+)?|9\.9+e\+\d+|3276[78]|65535|214748364[78])|-99(\.9+)?|4294967295"
+)
 
 
 def findings(study: Study) -> list[str]:
-    checks = (_stability, _dependence, _shape if study.history.measure == "value" else _counts)
+    checks = (
+        _stability,
+        _change,
+        _wild_values,
+        _totals,
+        _dependence,
+        _shape if study.history.measure == "value" else _counts,
+    )
     return [finding for check in checks for finding in check(study)]
 
 
@@ -21,7 +37,6 @@ def rows_in_words(rows: Array) -> str:
 
 
 def _stability(study: Study) -> Iterator[str]:
-    rows = study.history.rows
     if study.n < 50:
         yield f"{study.n} samples are too few to test the assumptions behind any chart; aim for 100 or more."
     low, _, high = study.individuals_limits
@@ -31,20 +46,77 @@ def _stability(study: Study) -> Iterator[str]:
             f"A plain 3-sigma individuals chart flags {outside:,} of the {study.n:,} samples "
             f"({outside / study.n:.1%}); a stable, independent process would give 0.3%."
         )
-    if shift := study.level_shift:
-        place, before, after = shift
+
+
+def _change(study: Study) -> Iterator[str]:
+    if not (change := study.change):
+        return
+    levels, rows = study.levels[study.history.present], study.history.rows[study.history.present]
+    doubt = " A level that wanders by itself could look the same." * change.in_doubt
+    if change.kind == "step":
+        before, after = levels[: change.place].mean(), levels[change.place :].mean()
+        digits = _digits(before, after)
         yield (
-            f"The level moves from about {before:.5g} to {after:.5g} near row {rows[place]}. If "
-            "only one part is normal running, choose it with --rows."
+            f"There is a step: the level moves from about {before:.{digits}g} to {after:.{digits}g} "
+            f"near row {rows[change.place]}.{doubt} If only one part is normal running, "
+            "choose it with --rows."
         )
-    if len(study.outliers):
+    else:
+        before, after = np.polyval(np.polyfit(np.arange(study.n), levels, 1), [0, study.n - 1])
+        digits = _digits(before, after)
         yield (
-            f"Far from the rest: {rows_in_words(rows[study.outliers])}. They are kept, and widen "
-            "the limits; --exclude ROWS or --exclude-outliers leaves them out."
+            f"There is a trend: the level drifts from about {before:.{digits}g} to {after:.{digits}g}."
+            f"{doubt} Remove its cause, or choose a steady stretch with --rows; if it is normal, "
+            "add --set hold_rate=true."
         )
+
+
+def _digits(first: float, second: float) -> int:
+    """Enough to tell the two apart."""
+    return int(
+        np.clip(3 + np.log10(max(abs(first), 1e-300) / max(abs(first - second), 1e-300)), 5, 12)
+    )
+
+
+def _wild_values(study: Study) -> Iterator[str]:
+    if not len(far := study.outliers):
+        return
+    rows, values = study.history.rows, study.levels[far]
+    for code in np.unique(values).tolist():
+        if _CODE.fullmatch(f"{code:.10g}"):
+            yield (
+                f"{code:.10g} looks like a code for a missing value, in "
+                f"{rows_in_words(rows[far[values == code]])}. If so, read the file with --missing={code:.10g}."
+            )
+    runs = [run for run in np.split(far, 1 + np.flatnonzero(np.diff(far) > 1)) if len(run) > 2]
+    if runs:
+        first, last = rows[max(runs, key=len)[[0, -1]]]
+        yield f"Rows {first} to {last} are a run of wild values; to drop it add --exclude {first}:{last}."
+    yield (
+        f"Far from the rest: {rows_in_words(rows[far])}. They are kept, and widen "
+        "the limits; --exclude ROWS or --exclude-outliers leaves them out."
+    )
+
+
+def _totals(study: Study) -> Iterator[str]:
+    steps = np.diff(study.levels[study.history.present])
+    falls = int((steps < 0).sum())
+    if (steps > 0).sum() >= 15 and falls <= (steps > 0).sum() / 40:
+        often = (
+            "never falls"
+            if not falls
+            else f"falls only {'once' if falls == 1 else f'{falls} times'}"
+        )
+        yield f"It {often}, so it looks like a running total. If so, add --totals to chart its increases."
 
 
 def _dependence(study: Study) -> Iterator[str]:
+    if found := study.cycle:
+        cycle = found.cycle
+        yield (
+            f"There is a {ADJECTIVES[cycle.period]} cycle, by the clock in {cycle.timezone}, which explains "
+            f"{max(found.share, 0):.0%} of the variance within a {cycle.period}."
+        )
     if study.is_autocorrelated:
         model = study.autoregression
         yield (
@@ -79,3 +151,35 @@ def _counts(study: Study) -> Iterator[str]:
         yield f"The counts are over-dispersed: their variance is {ratio:,.1f} times the {law}'s."
     if study.shape != "units" and (zeros := study.excess_zeros):
         yield f"There are excess zeros: {zeros[0]:,} where Poisson counts would have {zeros[1]:,.0f}."
+
+
+def against_specification(study: Study, lsl: float | None, usl: float | None) -> Iterator[str]:
+    values = study.history.observed[~np.isnan(study.history.observed)]
+    low, high = -np.inf if lsl is None else lsl, np.inf if usl is None else usl
+    if study.history.measure == "value" and (
+        outside := int(((values < low) | (values > high)).sum())
+    ):
+        within = (study.individuals_limits[2] - study.individuals_limits[1]) / 3
+        sd = (study.subgroups.within_sd if study.shape == "lists" else within) or np.inf
+        cpk = min(values.mean() - low, high - values.mean()) / (3 * sd)
+        yield f"{outside:,} of the {len(values):,} values are out of specification, and Cpk is {cpk:.2f}."
+
+
+def reason_to_hold_rate(study: Study) -> str | None:
+    """Why later data may well lie outside what this history has shown."""
+    if study.shape == "units" or study.n < 50:
+        return None
+    if study.change or study.swings < min(_FEW_SWINGS, study.n / 3):
+        return "The level wanders, so the history may not show its whole range"
+    blocks = np.array_split(study.innovations[study.history.present], 5)
+    spreads = [float(np.nanmean(np.abs(block))) for block in blocks if not np.isnan(block).all()]
+    if study.history.measure == "value" and max(spreads) > (1.3 + 8 / np.sqrt(study.n)) * min(
+        spreads
+    ):
+        return "The spread changes within the history"
+    times, interval = study.history.times, study.history.interval
+    span = np.nanmax(times) - np.nanmin(times) if interval else np.inf
+    if (study.cycle or study.is_autocorrelated) and span < LEAST_CYCLES * SECONDS["week"]:
+        unseen = "weekly" if span >= LEAST_CYCLES * SECONDS["day"] else "daily"
+        return f"The history is too short to show a {unseen} cycle"
+    return None

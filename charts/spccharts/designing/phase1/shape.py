@@ -32,11 +32,16 @@ def resolution(values: Array) -> float:
     return float(np.median(np.diff(distinct))) if len(distinct) > 1 else 0.0
 
 
+def robust_sd(values: Array) -> float:
+    distances = np.abs(values - np.nanmedian(values))
+    return float(
+        max(np.nanmedian(distances) / ndtri(0.75), np.nanquantile(distances, 0.9) / ndtri(0.95))
+    )
+
+
 def robust_scores(values: Array, step: float) -> Array:
     """Distances from the median, in an sd that a few wild values do not move."""
-    distances = np.abs(values - np.nanmedian(values))
-    sd = max(
-        np.nanmedian(distances) / ndtri(0.75), np.nanquantile(distances, 0.9) / ndtri(0.95), step
+    scores: Array = np.abs(values - np.nanmedian(values)) / (
+        max(robust_sd(values), step) or math.inf
     )
-    scores: Array = distances / (sd or math.inf)
     return scores

@@ -10,21 +10,24 @@ from scipy.special import chdtrc, ndtri
 
 from spccharts.contract.history import History
 from spccharts.designing.phase1 import shape
+from spccharts.designing.phase1.changes import Change, find_change
+from spccharts.designing.phase1.cycles import FoundCycle, find_cycle
 from spccharts.designing.phase1.subgroups import Subgroups
 from spccharts.families.measurements.individuals import D2, moving_ranges
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.autoregression import Autoregression, short_run_inflation
+from spccharts.wrappers.cycle import Period
 
 Shape = Literal["values", "lists", "units", "counts", "proportions", "rates", "bins"]
 
 PAUSE = 10  # this many usual intervals without data break the series, as a gap does
-_GLITCH = 6  # robust sd from the median
-_KOLMOGOROV = 1.63  # the 1% point of the largest cumulative deviation
+_GLITCH, _WILD = 6, 12  # robust sd from the median
 
 
 @dataclass(frozen=True)
 class Study:
     history: History
+    cycle: FoundCycle | None = None  # which is taken out of the series
 
     @cached_property
     def n(self) -> int:
@@ -66,10 +69,18 @@ class Study:
         return levels
 
     @cached_property
-    def series(self) -> Array:
-        """The levels as they are modelled: counts on a log scale, and NaN put in at each pause."""
+    def modelled(self) -> Array:
+        """The levels as they are modelled: counts on a log scale, and without the cycle."""
         levels = self.levels if self.history.measure == "value" else np.log1p(self.levels)
-        return np.insert(levels[self._in_series], self._pauses, np.nan)
+        return levels - self.cycle.offsets if self.cycle else levels
+
+    @cached_property
+    def series(self) -> Array:
+        """The same, with NaN put in at each pause."""
+        return self._as_series(self.modelled)
+
+    def find_cycle(self, zone: str, wanted: Period | None = None) -> FoundCycle | None:
+        return find_cycle(self.modelled, self.history.times, self.history.interval, zone, wanted)
 
     @cached_property
     def is_intermittent(self) -> bool:
@@ -85,8 +96,18 @@ class Study:
 
     @cached_property
     def is_autocorrelated(self) -> bool:
-        model = self.autoregression
-        return model.inflation > 1.25 or model.unexplained[-1] < 0.95
+        """A step or a trend makes neighbours alike too, but that is a fault and no part of a model."""
+        return _depends(self.autoregression) and not self.is_explained_by_change
+
+    @cached_property
+    def change(self) -> Change | None:
+        return None if self.shape == "units" else find_change(self.modelled[self.history.present])
+
+    @cached_property
+    def is_explained_by_change(self) -> bool:
+        if not (self.change and self.change.explains and self.history.measure == "value"):
+            return False
+        return not _depends(Autoregression.fitted(self._as_series(self._without_change)))
 
     @cached_property
     def sum_inflation(self) -> float:
@@ -96,6 +117,8 @@ class Study:
     @cached_property
     def innovations(self) -> Array:
         """By sample: what the past does not explain, or the centred level if it explains little."""
+        if self.is_explained_by_change:
+            return self._without_change
         centred = self.series - np.nanmean(self.series)
         found = self.autoregression.residuals(centred) if self.is_autocorrelated else centred
         by_sample = np.full(len(self.history), np.nan)
@@ -125,7 +148,10 @@ class Study:
 
     @cached_property
     def subgroups(self) -> Subgroups:
-        return Subgroups(self.history.observed)
+        rows, change = self.history.observed, self.change
+        return Subgroups(
+            rows - change.fitted[:, None] if change and self.is_explained_by_change else rows
+        )
 
     @cached_property
     def columns(self) -> list["Study"]:
@@ -149,25 +175,17 @@ class Study:
             return self._beyond_exponential_tail()
         scores = shape.robust_scores(self.innovations, self.step)
         far = np.flatnonzero(scores > -ndtri(0.005 / self.n) * (1 + 5 / self.n))
-        # A spike upsets the next forecasts too.
+        # A spike upsets the next forecasts too, but one that is wild itself is no such echo.
         echo = len(self.autoregression.partials) * self.is_autocorrelated
-        first: Array = far[np.diff(far, prepend=-echo - 1) > echo]
-        return first
+        wild = np.flatnonzero(shape.robust_scores(self.modelled, self.step) > _WILD)
+        first = far[np.diff(far, prepend=-echo - 1) > echo]
+        after_wild = np.isin(first[:, None] - np.arange(1, echo + 1), wild).any(axis=1)
+        return np.union1d(first[~after_wild], wild if len(wild) <= self.n / 10 else wild[:0])
 
     @cached_property
-    def level_shift(self) -> tuple[int, float, float] | None:
-        """The place of the clearest change of level, with the means before and after it."""
-        places = np.flatnonzero(self.history.present)
-        levels = self.levels[places]
-        if self.n < 20:
-            return None
-        sums = np.abs(np.cumsum(levels - levels.mean()))[:-1]
-        cut = 1 + int(sums.argmax())
-        before, after = levels[:cut], levels[cut:]
-        rest = np.concatenate([before - before.mean(), after - after.mean()])
-        noise = rest.std() * math.sqrt(self.n * max(1, Autoregression.fitted(rest).inflation))
-        clear = sums.max() > _KOLMOGOROV * (1 + 3 / math.sqrt(self.n)) * noise
-        return (int(places[cut]), float(before.mean()), float(after.mean())) if clear else None
+    def swings(self) -> float:
+        """About how many independent values the history is worth, as to its level."""
+        return self.n / max(self.autoregression.inflation, 1)
 
     @cached_property
     def dispersion(self) -> tuple[float, float]:
@@ -191,6 +209,15 @@ class Study:
         chances = np.exp(-self._counts.sum() / sizes.sum() * sizes)
         seen, due = int((self._counts == 0).sum()), float(chances.sum())
         return (seen, due) if seen > due + 1 + 3 * math.sqrt(chances @ (1 - chances)) else None
+
+    def _as_series(self, by_sample: Array) -> Array:
+        return np.insert(by_sample[self._in_series], self._pauses, np.nan)
+
+    @cached_property
+    def _without_change(self) -> Array:
+        rest = self.modelled.copy()
+        rest[self.history.present] -= self.change.fitted if self.change else 0
+        return rest
 
     @cached_property
     def _noise(self) -> Array:
@@ -223,3 +250,7 @@ class Study:
         start, further = np.quantile(positive, [0.5, 0.875])
         scale = max(further - start, 1) / math.log(4)
         return np.flatnonzero(self.levels > start + scale * math.log(100 * len(positive)))
+
+
+def _depends(model: Autoregression) -> bool:
+    return model.inflation > 1.25 or model.unexplained[-1] < 0.95

@@ -1,0 +1,55 @@
+"""What a design will catch, found by simulating its own model."""
+
+from typing import Any
+
+import numpy as np
+
+from spccharts.contract.chart import Chart, Simulation
+from spccharts.contract.results import CONTROL
+from spccharts.contract.samples import run_of
+from spccharts.errors import DesignError
+from spccharts.numerics.plausible import seeded
+
+_SOON = 12  # points
+_RUNS, _WARM_UP, _LONGEST = 40, 8, 48
+_RUNGS = 2 ** (np.arange(-3, 16) / 2)  # times the chart's usual shift
+
+
+def smallest_soon_caught(chart: Chart) -> tuple[float, float] | None:
+    """The least shift on a ladder that is found within about a dozen points, and its mean delay."""
+    shifts = chart.shifts()
+    ladder = [float(f"{rung * shifts[len(shifts) // 2]:.2g}") for rung in _RUNGS]
+    found, low, high = None, 0, len(ladder)
+    while low < high and ladder[0]:
+        middle = (low + high) // 2
+        try:
+            delay = _mean_delay(chart, ladder[middle])
+        except DesignError:  # beyond what the data can do
+            high = middle
+            continue
+        if delay <= _SOON:
+            found, high = (ladder[middle], delay), middle
+        else:
+            low = middle + 1
+    return found
+
+
+def _mean_delay(chart: Chart, shift: float) -> float:
+    rng, total = seeded(), 0
+    for run in range(_RUNS):
+        simulation, state = Simulation(rng), chart.start()
+        chart.judge(state, run_of(chart.simulate(simulation, _WARM_UP, 0)))
+        total += _delay(chart, state, simulation, shift)
+        if total > _SOON * min(_RUNS, 2 * run + 8):  # plainly too slow
+            return np.inf
+    return total / _RUNS
+
+
+def _delay(chart: Chart, state: list[Any], simulation: Simulation, shift: float) -> int:
+    done = 0
+    while done < _LONGEST:
+        results = chart.judge(state, run_of(chart.simulate(simulation, _SOON, shift)))
+        if found := [p for p, signals in results.signals.items() if signals[0].cause == CONTROL]:
+            return done + min(found) + 1
+        done += _SOON
+    return 2 * _LONGEST
