@@ -291,3 +291,32 @@ def test_rows_before_a_fault_in_the_file_are_still_read(tmp_path):
     result = run("read", path, status=2)
     assert len(result.stdout.splitlines()) > 85_000
     assert "cannot read" in result.stderr
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "value\n1.5\n-9999.0\nerr\n2\n",
+        '{"value": 1.5}\n{"value": -9999}\n{"value": "ERR"}\n{"value": 2}\n',
+    ],
+)
+def test_missing_codes_are_gaps(content, tmp_path):
+    messages, refused, _ = read(tmp_path, content, missing="-9999,ERR")
+    assert ([message["value"] for message in messages], refused) == ([1.5, None, None, 2], [])
+
+
+@pytest.mark.parametrize(
+    ("totals", "expected", "said"),
+    [
+        ([4, 11, 11, 15], [7, 0, 4], ""),
+        ([65520, 65530, 4, 9], [10, 10, 5], "rolled over once"),
+        ([9980, 9995, 5], [15, 10], "rolled over once"),
+        ([5000, 5010, 3, 9], [10, 3, 6], "was reset once"),
+        ([5000, 5010, 5009, 5015], [10, None, 6], "read as a gap"),
+        ([1, "N/A", 9, 12], [None, None, 3], ""),
+    ],
+)
+def test_totals_become_increases(totals, expected, said, tmp_path):
+    messages, _, notes = read(tmp_path, "\n".join(map(str, ["count", *totals])), totals=True)
+    assert [message["count"] for message in messages] == [None, *expected]
+    assert said in notes

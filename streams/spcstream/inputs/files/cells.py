@@ -57,3 +57,21 @@ def is_text(cell: str) -> bool:
 
 def is_summary_label(cell: str) -> bool:
     return bool(_SUMMARY.fullmatch(cell.strip()))
+
+
+class MissingCodes:
+    """Those that the user has named. A number matches however it is written."""
+
+    def __init__(self, codes: str) -> None:
+        self._codes = {_canonical(code) for code in codes.split(",")}
+
+    def __contains__(self, cell: object) -> bool:
+        return _canonical(str(cell)) in self._codes
+
+
+def _canonical(cell: str) -> str | float:
+    try:
+        number = float(bare(cell).replace(",", "."))
+    except ValueError:
+        return bare(cell).casefold()
+    return number if number == number else "nan"

@@ -34,6 +34,8 @@ class Columns:
     state_column: str | None = _option("The column that names the room state.")
     subgroup: str | None = _option("Neighbouring rows that agree in this column form a subgroup.")
     fail: str | None = _option("The codes that mean a failed unit; any other means a pass.")
+    missing: str | None = _option("The codes that mean a missing reading, such as -9999,ERR.")
+    totals: bool = _option("The numbers are running totals; take their increases.", False)
     rows: str | None = _option("Data rows A:B, from 1, inclusive. Either end may be left out.")
     sort: bool = _option("Put the rows in order of time.", False)
     date_order: Literal["dmy", "mdy", "ymd"] | None = _option("How to read 03/04/26.")

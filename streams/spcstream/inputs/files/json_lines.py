@@ -6,6 +6,7 @@ from typing import Any
 
 from spccharts import InputError, SampleError
 from spcstream.inputs.files.blocks import in_blocks
+from spcstream.inputs.files.cells import MissingCodes
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import key
 from spcstream.inputs.files.rows import Blocks, Read, Row
@@ -41,6 +42,7 @@ class JsonLines:
         self._channels = [("value", name) for name in columns.value]
         self._channels += [("count", name) for name in columns.count]
         self._channels += [("bins", columns.bins)] if columns.bins else []
+        self._missing = MissingCodes(columns.missing) if columns.missing else ()
         self._plain = not columns.names()
         head = [line for line in source.head() if line.strip()]
         self._is_document = head[0].strip() in ("[", "{")
@@ -125,6 +127,8 @@ class JsonLines:
             renamed = [*self._renamed.items(), *([channel] if channel else [])]
             message = usual | {field: _field(message, name) for field, name in renamed if name}
         measure = next((name for name in ("value", "count", "bins") if name in message), "value")
+        if message.get(measure) in self._missing:
+            message = message | {measure: None}
         observation = parse_observation(message, channel[1] if channel else measure)
         if channel and "stream" in message and len(self._channels) > 1:
             observation.stream += f"/{channel[1]}"

@@ -14,6 +14,7 @@ from spcstream.inputs.files.json_lines import JsonLines, is_json
 from spcstream.inputs.files.rows import Blocks, Format, Read, Row
 from spcstream.inputs.files.source import Note, Source
 from spcstream.inputs.files.table_rows import TableRows
+from spcstream.inputs.files.totals import increases
 from spcstream.messages.observations import clean_name
 
 _STREAMS_LISTED = 20
@@ -61,6 +62,8 @@ class Reader:
             rows = ordering.by_time(rows, ties_reversed=backwards)
         else:
             rows = ordering.watched(rows, self._note)
+        if columns.totals:
+            rows = increases(rows, self._note)
         return _gathered(rows) if columns.subgroup else rows
 
     def origin(self, row: Row, field: str | None) -> dict[str, Any]:

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
 from functools import cache, partial
-from itertools import chain, pairwise, repeat
+from itertools import chain, pairwise, product, repeat
 from operator import itemgetter
 from typing import Any
 
 from spccharts import SampleError
 from spccharts.contract.samples import clean_column, clean_data, clean_size
-from spcstream.inputs.files.cells import bare, is_missing, is_number
+from spcstream.inputs.files.cells import MissingCodes, bare, is_missing, is_number
 from spcstream.inputs.files.clock import Clock
 from spcstream.inputs.files.columns import LITRES, Columns
 from spcstream.inputs.files.names import key
@@ -34,6 +34,7 @@ class TableRows:
         self.names_streams = bool(roles.stream) or len(roles.channels) > 1
         self._clock, self._numbers = Clock(columns, note), Numbers(columns.decimal)
         self._fail = {_code(code) for code in columns.fail.split(",")} if columns.fail else None
+        self._missing = MissingCodes(columns.missing) if columns.missing else None
         self._width = max([len(table.header.names), *map(len, table.head[:1])])
         used = [place for channel in roles.channels for place in channel.places]
         self._needed = 1 + max(
@@ -178,6 +179,10 @@ class TableRows:
         self, rows: list[list[str]], channel: Channel
     ) -> tuple[Iterable[Any], Iterable[float]]:
         """The data and the sizes."""
+        if missing := self._missing:
+            rows = [[*cells] for cells in rows]
+            for cells, place in product(rows, channel.places):
+                cells[place] = "" if cells[place] in missing else cells[place]
         if channel.measure == "value" and len(channel.places) == 1:
             cells = list(map(itemgetter(channel.places[0]), rows))
             return clean_column("value", self._numbers.read_column(cells, "value")), repeat(1.0)
