@@ -35,7 +35,7 @@ def test_alarms_keep_within_the_stated_bound(name, phi):
     alarms = sum(isinstance(e, AlarmEvent) and e.event == "raised" for e in events)
     last = next(e for e in reversed(events) if isinstance(e, Point))
     widening = math.prod((last.detail or {}).get("widening", {}).values())
-    assert 0 < alarms <= N / 1000 + 5 * math.log(widening) + 2
+    assert 0 < alarms <= N / 1000 + 4 * math.log(widening) + 2
     assert widening < 1e4
 
 
@@ -54,17 +54,17 @@ def limits(engine, *values):
     return [e.ucl / shewhart().parameters["k"] for e in events if isinstance(e, Point)]
 
 
-def test_limits_stand_during_an_alarm_then_widen_and_come_back_within_an_arl0():
+def test_limits_stand_during_an_alarm_then_widen_and_come_back_in_quiet():
     engine = Engine(Catalog([shewhart()]), points=True)
-    assert limits(engine, 9, 9, 0, 0, 0, 0) == pytest.approx([1] * 5 + [math.exp(0.2)])
-    assert limits(engine, *[9] * 500) == pytest.approx([math.exp(0.2)] * 500)
-    later = limits(engine, *[0] * 810)
+    assert limits(engine, 9, 9, 0, 0, 0, 0) == pytest.approx([1] * 5 + [math.exp(0.25)])
+    assert limits(engine, *[9] * 500) == pytest.approx([math.exp(0.25)] * 500)
+    later = limits(engine, *[0] * 1210)
     assert later[3:] == sorted(later[3:], reverse=True)
-    assert (later[3], later[-1]) == pytest.approx((math.exp(0.4), 1))
+    assert (later[3], later[-1]) == pytest.approx((math.exp(0.75), 1))
 
 
 @pytest.mark.parametrize(
-    ("verdict", "factor"), [("real", 1), ("false", math.exp(0.2)), (None, math.exp(0.2))]
+    ("verdict", "factor"), [("real", 1), ("false", math.exp(0.25)), (None, math.exp(0.25))]
 )
 @pytest.mark.parametrize("cleared", [False, True])
 def test_a_real_alarm_gives_its_widening_back(verdict, factor, cleared):

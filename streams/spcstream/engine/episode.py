@@ -12,7 +12,7 @@ _SETTLING = 10  # points; whatever signals this soon belongs to the same change
 _CENTRE_WEIGHT, _SPREAD_WEIGHT = 0.1, 0.05
 _MEAN_DISTANCE = 0.8  # of a standard normal value from 0
 _CAUTION = 1.5  # a spread above the usual is a rough estimate, and a low one
-_WIDE = 1.4  # times the usual spread, which keeps an alarm from clearing
+_WIDE = 1.2  # times the usual spread, which keeps an alarm from clearing
 
 
 @dataclass(slots=True)

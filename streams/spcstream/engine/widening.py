@@ -1,6 +1,6 @@
 """Holding the rate of alarms: each one widens the limit that raised it, and quiet narrows it again.
 
-An alarm adds TICKS ticks, and ARL0 quiet points take as many away. Ticks never fall below none, so
+An alarm adds TICKS ticks or more, and ARL0 quiet points take TICKS away. Ticks never fall below none, so
 
     alarms <= quiet points / ARL0 + ticks now / TICKS + alarms still open
 
@@ -10,6 +10,7 @@ whatever the data, leaving aside the alarms that an operator called real or clos
 import math
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 from spccharts.contract.chart import Chart
 from spccharts.contract.results import CHART
@@ -17,7 +18,8 @@ from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.episode import JUMP
 
 TICK = 0.05  # of the logarithm of a limit's distance
-TICKS = 4
+TICKS = 5
+_MOST_TICKS = 12  # for one alarm
 
 _VERDICTS_AWAITED = 20
 
@@ -26,7 +28,7 @@ _VERDICTS_AWAITED = 20
 class Widening:
     ticks: dict[str, int] = field(default_factory=dict)  # by check, and none at 0
     rested: float = 0.0  # quiet points towards the next narrowing
-    widened_by: dict[str, str] = field(default_factory=dict)  # the check of each late alarm, by id
+    widened_by: dict[str, list[Any]] = field(default_factory=dict)  # check and ticks, by alarm id
 
     def factors(self) -> dict[str, float]:
         return {check: math.exp(TICK * ticks) for check, ticks in self.ticks.items()}
@@ -48,14 +50,16 @@ class Widening:
             self._narrow(max(self.ticks, key=self.ticks.__getitem__), 1)
 
     def widen(self, alarm: str, check: str) -> None:
-        self.ticks[check] = self.ticks.get(check, 0) + TICKS
-        self.widened_by[alarm] = check
+        """By more if the last widenings have not worn off, since they were then too small."""
+        ticks = min(TICKS + sum(self.ticks.values()), _MOST_TICKS)
+        self.ticks[check] = self.ticks.get(check, 0) + ticks
+        self.widened_by[alarm] = [check, ticks]
         if len(self.widened_by) > _VERDICTS_AWAITED:
             del self.widened_by[next(iter(self.widened_by))]
 
     def give_back(self, alarm: str) -> None:
-        if (check := self.widened_by.pop(alarm, None)) is not None:
-            self._narrow(check, TICKS)
+        if alarm in self.widened_by:
+            self._narrow(*self.widened_by.pop(alarm))
 
     def _narrow(self, check: str, ticks: int) -> None:
         self.ticks[check] = self.ticks.get(check, 0) - ticks
