@@ -84,6 +84,10 @@ class Chart(Parameters):
         readings = Panel("Readings" if self.measure == "value" else "Counts", (Line("reading"),))
         return [readings] * (not self.plots_readings) + [self.statistic_panel()]
 
+    def calm_points(self) -> int | None:
+        """How many should clear an alarm in a new design, if `quiet` does not suit this one."""
+        return None
+
     def start(self) -> State:
         """The state before the first sample."""
         return []

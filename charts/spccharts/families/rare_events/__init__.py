@@ -1,0 +1,1 @@
+"""Charts for events that are too rare to count by the sample."""
