@@ -39,6 +39,7 @@ EXAMPLES = {
     "particle-cusum": ("particle-cusum", {**EDGES, "iso_class": 6, "k_of_n": "2/3"}, 0.5),
     "hotelling-bins": ("hotelling", {}, 1),
     "hotelling-values": ("hotelling", {}, 2),
+    "hotelling-forecast": ("hotelling", {"ar": "auto"}, 2),
     "mnp": ("mnp", {**EDGES, "estimator": "lognormal"}, 1),
     "generalized-p": ("generalized-p", {"alpha": 0.03}, 1),
     "likelihood-ratio": ("likelihood-ratio", {**EDGES, "alpha": 0.03}, -0.5),
@@ -53,6 +54,11 @@ EXAMPLES = {
     "sprt-lower": ("sprt", {**NORMAL, "side": "lower", "gamma": 0.4, "g": -1}, -1),
     "sprt-both": ("sprt", {**NORMAL, "gamma": 0.25, "g": -1.5}, -0.7),
     "zigp-ewma": ("zigp-ewma", {**ZIGP, "xi": 0.3}, 2),
+    "t": ("t", {"mean": 16}, 2),
+    "t-clustered": ("t", {"mean": 16, "shape": 0.6, "side": "upper"}, -0.6),
+    "g": ("g", {"mean": 300}, 2),
+    "g-short": ("g", {"mean": 3, "side": "lower"}, 2),
+    "pass-fail": ("pass-fail", {"p0": 0.1, "failure": 0, "quiet": 20}, 0.3),
     "nbe-nh": ("nbe", {**RUN, "m": 5, "r": 2}, 0.02),
     "nbe-nb-short-last-lot": ("nbe", {**RUN, "m": 7, "r": 2, "model": "nb"}, 0.02),
     "nbe-both": ("nbe", {**RUN, "m": 2, "r": 4, "side": "both", "inspected_only": True}, 0.02),
@@ -67,6 +73,11 @@ def history(name):
         if name == "modelled-counts":
             return {"counts": rng.poisson(20 * np.exp(wander / 3))}
         return {"values": wander[:, None] + rng.normal(size=(781, 4)) if "xbar" in name else wander}
+    if name == "hotelling-forecast":
+        wanders = [
+            np.convolve(rng.normal(size=600), 0.7 ** np.arange(20), "valid") for _ in range(3)
+        ]
+        return {"values": np.transpose(wanders) @ rng.normal(size=(3, 3))}
     if name == "hotelling-values":
         return {"values": rng.normal(size=(200, 3)) @ rng.normal(size=(3, 3))}
     if "bins" in chart_class(EXAMPLES[name][0]).measures and name != "bivariate-zip":

@@ -109,7 +109,7 @@ def test_streaming_code_has_the_stated_run_length(name, shifted):
             points += min(signalled) + 1 if signalled else len(results.statistics)
         lengths.append(points)
     slack = (
-        0.06 if chart.measure == "bins" or example(name).model else 0.005
+        0.06 if chart.measure == "bins" or example(name).performance.get("arl0_is_least") else 0.005
     )  # those are simulated or approximate
     error = np.std(lengths) / math.sqrt(len(lengths))
     assert np.mean(lengths) == pytest.approx(stated, abs=3.5 * error + slack * stated)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 from scipy.special import ndtri
@@ -27,7 +27,7 @@ from spccharts.families.measurements.normal import NormalChart
 from spccharts.numerics.tails import values_needed
 from spccharts.registry import chart_class
 from spccharts.wrappers import class_limits
-from spccharts.wrappers.cycle import ADJECTIVES, SECONDS
+from spccharts.wrappers.cycle import ADJECTIVES, SECONDS, Period, Zone
 from spccharts.wrappers.specification import Limits, limits_for
 
 MAX_ARL0 = 1e10
@@ -46,6 +46,11 @@ class _Common(Parameters):
     late_after: Duration | None = None
 
 
+class _CycleOptions(Parameters):
+    cycle: Period | Literal["auto", "none"] | None = None  # auto if the chart is
+    timezone: Zone = "UTC"
+
+
 def design_from(
     history: History | None,
     *,
@@ -60,10 +65,14 @@ def design_from(
     exclude_outliers: bool = False,
     timezone: str | None = None,
     unit: str | None = None,
+    names: Collection[str] = (),
     provenance: Mapping[str, Any] | None = None,
     progress: Callable[[str], None] = lambda _: None,
 ) -> Design:
-    """`every`, the seconds between false alarms, replaces `arl0`; `interval` is between samples."""
+    """`every`, the seconds between false alarms, replaces `arl0`; `interval` is between samples.
+
+    `timezone`, `unit` and `names` are what a file's columns tell, for the settings of those names.
+    """
     phase1: dict[str, Any] = {"source": None, "rows": None, "columns": {}, **(provenance or {})}
     phase1 |= {"checksum": history and history.checksum(), "exclusions": []}
     interval, study = interval or (history.interval if history else None), None
@@ -76,6 +85,8 @@ def design_from(
     choice = choose(study, settings or {}) if chart == "auto" else Choice(chart, "")
     family = chart_class(choice.kind)
     given = _validated({**choice.settings, **(settings or {})}, choice.kind, family, history)
+    if names and "names" in family.model_fields and history and history.measure == "value":
+        given.setdefault("names", tuple(names))
     task = DesignTask(
         history, given, _target(arl0, every, interval), _share(guarantee), progress, every
     )
@@ -92,6 +103,8 @@ def design_from(
         task.note(
             "Its limits lie beyond what its model can give, so it may be slow or never signal."
         )
+    if not task.has("quiet") and (calm := fit.chart.calm_points()):
+        task.settings["quiet"] = calm
     if study:
         phase1["findings"] += against_specification(study, task.get("lsl"), task.get("usl"))
     made = Design(
@@ -115,10 +128,10 @@ def design_from(
 
 def _studied(history: History, chart: str, settings: Mapping[str, Any]) -> tuple[Study, str | None]:
     """The study, without the cycle if the design is to follow one; else perhaps a note on that."""
-    given = {name: settings[name] for name in ("cycle", "timezone") if name in settings}
-    options = model_fitting.Options(**validated(given, chart, model_fitting.Options))
+    given = {name: settings[name] for name in ("cycle", "timezone") if settings.get(name)}
+    options = _CycleOptions(**validated(given, chart, _CycleOptions))
     study, wanted = Study(history), options.cycle
-    if wanted == "none" or study.shape in ("bins", "units"):
+    if wanted == "none" or study.shape in ("bins", "units") or study.is_binary:
         return study, None
     period = wanted if wanted in ("day", "week") else None
     if not (found := study.find_cycle(options.timezone, period)):
@@ -166,7 +179,7 @@ def _outlook(
 
 def _is_too_wide(study: Study, made: Design, caught: tuple[float, float] | None) -> bool:
     if caught is None or study.shape not in ("values", "lists") or made.chart == "hotelling":
-        return caught is None and study.shape != "units"
+        return caught is None and study.shape != "units" and not study.is_binary
     change = abs(caught[0]) * (made.model or made.parameters).get("sd", 0)
     return bool(change > _TOO_WIDE * max(robust_sd(study.history.observed), study.step))
 
@@ -179,7 +192,8 @@ def _stuck(task: DesignTask, study: Study | None, family: type[Chart]) -> dict[s
         return None
     # Pass/fail units are alike by nature.
     return health.stuck_section(
-        None if study is None or study.shape == "units" else study.history, wanted
+        None if study is None or study.shape == "units" or study.is_binary else study.history,
+        wanted,
     )
 
 
@@ -188,7 +202,7 @@ def _alarming(task: DesignTask, arl0: float, most_gaps: int | None) -> dict[str,
     if not no_data and task.has("no_data_after"):
         raise DesignError("no_data=false turns off what no_data_after sets; drop one")
     section = Alarming(
-        jump=round(float(-ndtri(1 / (4 * max(arl0, 370)))), 3),
+        jump=round(float(-ndtri(1 / (8 * max(arl0, 370)))), 3),
         no_data=no_data,
         most_gaps=most_gaps if no_data else None,
         held_arl0=plain(arl0) if task.get("hold_rate") else None,
@@ -239,6 +253,7 @@ def _validated(
         class_limits.Options if takes_bins else Limits,
         _Common,
         health.Options,
+        _CycleOptions,
     ]
     return validated(
         settings, kind, *models, *[model_fitting.Options] * issubclass(family, NormalChart)
@@ -249,7 +264,7 @@ def _fit(
     task: DesignTask, study: Study | None, kind: str, family: type[Chart]
 ) -> tuple[Fit, dict[str, Any] | None]:
     model = None
-    if model_fitting.is_wanted(task, study):
+    if issubclass(family, NormalChart) and model_fitting.is_wanted(task, study):
         if study is None:
             raise DesignError("ar and distribution describe a history; give a file")
         fit, fitted = model_fitting.fit_modelled(task, study, family)

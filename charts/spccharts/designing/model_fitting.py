@@ -20,7 +20,6 @@ from spccharts.families.measurements.spread import relative_reach
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.estimation_error import EstimationError
 from spccharts.numerics.tails import upper_limit
-from spccharts.wrappers.cycle import Period, Zone
 from spccharts.wrappers.level_check import LevelCheck
 from spccharts.wrappers.residual_model import Model, SpreadCheck
 from spccharts.wrappers.scores import empirical_knots, normal_knots
@@ -35,8 +34,6 @@ class Options(Parameters):
     ar: Annotated[int, Field(ge=0, le=50)] | Literal["auto"] = 0
     distribution: Literal["normal", "empirical"] = "normal"
     level_check: bool = True
-    cycle: Period | Literal["auto", "none"] | None = None  # auto if the chart is
-    timezone: Zone = "UTC"
 
 
 def is_wanted(task: DesignTask, study: Study | None) -> bool:

@@ -1,4 +1,4 @@
-"""The array type of the numerical code, and a sum that always rounds alike."""
+"""The array type of the numerical code, and sums that always round alike."""
 
 from typing import Any
 
@@ -8,8 +8,17 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Numbers = Array | float
 
+_TERMS_HELD = 100_000
+
 
 def sum_in_order(terms: Array) -> Array:
     """Along the second axis. `sum` and `@` round differently with the number of rows, and by processor."""
     sums: Array = np.add.accumulate(terms, 1)[:, -1]
     return sums
+
+
+def product_in_order(rows: Array, matrix: Array) -> Array:
+    """`rows @ matrix`, rounded alike whatever the other rows."""
+    if len(rows) > 1 and len(rows) * matrix.size > _TERMS_HELD:
+        return np.concatenate([product_in_order(half, matrix) for half in np.array_split(rows, 2)])
+    return sum_in_order(rows[:, :, None] * matrix)

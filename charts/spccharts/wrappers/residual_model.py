@@ -15,11 +15,11 @@ from spccharts.contract.chart import Figures, Parameters, Simulation, State
 from spccharts.contract.fields import Natural, Positive, Real, rise_or_fall
 from spccharts.contract.panels import Line, Panel
 from spccharts.contract.results import CHART, Detail, Explanation, Results, Signal
-from spccharts.contract.samples import Measure, Run, Sample, run_of
+from spccharts.contract.samples import Measure, Run, Sample
+from spccharts.contract.simulated import simulated_arl
 from spccharts.errors import SampleError
 from spccharts.families.measurements import spread as spreads
 from spccharts.families.particles.sizes import bins_panel
-from spccharts.numerics.plausible import seeded
 from spccharts.wrappers.cycle import ADJECTIVES, Cycle
 from spccharts.wrappers.level_check import Level, LevelCheck
 from spccharts.wrappers.residual_scores import Scorer
@@ -27,7 +27,6 @@ from spccharts.wrappers.scale import Scale
 from spccharts.wrappers.scores import Knots
 from spccharts.wrappers.wrapper import Wrapper
 
-_STEPS, _RUNS = 400_000, 2000  # the most that a simulated run length may take
 _USUAL, _WILD = 2, 6  # sd from the mean
 
 
@@ -183,14 +182,7 @@ class Modelled(Wrapper):
         return self.changed(inner=inner, model=model)
 
     def run_length(self, shift: float) -> Figures:
-        """Simulated, and infinite if it is too long for that."""
-        simulation, state, points, signals = Simulation(seeded()), self.start(), 0, 0
-        while points < _STEPS and signals < _RUNS:
-            found = self.judge(state, run_of(self.simulate(simulation, 40, shift))).signals
-            points += min(found, default=39) + 1
-            if found:
-                simulation.memory, state, signals = {}, self.start(), signals + 1
-        return {"arl": points / signals if signals else math.inf}
+        return {"arl": simulated_arl(self, shift)}
 
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         model, recent, samples = self.model, simulation.memory.get("recent", []), []

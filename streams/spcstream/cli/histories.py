@@ -38,6 +38,13 @@ class StreamHistory:
             raise InputError(f"{self.refused[0].summary()}{more}; mend the row or empty the cell")
         return History.of(self.samples, self.rows)
 
+    @property
+    def stream_columns(self) -> list[str]:
+        """Those of `--value A,B,C`."""
+        chosen = self.columns.get("value", ())
+        own = next((each for each in chosen if len(chosen) == 1 or self.stream.endswith(each)), "")
+        return [name.strip() for name in own.split(",")]
+
     def design(self, **request: Any) -> Design:
         history, settings = self.history, request.pop("settings", {})
         rows = f"{min(self.rows)}:{max(self.rows)}"
@@ -45,6 +52,8 @@ class StreamHistory:
         if history.measure == "bins" and (edges := _edges_in(self.columns.get("bins", ()))):
             settings = {"edges": edges, **settings}
         request["timezone"], request["unit"] = self.columns.get("timezone"), _unit_in(self.stream)
+        if history.data.ndim > 1 and len(names := self.stream_columns) == history.data.shape[1]:
+            request["names"] = names
         request["settings"] = {"state": self.state, **settings}
         return design_from(history, stream=self.stream, provenance=provenance, **request)
 

@@ -45,7 +45,7 @@ def find_change(values: Array) -> Change | None:
         for kind, shape in shapes.items()
     }
     kind = min(scores, key=lambda kind: scores[kind].min())
-    alone, with_wander = scores[kind]
+    alone, with_wander = scores[kind].tolist()
     best = min(alone, with_wander)
     if best >= steady or (best >= wandering and alone >= wandering + _NEAR):
         return None

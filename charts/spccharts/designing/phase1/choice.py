@@ -10,10 +10,12 @@ import numpy as np
 from spccharts.designing.phase1.study import Study
 from spccharts.errors import DesignError
 from spccharts.families.counts.zigp import MAX_PHI
+from spccharts.families.multivariate.forecast_design import rows_needed
 from spccharts.wrappers import class_limits
 
 _EMPIRICAL = {"distribution": "empirical"}
 _MODELLED = {"ar": "auto", **_EMPIRICAL}
+_OF_MEASUREMENTS = {"ar", "distribution", "inflation", "k", "h", "m", "rules", "shift", "side"}
 _FEW = 50  # samples
 _PLAIN_COUNTS = {
     "p": "two-component-p",
@@ -52,7 +54,10 @@ def choose(study: Study | None, settings: Mapping[str, Any]) -> Choice:
 
 def _for_lists(study: Study, settings: Mapping[str, Any]) -> Choice:
     if study.subgroups.columns_differ:
-        return Choice("hotelling", "the columns differ too much to be a subgroup of like values")
+        why = "the columns differ too much to be a subgroup of like values"
+        if any(column.is_autocorrelated for column in study.columns) and _can_forecast(study):
+            return Choice("hotelling", f"{why}, and they depend on their past", {"ar": "auto"})
+        return Choice("hotelling", why)
     if not {"mean", "sd"} & set(settings) and study.subgroups.within_sd:
         if study.is_autocorrelated:
             why = "the subgroup means are autocorrelated, so it judges their residuals"
@@ -66,8 +71,19 @@ def _for_lists(study: Study, settings: Mapping[str, Any]) -> Choice:
     return Choice("xbar", "each sample is a subgroup, whose mean and spread can both be watched")
 
 
+def _can_forecast(study: Study) -> bool:
+    following = np.diff(np.flatnonzero(study.history.present)) == 1
+    return bool(following.sum() >= 1.2 * rows_needed(study.history.data.shape[1]))
+
+
 def _for_values(study: Study, settings: Mapping[str, Any]) -> Choice:
     free = not {"mean", "sd"} & set(settings)
+    if study.is_binary and free and not set(settings) & _OF_MEASUREMENTS:
+        return Choice(
+            "pass-fail",
+            "the values are pass or fail, so evidence must accumulate",
+            {"inflation": study.sum_inflation},
+        )
     if study.is_autocorrelated and free:
         why = (
             "the values are autocorrelated, so it judges each against a forecast from the last, "
@@ -128,7 +144,7 @@ def _for_counts(study: Study, settings: Mapping[str, Any]) -> Choice:
 
 def objections(study: Study, kind: str, settings: Mapping[str, Any]) -> Iterator[str]:
     """Why this chart, with these settings, may not keep its false-alarm rate on such data."""
-    measured = study.history.measure == "value" and kind != "hotelling"
+    measured = study.history.measure == "value" and kind not in ("hotelling", "t", "pass-fail")
     modelled = settings.get("ar") or settings.get("distribution") == "empirical"
     if cure := _cure_for_dependence(study, kind, settings):
         yield f"Expect many more false alarms than stated, because the data are autocorrelated; {cure}."
@@ -144,11 +160,19 @@ def objections(study: Study, kind: str, settings: Mapping[str, Any]) -> Iterator
 
 def _cure_for_dependence(study: Study, kind: str, settings: Mapping[str, Any]) -> str | None:
     if study.history.measure == "value" and kind == "hotelling":
-        dependent = any(column.is_autocorrelated for column in study.columns)
-        return "--value A --value B gives each a chart that allows for that" if dependent else None
+        dependent = not settings.get("ar") and any(
+            column.is_autocorrelated for column in study.columns
+        )
+        return (
+            ("add --set ar=auto" if _can_forecast(study) else "give more history")
+            if dependent
+            else None
+        )
     allowed = settings.get("ar") or settings.get("inflation")
     if not study.is_autocorrelated or allowed or kind in ("particle-cusum", "class-limits", "nbe"):
         return None
+    if kind in ("t", "g", "pass-fail"):
+        return "add --set hold_rate=true"
     if study.history.measure == "value":
         return "add --set ar=auto"
     return "--chart auto allows for that" if study.n >= _FEW else "give more history"

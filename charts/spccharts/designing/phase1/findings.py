@@ -18,6 +18,11 @@ _CODE = re.compile(
 
 
 def findings(study: Study) -> list[str]:
+    if study.is_binary:
+        return [
+            "The values are all 0 or 1, so they are taken as pass/fail data.",
+            *_dependence(study),
+        ]
     checks = (
         _stability,
         _change,
@@ -86,12 +91,12 @@ def _wild_values(study: Study) -> Iterator[str]:
         if _CODE.fullmatch(f"{code:.10g}"):
             yield (
                 f"{code:.10g} looks like a code for a missing value, in "
-                f"{rows_in_words(rows[far[values == code]])}. If so, read the file with --missing={code:.10g}."
+                f"{rows_in_words(rows[far[values == code]])}. If so, add --missing={code:.10g}."
             )
     runs = [run for run in np.split(far, 1 + np.flatnonzero(np.diff(far) > 1)) if len(run) > 2]
     if runs:
         first, last = rows[max(runs, key=len)[[0, -1]]]
-        yield f"Rows {first} to {last} are a run of wild values; to drop it add --exclude {first}:{last}."
+        yield f"Rows {first} to {last} are a run of wild values; --exclude {first}:{last} drops it."
     yield (
         f"Far from the rest: {rows_in_words(rows[far])}. They are kept, and widen "
         "the limits; --exclude ROWS or --exclude-outliers leaves them out."
@@ -167,8 +172,10 @@ def against_specification(study: Study, lsl: float | None, usl: float | None) ->
 
 def reason_to_hold_rate(study: Study) -> str | None:
     """Why later data may well lie outside what this history has shown."""
-    if study.shape == "units" or study.n < 50:
+    if study.shape == "units" or study.is_binary or study.n < 50:
         return None
+    if study.shape == "lists" and study.subgroups.columns_differ:
+        return next(filter(None, map(reason_to_hold_rate, study.columns)), None)
     if study.change or study.swings < min(_FEW_SWINGS, study.n / 3):
         return "The level wanders, so the history may not show its whole range"
     blocks = np.array_split(study.innovations[study.history.present], 5)

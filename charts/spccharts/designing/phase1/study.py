@@ -52,6 +52,11 @@ class Study:
         return "counts" if sizes.max() <= 1.1 * sizes.min() else "rates"
 
     @cached_property
+    def is_binary(self) -> bool:
+        """Values that are pass or fail."""
+        return self.shape == "values" and np.unique(self.history.observed).tolist() == [0, 1]
+
+    @cached_property
     def usual_size(self) -> float:
         return float(np.median(self.history.sizes[self.history.present]))
 
@@ -101,7 +106,11 @@ class Study:
 
     @cached_property
     def change(self) -> Change | None:
-        return None if self.shape == "units" else find_change(self.modelled[self.history.present])
+        return (
+            None
+            if self.shape == "units" or self.is_binary
+            else find_change(self.modelled[self.history.present])
+        )
 
     @cached_property
     def is_explained_by_change(self) -> bool:
@@ -169,7 +178,7 @@ class Study:
     @cached_property
     def outliers(self) -> Array:
         """The places of samples that a history like the rest would hold under 1% of the time."""
-        if self.n < 10 or self.shape == "units":
+        if self.n < 10 or self.shape == "units" or self.is_binary:
             return np.array([], int)
         if self.history.measure != "value" and np.nanmedian(self.levels) < 10:
             return self._beyond_exponential_tail()

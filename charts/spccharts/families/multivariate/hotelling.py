@@ -7,23 +7,27 @@
 """
 
 import math
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 from scipy.special import betaincinv, chdtrc, chdtri, chndtr, fdtri
 
-from spccharts.contract.chart import Figures, Fit, Simulation
+from spccharts.contract.chart import Figures, Fit, Parameters, Simulation, State
 from spccharts.contract.fields import Real, listed
-from spccharts.contract.panels import Panel, list_lines
-from spccharts.contract.results import Results
+from spccharts.contract.panels import STATISTIC, Line, Panel, list_lines
+from spccharts.contract.results import CHART, Results
 from spccharts.contract.samples import Measure, Run, Sample
+from spccharts.contract.simulated import simulated_arl
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
+from spccharts.families.multivariate.forecast import SLOW, VectorForecast
+from spccharts.families.multivariate.forecast_design import fit_forecast
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, sparse_doubt
-from spccharts.numerics.arrays import Array, sum_in_order
+from spccharts.numerics.arrays import Array, product_in_order, sum_in_order
 from spccharts.numerics.calibration import smallest_limit
 from spccharts.numerics.eigen import symmetric_eigen
 from spccharts.numerics.plausible import seeded
@@ -31,21 +35,29 @@ from spccharts.numerics.tails import has_longer_tail, upper_limit
 
 Vector = Annotated[tuple[Real, ...], BeforeValidator(listed)]
 
-_TERMS_HELD = 100_000
+
+class _Options(Parameters):
+    ar: Annotated[int, Field(ge=0, le=1)] | Literal["auto"] = 0
 
 
 class Hotelling(SingleSampleChart):
     measures = ("bins", "value")
+    Options = _Options
     subject = "T² distance from the usual"
 
     takes: Literal["bins", "value"] = "bins"
     mean: Vector
     covariance: tuple[Vector, ...]
+    names: Annotated[tuple[str, ...], BeforeValidator(listed)] | None = None  # of the variables
+    forecast: VectorForecast | None = None
 
     @model_validator(mode="after")
     def _square(self) -> Self:
-        if {len(self.mean), len(self.covariance), *map(len, self.covariance)} != {self.bins}:
-            raise ValueError(f"mean and covariance must be for {self.bins} variables")
+        parts: list[Any] = [self.mean, self.covariance, *self.covariance, self.names or self.mean]
+        for matrix in (self.forecast.transition, self.forecast.whitening) if self.forecast else ():
+            parts += [matrix, *matrix]
+        if set(map(len, parts)) != {self.bins}:
+            raise ValueError(f"mean, covariance and names must be for {self.bins} variables")
         return self
 
     @cached_property
@@ -61,11 +73,24 @@ class Hotelling(SingleSampleChart):
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:
         if task.history is None or task.history.measure == "bins":
+            if task.get("ar"):
+                raise DesignError("hotelling takes ar only for a history of --value A,B,C")
             return super().fit(task)
         rows = task.history.observed
         if rows.ndim == 1 or np.isnan(rows).any():
             raise DesignError("hotelling needs the same variables in every row: give --value A,B,C")
         draft, m = cls.draft(task, rows, bins=rows.shape[1], takes="value"), len(rows)
+        if task.get("ar"):
+            forecast, ucl = fit_forecast(task, draft._standardised(task.history.data))
+            chart = draft.changed(forecast=forecast, ucl=task.get("ucl", ucl))
+            promise = (
+                {}
+                if task.has("ucl")
+                else task.promise(estimated=True) | {"arl0": task.arl0, "arl0_is_least": True}
+            )
+            return Fit(
+                chart, "ridge regression on the row before; limits from held-out blocks", promise
+            )
         alpha, rank = draft.alpha or 1 / task.arl0, draft._rank
         beta = betaincinv(rank / 2, (m - rank - 1) / 2, 1 - alpha)
         figures: dict[str, Any] = {"phase1_ucl": (m - 1) ** 2 / m * beta}
@@ -86,13 +111,48 @@ class Hotelling(SingleSampleChart):
     def panels(self) -> list[Panel]:
         if self.takes == "bins":
             return super().panels()
-        names = [f"variable {number}" for number in range(1, self.bins + 1)]
-        return [Panel("Readings", list_lines("reading", names)), self.statistic_panel()]
+        panels = [Panel("Readings", list_lines("reading", self._names)), self.statistic_panel()]
+        slow = Panel("T² of the average error", (Line("slow", upper="slow_ucl"),))
+        return panels + [slow] * bool(self.forecast)
+
+    def statistic_panel(self) -> Panel:
+        return (
+            Panel("T² distance from the forecast", STATISTIC)
+            if self.forecast
+            else super().statistic_panel()
+        )
+
+    def describe(self) -> str:
+        if not self.forecast:
+            return super().describe()
+        return (
+            f"The T² distance of {self.bins} variables from their forecast, which signals above "
+            f"{self.ucl:.5g}, and that of their average error, above {self.forecast.slow_ucl:.5g}."
+        )
+
+    def start(self) -> State:
+        return self.forecast.start() if self.forecast else []
+
+    def gap(self, state: State) -> Results:
+        if self.forecast:
+            state[0] = None
+        return super().gap(state)
+
+    def judge(self, state: State, run: Run) -> Results:
+        if not self.forecast:
+            return super().judge(state, run)
+        rows = self._standardised(np.array(run.data))
+        return self.forecast.judge(state, run, rows, self.statistics, self.ucl, self._names)
+
+    def widened(self, factors: Mapping[str, float]) -> Self:
+        if not (forecast := self.forecast):
+            return super().widened(factors)
+        # T² is a squared distance.
+        slow = forecast.changed(slow_ucl=forecast.slow_ucl * factors.get(SLOW, 1) ** 2)
+        return self.changed(ucl=self.ucl * factors.get(CHART, 1) ** 2, forecast=slow)
 
     def statistics(self, counts: Array) -> Array:
-        if len(counts) > 1 and len(counts) * self._whitening.size > _TERMS_HELD:
-            return np.concatenate([self.statistics(half) for half in np.array_split(counts, 2)])
-        scores = sum_in_order((counts - self._centre)[:, :, None] * self._whitening)
+        scores = product_in_order(counts - self._centre, self._whitening)
         return np.minimum(sum_in_order(scores * scores), 1e300)
 
     def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
@@ -103,11 +163,16 @@ class Hotelling(SingleSampleChart):
         return sparse_doubt(fit)
 
     def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        return math.sqrt(2 * results.statistics[index]) - math.sqrt(2 * self.bins - 1)  # Fisher's
+        """By Fisher's root, on a scale where the limit is 3."""
+        centre = math.sqrt(2 * self.bins - 1)
+        reach = max(math.sqrt(2 * abs(self.ucl)) - centre, 3)
+        return max(0.0, 3 * (math.sqrt(2 * results.statistics[index]) - centre) / reach)
 
     def run_length(self, shift: float) -> Figures:
         if self.takes == "bins":
             return super().run_length(shift)
+        if self.forecast:
+            return {"arl": simulated_arl(self, shift)}
         chance = (
             1 - chndtr(self.ucl, self._rank, shift**2) if shift else chdtrc(self._rank, self.ucl)
         )
@@ -116,6 +181,11 @@ class Hotelling(SingleSampleChart):
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         if self.takes == "bins":
             return super().simulate(simulation, n, shift)
+        if self.forecast:
+            rows = self.forecast.simulate(simulation, n)
+            rows[:, np.isfinite(self._scales).argmax()] += shift
+            spreads = np.where(np.isfinite(self._scales), self._scales, 0)
+            return [Sample("value", row) for row in (self._centre + rows * spreads).tolist()]
         scores = simulation.rng.normal(size=(n, self._rank))
         scores[:, -1] += shift
         rows = self.mean + scores @ (np.array(self.covariance) @ self._whitening).T
@@ -124,13 +194,29 @@ class Hotelling(SingleSampleChart):
     def change_in_words(self, shift: float, unit: str) -> str:
         if self.takes == "bins":
             return super().change_in_words(shift, unit)
+        if self.forecast:
+            return f"a rise of {shift:.2g} sd in {self._shifted_name} alone"
         return f"a move of {shift:.2g} sd in any direction that the variables can take together"
 
     def shift_meaning(self) -> str:
+        if self.forecast:
+            return f"a change of {self._shifted_name} alone, in its sd (simulated run lengths)"
         return super().shift_meaning() if self.takes == "bins" else "a Mahalanobis distance"
 
     def shifts(self) -> list[float]:
         return super().shifts() if self.takes == "bins" else [0.0, 1.0, 2.0, 3.0, 4.0]
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return list(self.names or (f"variable {number}" for number in range(1, self.bins + 1)))
+
+    @property
+    def _shifted_name(self) -> str:
+        return self._names[int(np.isfinite(self._scales).argmax())]
+
+    def _standardised(self, rows: Array) -> Array:
+        standardised: Array = (rows - self._centre) / self._scales
+        return standardised
 
     @cached_property
     def _centre(self) -> Array:
@@ -163,8 +249,8 @@ class Hotelling(SingleSampleChart):
         scores = (np.array(counts) - expected) / self._scales
         worst = int(np.abs(scores).argmax())
         direction = "up" if scores[worst] > 0 else "down"
-        words = f"variable {worst + 1} is furthest, {direction} by {abs(scores[worst]):.3g} sd"
-        return words, [{"bin": worst, "name": f"variable {worst + 1}", "direction": direction}]
+        words = f"{self._names[worst]} is furthest, {direction} by {abs(scores[worst]):.3g} sd"
+        return words, [{"bin": worst, "name": self._names[worst], "direction": direction}]
 
 
 def _normal_limit(task: DesignTask, d: int, m: int) -> float:
