@@ -3,7 +3,7 @@ import pytest
 from scipy import signal, stats
 
 import spccharts
-from benchmarks import real_data
+from benchmarks.real_data import rigs
 from spccharts import DesignError
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.tails import upper_limit
@@ -140,22 +140,20 @@ def test_the_level_check_finds_a_drift_that_the_residuals_miss():
 
 def test_a_pump_without_faults():
     shared("data/skab_anomaly_free.csv")
-    shares = sorted(
-        each.signals[0].mean() for each in real_data.pump("skab_anomaly_free.csv", 4000)
-    )
+    shares = sorted(each.signals[0].mean() for each in rigs.pump("skab_anomaly_free.csv", 4000))
     assert shares[5] <= 0.0054
     assert shares[7] <= 0.02
 
 
 def test_a_pump_with_a_closed_valve():
     shared("data/skab_valve1_0.csv")
-    signals = np.array([each.signals[0] for each in real_data.pump("skab_valve1_0.csv", 400)])
+    signals = np.array([each.signals[0] for each in rigs.pump("skab_valve1_0.csv", 400)])
     assert signals[:, :173].mean() <= 0.01
     assert signals[:, 173:574].mean(axis=1).max() > 0.05
 
 
 def test_a_machine_with_four_faults():
     shared("data/nab_machine_temperature.csv")
-    inside, outside = real_data.machine()
+    inside, outside = rigs.machine()
     assert np.count_nonzero(inside[0]) >= 3
     assert outside[0] <= 0.0054

@@ -1,4 +1,4 @@
-"""Default designs on other people's recordings, beside a plain 3-sigma individuals chart."""
+"""The points that signal on a pump rig and a machine, beside a plain 3-sigma individuals chart."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 
 import spccharts
 import spcstream
-from harness.shared import SHARED, require
+from harness.shared import SHARED
 from spccharts.numerics.arrays import Array
 
 SENSORS = (
@@ -74,8 +74,7 @@ def _pair(shares: Array) -> str:
     return f"{shares[0]:>9.2%}{shares[1]:>9.2%}"
 
 
-def main() -> None:
-    require("data")
+def report() -> None:
     print(f"{'SKAB, no fault, after row 4,000':<42}{'default':>9}{'3-sigma':>9}")
     for each in pump("skab_anomaly_free.csv", 4000):
         print(f"  {each.sensor:<21}{each.chart:<19}{_pair(each.signals.mean(axis=1))}")
@@ -95,7 +94,3 @@ def main() -> None:
     )
     for number, (ours, plain) in enumerate(inside.T, 1):
         print(f"  {f'signals in window {number}':<40}{ours:>9}{plain:>9}")
-
-
-if __name__ == "__main__":
-    main()

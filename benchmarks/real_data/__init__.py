@@ -1,0 +1,1 @@
+"""`make real-data`: default designs on other people's recordings."""
