@@ -1,15 +1,17 @@
 """Does a design from a finite history reach its ARL0 of 370 for 90% of histories?
 
 Each line designs from fresh histories with default options, and runs the streaming code on fresh
-data from the true process. Its argument is the number of histories a line.
+data from the true process. Its arguments, if any, are the charts to take.
 """
 
 import sys
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
 import spccharts
 from benchmarks.streaming import Draw, mean_run_length, reaches, share_in_words
@@ -18,6 +20,8 @@ from spccharts.contract.samples import Sample
 from spccharts.families.particles.room import ThesisRoom
 
 RNG = np.random.default_rng(1)
+HISTORIES = 60
+CLOSELY = 400  # histories, which put 0.85 over three standard errors from 0.90
 
 
 def known(chart: str, shift: float = 0, **settings: Any) -> Draw:
@@ -35,6 +39,18 @@ def autocorrelated(phi: float, sample: Callable[[float], Sample]) -> Draw:
     def draw(n: int) -> list[Sample]:
         nonlocal latest
         return [sample(latest := phi * latest + noise) for noise in RNG.normal(size=n).tolist()]
+
+    return draw
+
+
+def related_sensors() -> Draw:
+    latest, mixing = np.zeros(4), np.tril(np.ones((4, 4)))
+
+    def draw(n: int) -> list[Sample]:
+        nonlocal latest
+        rows = lfilter([1], [1, -0.8], RNG.normal(size=(n, 4)), axis=0, zi=0.8 * latest[None])[0]
+        latest = rows[-1]
+        return [Sample("value", row) for row in (rows @ mixing).tolist()]
 
     return draw
 
@@ -63,6 +79,10 @@ def cases() -> list[tuple[str, str, int, Draw, dict[str, Any]]]:
             partial(ThesisRoom(mean=10).room().samples, RNG),
             {},
         ),
+        ("t", "exponential", 25, known("t", mean=16), {}),
+        ("g", "geometric, 1% defective", 25, known("g", mean=99), {}),
+        ("pass-fail", "5% failing", 500, known("pass-fail", p0=0.05), {}),
+        ("hotelling", "4 variables, AR(1) 0.8", 500, related_sensors(), {"ar": "auto"}),
         ("auto", "normal", 1000, normal, {}),
         ("auto", "Student's t, 4 df", 1000, values(lambda n: RNG.standard_t(4, n)), {}),
         ("auto", "log-normal", 1000, values(lambda n: RNG.lognormal(size=n)), {}),
@@ -77,16 +97,27 @@ def design_on(samples: list[Sample], **request: Any) -> spccharts.Design:
     return spccharts.design(**request)
 
 
+def line(number: int, histories: int) -> str:
+    RNG.bit_generator.state = np.random.default_rng(number).bit_generator.state
+    chart, data, size, draw, settings = cases()[number]
+    designs = (design_on(draw(size), chart=chart, settings=settings) for _ in range(histories))
+    kept = [reaches(design.build(), draw, 370) for design in designs]
+    return f"{chart:<17}{data:<24}{size:>8}{histories:>11}{share_in_words(kept):>17}"
+
+
 def main() -> None:
-    histories = int(sys.argv[1]) if sys.argv[1:] else 60
-    print(f"{'chart':<17}{'data':<24}{'Phase I':>8}  Pr(ARL0 >= 370)")
-    for chart, data, size, draw, settings in cases():
-        designs = (design_on(draw(size), chart=chart, settings=settings) for _ in range(histories))
-        kept = [reaches(design.build(), draw, 370) for design in designs]
-        print(f"{chart:<17}{data:<24}{size:>8}{share_in_words(kept):>17}", flush=True)
+    print(f"{'chart':<17}{'data':<24}{'Phase I':>8}{'histories':>11}  Pr(ARL0 >= 370)")
+    lines = {
+        number: CLOSELY if chart in ("t", "g", "pass-fail") or "ar" in settings else HISTORIES
+        for number, (chart, *_, settings) in enumerate(cases())
+        if chart in sys.argv[1:] or not sys.argv[1:]
+    }
+    with ProcessPoolExecutor() as processes:
+        for text in processes.map(line, lines, lines.values()):
+            print(text, flush=True)
     normal, shifted = known("cusum"), known("cusum", 1)
     delay = np.mean(
-        [mean_run_length(design_on(normal(1000)).build(), shifted) for _ in range(histories)]
+        [mean_run_length(design_on(normal(1000)).build(), shifted) for _ in range(HISTORIES)]
     )
     print(f"auto on 1,000 normal values finds a shift of 1 sd after {delay:.1f} points on average")
 

@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 
 from spccharts.contract.chart import Chart
+from spccharts.contract.results import CONTROL
 from spccharts.contract.samples import Sample, run_of
 
 Draw = Callable[[int], list[Sample]]
@@ -20,7 +21,8 @@ def run_lengths(chart: Chart, draw: Draw, longest: int) -> Iterator[int]:
         while samples:
             # A little at a time, since what follows a signal is judged again from a fresh state.
             results = chart.judge(state, run_of(samples[:100]))
-            last = min([*results.signals, longest - points - 1])
+            signals = (p for p, found in results.signals.items() if found[0].cause == CONTROL)
+            last = min([*signals, longest - points - 1])
             if last >= len(results.statistics):
                 samples, points = samples[100:], points + len(results.statistics)
                 continue
@@ -48,4 +50,4 @@ def reaches(chart: Chart, draw: Draw, target: float) -> bool:
 
 def share_in_words(kept: list[bool]) -> str:
     share = np.mean(kept)
-    return f"{share:.2f} ±{math.sqrt(0.9 * 0.1 / len(kept)):.2f}"
+    return f"{share:.2f} ±{math.sqrt(0.9 * 0.1 / len(kept)):.3f}"

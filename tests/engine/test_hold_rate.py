@@ -51,7 +51,8 @@ def shewhart(**more):
 
 def limits(engine, *values):
     events = send(engine, *({"value": value} for value in values))
-    return [e.ucl / shewhart().parameters["k"] for e in events if isinstance(e, Point)]
+    k = shewhart().parameters["k"]
+    return [e.ucl / k for e in events if isinstance(e, Point)]
 
 
 def test_limits_stand_during_an_alarm_then_widen_and_come_back_in_quiet():

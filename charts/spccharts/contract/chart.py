@@ -140,3 +140,9 @@ class Chart(Parameters):
     def shifts(self) -> list[float]:
         """The shifts worth a line in a run-length table."""
         return [0.0, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0]
+
+
+def calm_for_cusum(limit: float, drift: float) -> int | None:
+    """Twice the points between the signals of a lasting change, where sparse data make those many."""
+    points = min(2 * limit / max(drift, 1e-300), 10**6)
+    return math.ceil(points) if points > Chart.quiet else None

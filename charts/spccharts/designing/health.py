@@ -1,14 +1,18 @@
-"""What a history says of a sound sensor: how long it repeats itself, and how long it gives nothing."""
+"""A design's rules for alarms. The history tells how long a sound sensor repeats itself or gives nothing."""
 
 import math
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field
-from scipy.special import betaincinv
+from scipy.special import betaincinv, ndtri
 
-from spccharts.contract.chart import Parameters
+from spccharts.contract.alarming import Alarming
+from spccharts.contract.chart import Chart, Parameters
 from spccharts.contract.history import History
+from spccharts.contract.task import DesignTask
+from spccharts.designing.phase1.study import Study
+from spccharts.errors import DesignError
 from spccharts.numerics.arrays import Array
 from spccharts.wrappers.stuck import Stuck
 
@@ -17,6 +21,8 @@ _MARGIN = 3  # times the history's longest runs
 _CHANCE = 1e-6  # that a run of independent repeats reaches the limit
 _FEW_CHANGES = 15  # a history with fewer is constant by nature, as a set point is
 _LEAST_SILENCE = 300  # seconds
+_JUMP_SHARE = 0.25  # of the chosen rate, for false jumps while an alarm stands
+_LEAST_HELD, _MOST_HELD = 5.0, 1e10
 
 _SWITCH = {"true": True, "on": True, "false": False, "off": False}
 
@@ -29,11 +35,37 @@ class Options(Parameters):
     no_data: bool = True
 
 
-def stuck_section(history: History | None, wanted: bool | int) -> dict[str, Any] | None:
-    if not isinstance(wanted, bool):
+def stuck_section(
+    task: DesignTask, study: Study | None, family: type[Chart]
+) -> dict[str, Any] | None:
+    if not isinstance(wanted := task.get("stuck", True), bool):
+        if not family.point_per_sample:
+            raise DesignError("this chart judges whole lots, so it cannot tell a stuck sensor")
         return {"after": wanted}
-    found = _learned(history.observed) if wanted and history is not None else None
+    # Pass/fail units are alike by nature.
+    if (
+        not (wanted and study and family.point_per_sample)
+        or study.shape == "units"
+        or study.is_binary
+    ):
+        return None
+    found = _learned(study.history.observed)
     return found.model_dump(mode="json", exclude_none=True) if found else None
+
+
+def alarming_section(task: DesignTask, arl0: float, most_gaps: int | None) -> dict[str, Any]:
+    arl0, no_data = min(max(arl0, _LEAST_HELD), _MOST_HELD), task.get("no_data", True)
+    if not no_data and task.has("no_data_after"):
+        raise DesignError("no_data=false turns off what no_data_after sets; drop one")
+    # A lasting change must stay one alarm for thousands of points. Empirical scores are cautious already.
+    least_jump = 3.6 if task.get("distribution") == "empirical" else 4.5
+    section = Alarming(
+        jump=round(max(float(-ndtri(_JUMP_SHARE / 2 / arl0)), least_jump), 3),
+        no_data=no_data,
+        most_gaps=most_gaps if no_data else None,
+        held_arl0=float(f"{arl0:.7g}") if task.get("hold_rate") else None,
+    )
+    return section.model_dump(mode="json", exclude_defaults=True)
 
 
 def most_gaps(history: History) -> int:

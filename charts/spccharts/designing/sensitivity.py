@@ -15,7 +15,15 @@ _RUNS, _WARM_UP, _LONGEST = 40, 8, 48
 _RUNGS = 2 ** (np.arange(-3, 16) / 2)  # times the chart's usual shift
 
 
-def smallest_soon_caught(chart: Chart) -> tuple[float, float] | None:
+def what_is_caught(chart: Chart) -> tuple[float, float]:
+    """A shift and its mean delay: the least that is soon found, or else a large one."""
+    return _smallest_soon_caught(chart) or (
+        large := chart.shifts()[-1],
+        chart.run_length(large)["arl"],
+    )
+
+
+def _smallest_soon_caught(chart: Chart) -> tuple[float, float] | None:
     """The least shift on a ladder that is found within about a dozen points, and its mean delay."""
     shifts = chart.shifts()
     ladder = [float(f"{rung * shifts[len(shifts) // 2]:.2g}") for rung in _RUNGS]

@@ -22,7 +22,7 @@ class StuckWatch(Wrapper):
     stuck: Stuck
 
     def describe(self) -> str:
-        return f"{self.inner.describe()} {self.stuck.after:,} equal readings in a row mean a stuck sensor."
+        return f"{self.inner.describe()} A run of {self.stuck.after:,} equal readings means a stuck sensor."
 
     def start(self) -> State:
         return [self.inner.start(), None, 0]  # the latest reading, and how often it has come

@@ -17,17 +17,20 @@ _CODE = re.compile(
 )
 
 
-def findings(study: Study) -> list[str]:
+def findings(study: Study, *, of_waits: bool = False) -> list[str]:
+    """Waits between events are skewed by nature, so the checks of shape pass them by."""
+    if of_waits:
+        return [*_change(study), *_dependence(study)]
     if study.is_binary:
         return [
             "The values are all 0 or 1, so they are taken as pass/fail data.",
             *_dependence(study),
         ]
     checks = (
+        _totals,
         _stability,
         _change,
         _wild_values,
-        _totals,
         _dependence,
         _shape if study.history.measure == "value" else _counts,
     )

@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from spccharts.contract.chart import Figures, Fit, State
+from spccharts.contract.chart import Figures, Fit, State, calm_for_cusum
 from spccharts.contract.fields import Inflation
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run
@@ -60,6 +60,10 @@ class ZigpCusum(ZigpChart):
             f"A cumulative sum of the evidence that {self._counts_in_words()} have risen to "
             f"{raised:.4g}. It signals above {self.h:.4g}."
         )
+
+    def calm_points(self) -> int | None:
+        risen = self.law.shifted(self.lambda1 - self.lam)
+        return calm_for_cusum(self.h, float(self._scores(risen) @ risen.support[1]))
 
     def start(self) -> State:
         return [0.0, 0, 0]  # the sum, and the number and total of the counts in it

@@ -36,23 +36,24 @@ def fit_forecast(task: DesignTask, rows: Array) -> tuple[VectorForecast, float]:
     fast, slow, plain = [], [], []
     for block in np.array_split(np.arange(len(after)), _BLOCKS):
         others = np.setdiff1d(np.arange(len(after)), block)
-        transition, whitening = _fitted(before[others], after[others])
-        white = (after[block] - before[block] @ transition) @ whitening
+        earlier, later = before - (mean := after[others].mean(axis=0)), after - mean
+        transition, whitening = _fitted(earlier[others], later[others])
+        white = (later[block] - earlier[block] @ transition) @ whitening
         averages = moving_averages(white, np.zeros(white.shape[1]), _WEIGHT)
         settled = (
             _WEIGHT / (2 - _WEIGHT) * (1 - (1 - _WEIGHT) ** (2 * np.arange(1, len(block) + 1)))
         )
-        centred = after[block] - after[others].mean(axis=0)
         fast.append((white**2).sum(axis=1))
         slow.append((averages**2).sum(axis=1) / settled)
-        plain.append(((centred @ _whitening(after[others])) ** 2).sum(axis=1))
+        plain.append(((later[block] @ _whitening(later[others])) ** 2).sum(axis=1))
     ucl, slow_ucl, plain_ucl = (_limit(task, np.concatenate(each)) for each in (fast, slow, plain))
     transition, whitening = _fitted(before, after)
     forecast = VectorForecast(
         transition=_rounded(transition),
         whitening=_rounded(whitening),
         xi=_WEIGHT,
-        slow_ucl=slow_ucl,
+        # With independent errors the two have one distribution, and the fast shows it far better.
+        slow_ucl=max(slow_ucl, ucl),
         first_scale=ucl / plain_ucl,
         pause=pause,
     )

@@ -39,7 +39,7 @@ class _Between(Chart):
 
     mean: Positive
     shape: Annotated[float, Field(ge=0.05, le=1)] = 1  # below 1 if events come in clusters
-    factor: Annotated[float, Field(gt=1, le=100)] = 2.5
+    factor: Annotated[float, Field(gt=1, le=100)] = 3
     h: Annotated[float, Field(gt=0, le=1000)]
     side: Side = "both"  # "lower" watches only for shorter waits
 

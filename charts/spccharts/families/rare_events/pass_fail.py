@@ -14,7 +14,15 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import betaincinv
 
-from spccharts.contract.chart import Chart, Figures, Fit, Parameters, Simulation, State
+from spccharts.contract.chart import (
+    Chart,
+    Figures,
+    Fit,
+    Parameters,
+    Simulation,
+    State,
+    calm_for_cusum,
+)
 from spccharts.contract.fields import Inflation, Probability
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample
@@ -70,9 +78,9 @@ class PassFail(Chart):
         h = smallest_limit(lambda h: draft._arl(h, worst), task.arl0, 3) * task.get("inflation", 1)
         return Fit(draft.changed(h=round(h, 8)), estimator, task.promise(estimated=estimated))
 
-    def calm_points(self) -> int:
-        """Failures are far apart even when they have become common."""
-        return max(self.quiet, math.ceil(6 / self.p1))
+    def calm_points(self) -> int | None:
+        passing, failing = self._evidence
+        return calm_for_cusum(self.h, self.p1 * failing + (1 - self.p1) * passing)
 
     def describe(self) -> str:
         return (
