@@ -9,6 +9,7 @@ from operator import sub
 from typing import Annotated, Any, Self
 
 import numpy as np
+from msgspec import Struct
 from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Figures, Parameters, Simulation, State
@@ -141,19 +142,18 @@ class Modelled(Wrapper):
 
     def judge(self, state: State, run: Run) -> Results:
         (inner, recent, average, before), centred, times = state, self._centred(run), run.times
-        scorer, spread, level, cycle, scale = self._parts
+        scorer, spread, level, cycle, scale, usual = self._parts
         if cycle:
             times = cycle.filled(times, before)
             scale = Scale(scale.mean, scale.is_log, cycle.offsets(times))
             centred = list(map(sub, centred, scale.offsets or ()))
         scores, forecasts, recent = scorer.score(centred, times, recent, before)
         results = self.inner.judge(inner, Run(scores, run.sizes, run.times))
-        expectation = partial(_expectation, scale, centred, forecasts)
-        results.details += (expectation,)
-        results.scores = partial(self._score_of, centred, forecasts, scores)
+        judged = _Forecasts(scale, centred, forecasts, scores, usual)
+        results.details, results.scores = (*results.details, judged.detail), judged.score
         for point, (signal,) in results.signals.items():
             signal.explain = partial(
-                self._explain, signal.direction, signal.explain, expectation(point)
+                self._explain, signal.direction, signal.explain, judged.detail(point)
             )
         if spread:
             self._check_spread(results, spread, run.data)
@@ -164,14 +164,6 @@ class Modelled(Wrapper):
 
     def normal_score(self, run: Run, results: Results, index: int) -> float | None:
         return results.scores(index) if results.scores else None
-
-    def _score_of(
-        self, centred: list[float], forecasts: Sequence[float], scores: list[float], index: int
-    ) -> float:
-        """A reading that is back in its usual range is no new trouble, however suddenly it came."""
-        score = scores[index]
-        is_return = abs(centred[index]) < _USUAL * self.model.sd < abs(forecasts[index])
-        return max(-2.0, min(score, 2.0)) if is_return else score
 
     def widened(self, factors: Mapping[str, float]) -> Self:
         model, inner = self.model, self.inner.widened_by(factors.get(CHART, 1))
@@ -205,11 +197,18 @@ class Modelled(Wrapper):
         return f"a change of the level, in standard deviations of {scale} (simulated run lengths)"
 
     @cached_property
-    def _parts(self) -> tuple[Scorer, SpreadCheck | None, Level | None, Cycle | None, Scale]:
+    def _parts(self) -> tuple[Scorer, SpreadCheck | None, Level | None, Cycle | None, Scale, float]:
         model = self.model
         scorer = Scorer(model.partials, model.scores, model.pause, _WILD * model.sd)
         level = Level(model.level, model.mean) if model.level else None
-        return scorer, model.spread, level, model.cycle, Scale(model.mean, model.takes != "value")
+        return (
+            scorer,
+            model.spread,
+            level,
+            model.cycle,
+            Scale(model.mean, model.takes != "value"),
+            _USUAL * model.sd,
+        )
 
     @cached_property
     def _terms(self) -> tuple[Measure, int | None, float | None, float]:
@@ -272,10 +271,23 @@ def _explain_spread(sd: float, ucl: float) -> Explanation:
     return Explanation(spreads.explain("S", sd, ucl).reason, {"check": "spread"})
 
 
-def _expectation(
-    scale: Scale, centred: list[float], forecasts: Sequence[float], point: int
-) -> Detail:
-    return {
-        "value": scale.natural(centred[point], point),
-        "expected": scale.natural(float(forecasts[point]), point),
-    }
+class _Forecasts(Struct):
+    """Those of one run."""
+
+    scale: Scale
+    centred: list[float]
+    forecasts: Sequence[float]
+    scores: list[float]
+    usual: float  # the distance from the mean that most readings keep within
+
+    def detail(self, point: int) -> Detail:
+        natural = self.scale.natural
+        return {
+            "value": natural(self.centred[point], point),
+            "expected": natural(float(self.forecasts[point]), point),
+        }
+
+    def score(self, point: int) -> float:
+        """A reading that is back in its usual range is no new trouble, however suddenly it came."""
+        is_return = abs(self.centred[point]) < self.usual < abs(self.forecasts[point])
+        return max(-2.0, min(self.scores[point], 2.0)) if is_return else self.scores[point]

@@ -1,6 +1,7 @@
 """Centred values as the normal scores of their forecast errors."""
 
 import math
+from array import array
 from bisect import bisect
 from collections.abc import Sequence
 from itertools import pairwise
@@ -30,13 +31,16 @@ class Scorer:
     def __init__(
         self, partials: tuple[float, ...], knots: Knots, pause: float | None, wild: float
     ) -> None:
-        model = Autoregression(partials)
-        self._order, self._predictors = len(partials), model.predictors
+        model = Autoregression(partials)  # kept in arrays, since a worker may hold 100,000
+        self._order, self._predictors = (
+            len(partials),
+            [array("d", each) for each in model.predictors],
+        )
         # Brings the error of a forecast from fewer values to the scale of the full one.
         self._shrinkage = [math.sqrt(model.unexplained[-1] / share) for share in model.unexplained]
         self._pause, self._wild = pause or math.inf, wild if partials else 0.0
         residuals, scores = zip(*knots, strict=True)
-        slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(knots)]
+        slopes = array("d", [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(knots)])
         self._pieces = residuals, scores, slopes
         self._arrays: Any = None  # made when a long run first comes
 
