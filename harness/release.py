@@ -8,6 +8,8 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from spccharts import Design
+
 ROOT = Path(__file__).parent.parent
 COMMIT = "bb001a4"
 
@@ -28,6 +30,19 @@ def release_0_1() -> dict[str, str]:
 
 def both_releases() -> dict[str, dict[str, str]]:
     return {"0.1": release_0_1(), "now": importing(ROOT)}
+
+
+def as_designed_by(release: str, design: Design) -> Design:
+    """Without the sections that 0.1 did not make and cannot read, if it is for that."""
+    if release != "0.1":
+        return design
+    return Design.create(
+        **{
+            n: part
+            for n, part in design.to_dict().items()
+            if n not in ("stuck", "alarming", "catches")
+        }
+    )
 
 
 @cache

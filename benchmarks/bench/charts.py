@@ -11,9 +11,10 @@ import orjson
 
 import spccharts
 from harness.examples import EXAMPLES, example
-from harness.release import both_releases
+from harness.release import as_designed_by, both_releases
 
 OBSERVATIONS, ROUNDS = 300, 25
+NEW = ("t", "t-clustered", "g", "g-short", "pass-fail", "hotelling-forecast")  # since 0.1
 
 
 def request(design: spccharts.Design) -> bytes:
@@ -37,10 +38,10 @@ def every_chart() -> None:
             stack.enter_context(subprocess.Popen(command, env=os.environ | release, **pipes))
             for release in both_releases().values()
         ]
-        for name in EXAMPLES:
-            line = request(example(name))
+        for name in (name for name in EXAMPLES if name not in NEW):
+            lines = [request(as_designed_by(release, example(name))) for release in both_releases()]
             # The releases take turns, and the least time counts, so that a busy spell hurts neither.
-            times = np.min([[_ask(timer, line) for timer in timers] for _ in range(ROUNDS)], axis=0)
+            times = np.min([list(map(_ask, timers, lines)) for _ in range(ROUNDS)], axis=0)
             cells = (f"{1e6 * new / OBSERVATIONS:>10.1f}{old / new:>6.2f}" for old, new in times.T)
             print(f"  {name:<22}{''.join(cells)}", flush=True)
 

@@ -19,7 +19,8 @@ def compare(address: str) -> None:
         ("10,000 streams, a design each", 10_000, _a_design_each(10_000)),
     ):
         cells = [
-            _measure(address, release, streams, designs) for release in both_releases().values()
+            _measure(address, release, streams, [as_designed_by(which, each) for each in designs])
+            for which, release in both_releases().items()
         ]
         print(f"  {name:<34}{''.join(cells)}", flush=True)
 
