@@ -88,6 +88,6 @@ def history(name):
 
 
 @cache
-def example(name):
+def example(name, arl0=40):
     chart, settings, _ = EXAMPLES[name]
-    return spccharts.design(**history(name), chart=chart, settings=settings, arl0=40, stream=name)
+    return spccharts.design(**history(name), chart=chart, settings=settings, arl0=arl0, stream=name)

@@ -13,8 +13,13 @@ import spccharts
 from harness.examples import EXAMPLES, example
 from harness.release import as_designed_by, both_releases
 
-OBSERVATIONS, ROUNDS = 300, 25
+OBSERVATIONS, ROUNDS = 1000, 9
 NEW = ("t", "t-clustered", "g", "g-short", "pass-fail", "hotelling-forecast")  # since 0.1
+
+
+def _designed(name: str) -> spccharts.Design:
+    """Run rules alone give more false alarms than the default allows."""
+    return example(name, 40 if "rules" in EXAMPLES[name][1] else 370)
 
 
 def request(design: spccharts.Design) -> bytes:
@@ -28,7 +33,7 @@ def request(design: spccharts.Design) -> bytes:
 
 def every_chart() -> None:
     print(
-        "\nMicroseconds an observation at an ARL0 of 40, and how many times as fast as 0.1 that is"
+        "\nMicroseconds an observation at the default ARL0, and how many times as fast as 0.1 that is"
     )
     print(f"{'':<24}{'Monitor.observe':>16}{'a batch of 1':>16}{f'of {OBSERVATIONS}':>16}")
     command = [sys.executable, Path(__file__).with_name("chart_timer.py")]
@@ -39,7 +44,9 @@ def every_chart() -> None:
             for release in both_releases().values()
         ]
         for name in (name for name in EXAMPLES if name not in NEW):
-            lines = [request(as_designed_by(release, example(name))) for release in both_releases()]
+            lines = [
+                request(as_designed_by(release, _designed(name))) for release in both_releases()
+            ]
             # The releases take turns, and the least time counts, so that a busy spell hurts neither.
             times = np.min([list(map(_ask, timers, lines)) for _ in range(ROUNDS)], axis=0)
             cells = (f"{1e6 * new / OBSERVATIONS:>10.1f}{old / new:>6.2f}" for old, new in times.T)

@@ -5,7 +5,7 @@ import time
 import spccharts
 from benchmarks import load
 from benchmarks.bench.trial import fill, trial
-from harness.release import both_releases
+from harness.release import as_designed_by, both_releases
 
 READINGS = 13  # of each stream, which fill its model's memory
 

@@ -19,12 +19,16 @@ def design():
     return spccharts.design(sensors(1000, 0), settings={"names": "inlet,flow,outlet"})
 
 
-def test_auto_forecasts_autocorrelated_columns_and_the_limits_hold_through_gaps(design):
-    rows = [None if n % 9 == 0 else row for n, row in enumerate(sensors(20_000, 1).tolist())]
-    points = [e for e in events_of(design, rows, points=True) if isinstance(e, Point)]
-    assert design.chart == "hotelling"
-    assert design.parameters["forecast"]
-    assert np.mean([point.signal for point in points]) < 1 / 370
+def test_auto_forecasts_autocorrelated_columns_and_the_limits_hold_through_gaps():
+    shares = []
+    for seed in range(6):
+        design = spccharts.design(sensors(1000, seed))
+        rows = [
+            None if n % 9 == 0 else row for n, row in enumerate(sensors(4000, 10 + seed).tolist())
+        ]
+        shares += [e.signal for e in events_of(design, rows, points=True) if isinstance(e, Point)]
+    assert (design.chart, design.parameters["forecast"]["xi"]) == ("hotelling", 0.1)
+    assert np.mean(shares) < 1 / 370
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ class Advice(Struct):
     detail: Detail | None = None
 
 
-class Results(Struct):
+class Results(Struct, gc=False):
     statistics: list[Any]  # None for a sample that the chart did not use
     lcl: Limit = None
     ucl: Limit = None

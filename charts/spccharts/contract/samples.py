@@ -16,7 +16,7 @@ MAX_LIST = 10_000
 _NUMBERS, _LISTS = (int, float), (list, tuple)
 
 
-class Sample(Struct):
+class Sample(Struct, gc=False):
     """One observation's data, in the field that `measure` names. None there is a gap."""
 
     measure: Measure
@@ -25,7 +25,7 @@ class Sample(Struct):
     time: float | None = None  # seconds since 1970 UTC
 
 
-class Run(Struct):
+class Run(Struct, gc=False):
     """One or more samples of a stream, in order, as columns."""
 
     data: list[Any]

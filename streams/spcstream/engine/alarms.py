@@ -17,7 +17,7 @@ NO_DATA = "no-data"
 ON_TOP = "control on top"  # the key of an alarm for new trouble while the control alarm stands
 
 
-class Moment(Struct):
+class Moment(Struct, gc=False):
     """Where a stream stands: its latest observation's number, time and data."""
 
     stream: str

@@ -30,6 +30,7 @@ class ActiveDesign:
     late_after: float | None
     minds_times: bool  # it has one of the last two
     rules: Alarming | None
+    jump: float | None  # these two are from the rules, which are slow to look into
     held_arl0: float | None
 
     @classmethod
@@ -54,6 +55,7 @@ class ActiveDesign:
             late_after=design.late_after,
             minds_times=bool(design.no_data_after or design.late_after),
             rules=rules,
+            jump=rules.jump if rules else None,
             held_arl0=rules.held_arl0 if rules else None,
         )
 

@@ -29,10 +29,9 @@ class Engine:
         outcomes: list[Outcome] = []
         if len(self.states) + len(runs) > MAX_STREAMS:
             runs = self._first_come_first_served(runs)
-        waiting = runs[::-1]
-        while waiting:
+        for run in runs:
             try:
-                if self._judge_whole(run := waiting.pop(), outcomes):
+                if self._judge_whole(run, outcomes):
                     continue
             except SampleError as error:
                 if len(run.data) == 1:
@@ -40,7 +39,7 @@ class Engine:
                     continue
             # Halve it, until each gap, repeat and refusal stands alone.
             middle = len(run.data) // 2
-            waiting += run.part(middle, len(run.data)), run.part(0, middle)
+            outcomes += self.judge([run.part(0, middle), run.part(middle, len(run.data))])
         if outcomes:
             outcomes.sort(key=itemgetter(0))
         return outcomes

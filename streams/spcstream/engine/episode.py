@@ -9,10 +9,10 @@ from spccharts.contract.results import CHART, CONTROL, Explanation, Signal
 JUMP = "jump"
 
 _SETTLING = 10  # points; whatever signals this soon belongs to the same change
-_CENTRE_WEIGHT, _SPREAD_WEIGHT = 0.1, 0.05
+_SPREAD_WEIGHT = 0.05
 _MEAN_DISTANCE = 0.8  # of a standard normal value from 0
 _CAUTION = 1.5  # a spread above the usual is a rough estimate, and a low one
-_WIDE = 1.2  # times the usual spread, which keeps an alarm from clearing
+WIDE = 1.2  # times the usual spread, which keeps an alarm from clearing
 
 
 @dataclass(slots=True)
@@ -25,16 +25,12 @@ class Episode:
     centre: float = 0.0
     spread: float = 1.0
 
-    @property
-    def is_wide(self) -> bool:
-        return self.spread > _WIDE
-
     def new_trouble(
-        self, signals: Sequence[Signal], score: float | None, jump: float, *, mounting: bool
+        self, signals: Sequence[Signal], score: float | None, jump: float, mounting: bool
     ) -> Signal | None:
         """Take in a point. A score must lie `jump` beyond the alarm's own to be a new jump."""
         self.age += 1
-        self.plain += not (signals or mounting or self.is_wide)
+        self.plain += not (signals or mounting or self.spread > WIDE)
         found = None if score is None else self._jump(score, jump)
         for signal in signals:
             if signal.cause == CONTROL and signal.check not in self.checks:
@@ -48,12 +44,19 @@ class Episode:
         return found
 
     def _jump(self, score: float, jump: float) -> Signal | None:
-        distance, reach = score - self.centre, jump * (1 + _CAUTION * max(0.0, self.spread - 1))
-        self.centre += max(_CENTRE_WEIGHT, 1 / self.age) * distance
+        age, spread, distance = self.age, self.spread, score - self.centre
+        reach = jump * (1 + _CAUTION * (spread - 1)) if spread > 1 else jump
+        far, high = abs(distance), abs(score)
         # Neither a return to normal nor one wild value counts as spread.
-        scatter = min(abs(distance), abs(score), reach) / _MEAN_DISTANCE
-        self.spread += _SPREAD_WEIGHT * (1 + (self.age <= _SETTLING)) * (scatter - self.spread)
-        if self.age <= _SETTLING or abs(distance) <= reach or abs(score) <= jump:
+        scatter = far if far < high else high
+        scatter = (scatter if scatter < reach else reach) / _MEAN_DISTANCE
+        if age <= _SETTLING:
+            self.centre += distance / age
+            self.spread += 2 * _SPREAD_WEIGHT * (scatter - spread)
+            return None
+        self.centre += distance / _SETTLING
+        self.spread += _SPREAD_WEIGHT * (scatter - spread)
+        if far <= reach or high <= jump:
             return None
         limit = score - distance + (reach if distance > 0 else -reach)
         explain = partial(_explain, distance > 0)

@@ -9,6 +9,7 @@ from spcstream.engine import alarms
 from spcstream.engine.alarms import ON_TOP, Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign
+from spcstream.engine.episode import WIDE
 from spcstream.engine.stream_state import StreamState
 from spcstream.engine.widening import Widening
 from spcstream.messages.events import AlarmEvent, Event, Point, Request
@@ -65,11 +66,12 @@ def _count(
 ) -> tuple[bool, Signal | None]:
     """Count a point while alarms are open. Gives whether one may clear, and any new kind of trouble."""
     mounting, on_top, standing = point in results.mounting, None, known.alarms.get(CONTROL)
-    if standing and (episode := standing.episode) and active.rules:
+    if standing and (episode := standing.episode) and (jump := active.jump):
         score = active.chart.normal_score(run, results, point)
-        jump = active.rules.jump * (known.widening.jump_factor() if known.widening else 1)
-        on_top = episode.new_trouble(results.signals.get(point, ()), score, jump, mounting=mounting)
-        mounting = mounting or episode.is_wide
+        if known.widening:
+            jump *= known.widening.jump_factor()
+        on_top = episode.new_trouble(results.signals.get(point, ()), score, jump, mounting)
+        mounting = mounting or episode.spread > WIDE
     return alarms.count_calm(known.alarms, mounting) >= active.quiet, on_top
 
 

@@ -54,11 +54,12 @@ class StreamState:
 
     def count(self, run: StreamRun, room: str | None) -> None:
         """For a run that is in sequence."""
-        self.observations += len(run.times)
+        times, seq = run.times, run.seqs[-1]
+        self.observations += (length := len(times))
         self.state, self.arrived = room, run.arrivals[-1]
-        if (seq := run.seqs[-1]) is not None:
+        if seq is not None:
             self.seq = seq
-        time = run.times[0] if len(run.times) == 1 else run.latest_time()
+        time = times[0] if length == 1 else run.latest_time()
         if time is not None and (self.time is None or time > self.time):
             self.time = time
 

@@ -14,7 +14,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NAIVE_EPOCH = datetime(1970, 1, 1)
 # As seconds this is the year 5138, as milliseconds 1973: no feed means the first.
 MILLISECONDS_FROM = 1e11
-_MOMENTS, _from_iso = (str, datetime), datetime.fromisoformat
+_from_iso = datetime.fromisoformat
 _MANY = 24  # times, from which numpy repays the cost of calling it
 _USUAL_FORM = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?)(Z|[-+]\d\d:\d\d)?", re.A)
 _SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
@@ -24,12 +24,13 @@ _EARLIEST = (datetime(1000, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds()
 
 def parse_time(time: object) -> float:
     """Seconds since 1970. A time without a zone is UTC."""
-    if isinstance(time, _MOMENTS):
+    if isinstance(time, str):
         try:
-            moment = _from_iso(time) if isinstance(time, str) else time
+            time = _from_iso(time)
         except ValueError:
             raise _not_a_time(time) from None
-        seconds = (moment - (_NAIVE_EPOCH if moment.tzinfo is None else _EPOCH)).total_seconds()
+    if isinstance(time, datetime):
+        seconds = (time - (_NAIVE_EPOCH if time.tzinfo is None else _EPOCH)).total_seconds()
     elif type(time) is int and 0 <= time < _LAST_MILLISECOND:
         return time / 1000 if time >= MILLISECONDS_FROM else float(time)
     elif isinstance(time, int | float) and not isinstance(time, bool) and abs(time) < 1e15:

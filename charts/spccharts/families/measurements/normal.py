@@ -39,9 +39,7 @@ class NormalChart(Chart):
                 raise SampleError("this chart takes one value at a time, not a subgroup", "value")
 
     def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        data = run.data[index]
-        values = data if isinstance(data, list) else [data]
-        return (math.fsum(values) / len(values) - self.mean) / self.sd * math.sqrt(len(values))
+        return (float(run.data[index]) - self.mean) / self.sd
 
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         values = simulation.rng.normal(self.mean + shift * self.sd, self.sd, n)

@@ -110,6 +110,10 @@ class Xbar(Shewhart):
         explain = partial(spreads.explain, self.spread, width, limit)
         return Signal("up" if wide else "down", width, limit, explain, check="spread")
 
+    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
+        n = len(data) if isinstance(data := run.data[index], list) else 1
+        return (float(results.statistics[index]) - self.mean) / self.sd * math.sqrt(n)
+
     def run_length(self, shift: float) -> Figures:
         other, shift = _companion_chance(self.spread, self.n, self.k, 1), shift * math.sqrt(self.n)
         return {"arl": shewhart_arl(self.k, self.side, shift, self._rules, other, quick=False)}

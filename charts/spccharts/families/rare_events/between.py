@@ -29,8 +29,8 @@ from spccharts.numerics.calibration import guaranteed_limit, smallest_limit
 from spccharts.numerics.markov import COARSE, FINE, chain_arl
 
 _LEAST_EVENTS, _ENOUGH_EVENTS = 5, 25
-_TRUTHS = 119
-_CELLS = 800  # of the distribution of a wait
+_TRUTHS = 59
+_CELLS = 250  # of the distribution of a wait
 
 
 class _Between(Chart):

@@ -9,7 +9,7 @@ from spcstream.messages.events import DeadLetter
 from spcstream.messages.observations import Observation
 
 
-class Row(Struct):
+class Row(Struct, gc=False):
     number: int  # among the data rows, from 1
     line: int
     observation: Observation
