@@ -21,7 +21,7 @@ def outlook(
     if made.chart == "class-limits":
         return {}
     chart = made.build()
-    shift, points = what_is_caught(chart)
+    shift, points = what_is_caught(chart, float(made.performance["arl0"]))
     change = chart.change_in_words(shift, f" {unit}" if unit else "")
     if study and (points > max(_TOO_SLOW * task.arl0, 12) or _is_large(shift, made, study)):
         task.note(

@@ -15,16 +15,17 @@ _RUNS, _WARM_UP, _LONGEST = 40, 8, 48
 _RUNGS = 2 ** (np.arange(-3, 16) / 2)  # times the chart's usual shift
 
 
-def what_is_caught(chart: Chart) -> tuple[float, float]:
+def what_is_caught(chart: Chart, arl0: float) -> tuple[float, float]:
     """A shift and its mean delay: the least that is soon found, or else a large one."""
-    return _smallest_soon_caught(chart) or (
+    soon = max(1.5, min(_SOON, arl0 / 5))  # or a false alarm would pass for a catch
+    return _smallest_soon_caught(chart, soon) or (
         large := chart.shifts()[-1],
         chart.run_length(large)["arl"],
     )
 
 
-def _smallest_soon_caught(chart: Chart) -> tuple[float, float] | None:
-    """The least shift on a ladder that is found within about a dozen points, and its mean delay."""
+def _smallest_soon_caught(chart: Chart, soon: float) -> tuple[float, float] | None:
+    """The least shift on a ladder that is found within so many points, and its mean delay."""
     shifts = chart.shifts()
     ladder = [float(f"{rung * shifts[len(shifts) // 2]:.2g}") for rung in _RUNGS]
     found, low, high = None, 0, len(ladder)
@@ -35,7 +36,7 @@ def _smallest_soon_caught(chart: Chart) -> tuple[float, float] | None:
         except DesignError:  # beyond what the data can do
             high = middle
             continue
-        if delay <= _SOON:
+        if delay <= soon:
             found, high = (ladder[middle], delay), middle
         else:
             low = middle + 1

@@ -22,7 +22,12 @@ class StuckWatch(Wrapper):
     stuck: Stuck
 
     def describe(self) -> str:
-        return f"{self.inner.describe()} A run of {self.stuck.after:,} equal readings means a stuck sensor."
+        stuck = self.stuck
+        words = f"A run of {stuck.after:,} equal readings means a stuck sensor"
+        if stuck.rest is not None:
+            at_rest = f"it takes {stuck.after_at_rest:,}" if stuck.after_at_rest else "it may stay for good"
+            words += f", but at {stuck.rest:.7g} {at_rest}"
+        return f"{self.inner.describe()} {words}."
 
     def start(self) -> State:
         return [self.inner.start(), None, 0]  # the latest reading, and how often it has come
