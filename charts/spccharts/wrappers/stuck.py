@@ -25,7 +25,11 @@ class StuckWatch(Wrapper):
         stuck = self.stuck
         words = f"A run of {stuck.after:,} equal readings means a stuck sensor"
         if stuck.rest is not None:
-            at_rest = f"it takes {stuck.after_at_rest:,}" if stuck.after_at_rest else "it may stay for good"
+            at_rest = (
+                f"it takes {stuck.after_at_rest:,}"
+                if stuck.after_at_rest
+                else "it may stay for good"
+            )
             words += f", but at {stuck.rest:.7g} {at_rest}"
         return f"{self.inner.describe()} {words}."
 
