@@ -42,6 +42,11 @@ def test_a_jump_during_an_alarm_is_another_alarm(phi, jump):
     assert cleared.id == second.id != first.id
 
 
+def test_a_jump_towards_a_side_that_is_not_watched_is_no_alarm():
+    design = spccharts.design(chart="cusum", settings={"side": "upper"})
+    assert len(raised(design, noise(200, 2) + np.repeat([7, -20], 100))) == 1
+
+
 def test_a_stored_design_joins_every_signal_as_before():
     content = {
         k: part for k, part in design_for(0.7).to_dict().items() if k not in ("id", "alarming")

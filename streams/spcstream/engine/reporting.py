@@ -9,7 +9,7 @@ from spcstream.engine import alarms
 from spcstream.engine.alarms import ON_TOP, Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign
-from spcstream.engine.episode import WIDE
+from spcstream.engine.episode import JUMP, WIDE
 from spcstream.engine.stream_state import StreamState
 from spcstream.engine.widening import Widening
 from spcstream.messages.events import AlarmEvent, Event, Point, Request
@@ -35,9 +35,8 @@ class Reporter:
         outcomes: list[Outcome] = []
         opened, signalled, advise = known.alarms, results.signals, self.requests and results.advice
         every_point, first = self.points or advise, known.observations - len(run.data) + 1
-        widened = (
-            known.widening.factors() if known.widening else None
-        )  # they move only at a run's end
+        # Limits move only at a run's end.
+        widened = known.widening.factors() if known.widening else None
         for point, statistic in enumerate(results.statistics):
             may_clear, on_top = False, None
             if opened and statistic is not None:
@@ -71,6 +70,12 @@ def _count(
         if known.widening:
             jump *= known.widening.jump_factor()
         on_top = episode.new_trouble(results.signals.get(point, ()), score, jump, mounting)
+        if (
+            on_top
+            and on_top.check == JUMP
+            and results.limits_at(point)[on_top.direction == "up"] is None
+        ):
+            on_top = None  # nobody asked for that side to be watched
         mounting = mounting or episode.spread > WIDE
     return alarms.count_calm(known.alarms, mounting) >= active.quiet, on_top
 
