@@ -4,7 +4,6 @@ from scipy import stats
 
 import spccharts
 from spccharts import DesignError
-from spcstream import Point
 from tests.engine.timelines import events_of, raised
 
 RNG = np.random.default_rng(8)
@@ -49,9 +48,8 @@ def test_zeros_and_ones_are_pass_fail_and_a_lasting_change_is_one_alarm(usual, t
     assert len(raised(design, 1.0 * (RNG.random(2000) < then))) == 1
 
 
-def test_a_value_that_is_neither_signals():
-    design = spccharts.design(chart="pass-fail", settings={"p0": 0.1})
-    assert [e.signal for e in events_of(design, [0, 7], points=True) if isinstance(e, Point)] == [
-        False,
-        True,
-    ]
+def test_a_value_that_is_neither_is_an_alarm_that_widens_no_limit():
+    design = spccharts.design(chart="pass-fail", settings={"p0": 0.05, "hold_rate": True})
+    *strays, failures = raised(design, [7, *[0] * 200] * 20 + [1] * 6)
+    assert [alarm.cause for alarm in strays] == ["specification"] * 20
+    assert failures.cause == "control"

@@ -20,6 +20,7 @@ from spcstream.engine.episode import JUMP
 TICK = 0.05  # of the logarithm of a limit's distance
 TICKS = 5
 _MOST_TICKS = 12  # for one alarm
+_ALL_TICKS = 6000  # a factor of 1e130: past any reading, and short of overflow
 
 _VERDICTS_AWAITED = 20
 
@@ -52,6 +53,7 @@ class Widening:
     def widen(self, alarm: str, check: str) -> None:
         """By more if the last widenings have not worn off, since they were then too small."""
         ticks = min(TICKS + sum(self.ticks.values()), _MOST_TICKS)
+        ticks = min(ticks, _ALL_TICKS - sum(self.ticks.values()))
         self.ticks[check] = self.ticks.get(check, 0) + ticks
         self.widened_by[alarm] = [check, ticks]
         if len(self.widened_by) > _VERDICTS_AWAITED:

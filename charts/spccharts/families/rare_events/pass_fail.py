@@ -104,7 +104,7 @@ class PassFail(Chart):
             totals.append(max(total, 0.0))
             if value not in (0, 1):
                 signals[point] = [
-                    Signal("up", value, 1, partial(_explain_other, value), check="range")
+                    Signal("up", value, 1, partial(_explain_other, value), "specification")
                 ]
             elif total > h:
                 signals[point] = [Signal("up", total, h, partial(self._explain, n, failed))]
