@@ -47,6 +47,27 @@ def test_a_jump_towards_a_side_that_is_not_watched_is_no_alarm():
     assert len(raised(design, noise(200, 2) + np.repeat([7, -20], 100))) == 1
 
 
+def test_a_level_that_swings_to_the_other_side_is_another_alarm():
+    design, swing = design_for(0), np.repeat([2, -2], 200)
+    found = [[e.direction for e in raised(design, noise(400, seed) + swing)] for seed in range(10)]
+    assert found.count(["up", "down"]) >= 9
+
+
+def test_events_that_turn_from_rare_to_frequent_are_another_alarm():
+    design = spccharts.design(chart="t", settings={"mean": 5})
+    assert [e.direction for e in raised(design, [50] * 20 + [0.1] * 20)] == ["up", "down"]
+
+
+def test_each_further_jump_takes_the_place_of_the_last():
+    feed = noise(260, 2) + np.repeat([3, 13, 113], [200, 15, 45])
+    events = events_of(design_for(0), feed)[1:]
+    assert [(e.event, e.observation) for e in events[:3]] == [
+        ("raised", 201),
+        ("cleared", 216),
+        ("raised", 216),
+    ]
+
+
 def test_a_stored_design_joins_every_signal_as_before():
     content = {
         k: part for k, part in design_for(0.7).to_dict().items() if k not in ("id", "alarming")

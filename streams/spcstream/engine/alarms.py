@@ -88,15 +88,12 @@ def take_signals(
     return events
 
 
-def clear_calm(alarms: OpenAlarms, now: Moment, quiet: int) -> list[tuple[OpenAlarm, AlarmEvent]]:
-    cleared = []
-    for key in [key for key, alarm in alarms.items() if alarm.calm >= quiet]:
-        alarm = alarms.pop(key)
-        message = f"back to normal after {_plural(alarm.signals, 'signal')}."
-        if key == ON_TOP and CONTROL in alarms:
-            message = "no longer new; the earlier alarm still stands."
-        cleared.append((alarm, alarm.follow_up("cleared", now, message)))
-    return cleared
+def clear(alarms: OpenAlarms, key: str, now: Moment) -> tuple[OpenAlarm, AlarmEvent]:
+    alarm = alarms.pop(key)
+    message = f"back to normal after {_plural(alarm.signals, 'signal')}."
+    if key == ON_TOP and CONTROL in alarms:
+        message = "no longer new; the earlier alarm still stands."
+    return alarm, alarm.follow_up("cleared", now, message)
 
 
 def clear_all(alarms: OpenAlarms, now: Moment, message: str) -> list[AlarmEvent]:

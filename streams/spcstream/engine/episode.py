@@ -9,6 +9,7 @@ from spccharts.contract.results import CHART, CONTROL, Explanation, Signal
 JUMP = "jump"
 
 _SETTLING = 10  # points; whatever signals this soon belongs to the same change
+_ONE_WAY = 4  # signals in one direction, after which one in the other is new
 _SPREAD_WEIGHT = 0.05
 _MEAN_DISTANCE = 0.8  # of a standard normal value from 0
 _CAUTION = 1.5  # a spread above the usual is a rough estimate, and a low one
@@ -22,6 +23,7 @@ class Episode:
     checks: list[str]  # that have signalled
     age: int = 0  # points since the latest trouble began
     plain: int = 0  # those of them with no sign of trouble
+    leaning: int | None = 0  # signals so far, if they all go up, or below zero if down
     centre: float = 0.0
     spread: float = 1.0
 
@@ -42,6 +44,16 @@ class Episode:
         if found:
             self.age = self.plain = 0
         return found
+
+    def turns(self, signal: Signal) -> bool:
+        """Take in a signal whose direction is that of the level. A wider spread gives both directions."""
+        way, leaning = 1 if signal.direction == "up" else -1, self.leaning
+        if leaning is None or leaning * way >= 0:
+            self.leaning = None if leaning is None else leaning + way
+            return False
+        has_turned = abs(leaning) >= _ONE_WAY and self.spread < 2 * WIDE
+        self.leaning = way if has_turned else None
+        return has_turned
 
     def _jump(self, score: float, jump: float) -> Signal | None:
         age, spread, distance = self.age, self.spread, score - self.centre

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from spccharts import SampleError
-from spccharts.contract.results import CONTROL, Advice, Results, Signal
+from spccharts.contract.results import CHART, CONTROL, Advice, Results, Signal
 from spcstream.engine import alarms
 from spcstream.engine.alarms import ON_TOP, Moment
 from spcstream.engine.batch import StreamRun
@@ -35,8 +35,6 @@ class Reporter:
         outcomes: list[Outcome] = []
         opened, signalled, advise = known.alarms, results.signals, self.requests and results.advice
         every_point, first = self.points or advise, known.observations - len(run.data) + 1
-        # Limits move only at a run's end.
-        widened = known.widening.factors() if known.widening else None
         for point, statistic in enumerate(results.statistics):
             may_clear, on_top = False, None
             if opened and statistic is not None:
@@ -47,7 +45,7 @@ class Reporter:
                 now = Moment(run.stream, first + index, run.times[index], run.data[index])
                 if self.points or ((signals or on_top) and self.signal_points):
                     outcomes.append(
-                        (place, _point(run, index, results, point, widened, now, active))
+                        (place, _point(run, index, results, point, known.widening, now, active))
                     )
                 if signals or may_clear or on_top:
                     shelved = known.is_shelved(run.arrivals[index] or now.time)
@@ -69,7 +67,13 @@ def _count(
         score = active.chart.normal_score(run, results, point)
         if known.widening:
             jump *= known.widening.jump_factor()
-        on_top = episode.new_trouble(results.signals.get(point, ()), score, jump, mounting)
+        signals = results.signals.get(point, ())
+        on_top = episode.new_trouble(signals, score, jump, mounting)
+        for signal in signals:
+            # A forecast's error has the direction of the change, and not of the level.
+            shows_level = signal.lags or (signal.check == CHART and not results.scores)
+            if signal.cause == CONTROL and shows_level and episode.turns(signal):
+                on_top = on_top or signal
         if (
             on_top
             and on_top.check == JUMP
@@ -91,11 +95,23 @@ def _advance(
     keyed: dict[str, Signal] = {}
     for signal in signals:
         keyed.setdefault(signal.cause, signal)
+    events = []
     if on_top:
         known.alarms[CONTROL].calm = 0  # so that it outlasts the one on top
         keyed[ON_TOP] = on_top
-    events = alarms.take_signals(known.alarms, keyed, now, active, shelved)
-    for alarm, event in alarms.clear_calm(known.alarms, now, active.quiet):
+        if ON_TOP in known.alarms:
+            events += _clear(known, [ON_TOP], now, active)
+    events += alarms.take_signals(known.alarms, keyed, now, active, shelved)
+    calm = [key for key, alarm in known.alarms.items() if alarm.calm >= active.quiet]
+    return events + _clear(known, calm, now, active)
+
+
+def _clear(
+    known: StreamState, keys: list[str], now: Moment, active: ActiveDesign
+) -> list[AlarmEvent]:
+    events = []
+    for key in keys:
+        alarm, event = alarms.clear(known.alarms, key, now)
         events.append(event)
         if active.held_arl0 and event.cause == CONTROL and not alarm.is_real:
             known.widening = known.widening or Widening()
@@ -115,15 +131,15 @@ def _point(
     index: int,
     results: Results,
     point: int,
-    widened: dict[str, float] | None,
+    widening: Widening | None,
     now: Moment,
     active: ActiveDesign,
 ) -> Point:
     (lcl, ucl), detail = results.limits_at(point), results.detail_at(point)
     if run.measure == "bins" and run.data[index] is not None:
         detail["bins"] = run.data[index]
-    if widened:
-        detail["widening"] = widened
+    if widening and widening.ticks:
+        detail["widening"] = widening.factors()
     signals = results.signals.get(point, ())
     return Point(
         stream=now.stream,
