@@ -47,6 +47,18 @@ def test_a_machine_that_idles_can_still_stick_while_it_runs():
     assert stuck(spccharts.design(SOUND["a machine that idles"][1](1000)), [0.7] * 10)
 
 
+def test_one_frozen_sensor_among_several_is_named():
+    rows = np.column_stack([10 * k + noise(600, k, 0.6) for k in range(3)])
+    design = spccharts.design(rows[:500], settings={"names": "inlet,flow,outlet"})
+    rows[500:, 1] = 10.0
+    assert "so flow may be stuck" in stuck(design, rows[500:])[0].message
+
+
+def test_nulls_are_an_alarm_without_a_history_too():
+    (alarm,) = events_of(spccharts.design(chart="individuals"), [0, *[None] * 500])
+    assert (alarm.cause, alarm.observation) == ("no-data", 102)
+
+
 def test_a_feed_of_nulls_is_one_alarm_that_only_a_reading_clears():
     design = spccharts.design(LIVE)
     events = events_of(design, [20.0, *[None] * 10, 20.1, *[None] * 60, 20.0])

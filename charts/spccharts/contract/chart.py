@@ -84,6 +84,10 @@ class Chart(Parameters):
         readings = Panel("Readings" if self.measure == "value" else "Counts", (Line("reading"),))
         return [readings] * (not self.plots_readings) + [self.statistic_panel()]
 
+    def variables(self) -> list[str]:
+        """Their names, if each sample is a list of different sensors."""
+        return []
+
     def calm_points(self) -> int | None:
         """How many should clear an alarm in a new design, if `quiet` does not suit this one."""
         return None

@@ -66,7 +66,7 @@ def design_from(
     phase1: dict[str, Any] = {"source": None, "rows": None, "columns": {}, **(provenance or {})}
     phase1 |= {"checksum": history and history.checksum(), "exclusions": []}
     interval, study = interval or (history.interval if history else None), None
-    most_gaps, cycle_note = health.most_gaps(history) if history else None, None
+    most_gaps, cycle_note = health.most_gaps(history), None
     if history is not None:
         history, phase1["exclusions"] = without(history, exclude, outliers=exclude_outliers)
         study, cycle_note = cycle_choice.studied(
@@ -107,7 +107,7 @@ def design_from(
         model=model,
         limits=limits,
         class_limits=classed,
-        stuck=health.stuck_section(task, study, family),
+        stuck=health.stuck_section(task, study, fit.chart),
         alarming=health.alarming_section(
             task, fit.performance.get("arl0_target") or attained, most_gaps
         ),

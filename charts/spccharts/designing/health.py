@@ -14,12 +14,13 @@ from spccharts.contract.task import DesignTask
 from spccharts.designing.phase1.study import Study
 from spccharts.errors import DesignError
 from spccharts.numerics.arrays import Array
-from spccharts.wrappers.stuck import Stuck
+from spccharts.wrappers.stuck import Repeats
 
 _LEAST_RUN = 10
 _MARGIN = 3  # times the history's longest runs
 _CHANCE = 1e-6  # that a run of independent repeats reaches the limit
 _FEW_CHANGES = 15  # a history with fewer is constant by nature, as a set point is
+_GAPS_UNLEARNED = 100
 _LEAST_SILENCE = 300  # seconds
 _JUMP_SHARE = 0.25  # of the chosen rate, for false jumps while an alarm stands
 _LEAST_HELD, _MOST_HELD = 5.0, 1e10
@@ -35,25 +36,30 @@ class Options(Parameters):
     no_data: bool = True
 
 
-def stuck_section(
-    task: DesignTask, study: Study | None, family: type[Chart]
-) -> dict[str, Any] | None:
+def stuck_section(task: DesignTask, study: Study | None, chart: Chart) -> dict[str, Any] | None:
     if not isinstance(wanted := task.get("stuck", True), bool):
-        if not family.point_per_sample:
+        if not chart.point_per_sample:
             raise DesignError("this chart judges whole lots, so it cannot tell a stuck sensor")
         return {"after": wanted}
     # Pass/fail units are alike by nature.
     if (
-        not (wanted and study and family.point_per_sample)
+        not (wanted and study and chart.point_per_sample)
         or study.shape == "units"
         or study.is_binary
     ):
         return None
-    found = _learned(study.history.observed)
-    return found.model_dump(mode="json", exclude_none=True) if found else None
+    rows = study.history.observed
+    if not (whole := _learned(rows)):
+        return None
+    sensors = [
+        {"place": place, "name": name, **own.model_dump(exclude_none=True)}
+        for place, name in enumerate(chart.variables())
+        if (own := _learned(rows[:, place]))
+    ]
+    return whole.model_dump(exclude_none=True) | ({"sensors": sensors} if sensors else {})
 
 
-def alarming_section(task: DesignTask, arl0: float, most_gaps: int | None) -> dict[str, Any]:
+def alarming_section(task: DesignTask, arl0: float, most_gaps: int) -> dict[str, Any]:
     arl0, no_data = min(max(arl0, _LEAST_HELD), _MOST_HELD), task.get("no_data", True)
     if not no_data and task.has("no_data_after"):
         raise DesignError("no_data=false turns off what no_data_after sets; drop one")
@@ -68,14 +74,16 @@ def alarming_section(task: DesignTask, arl0: float, most_gaps: int | None) -> di
     return section.model_dump(mode="json", exclude_defaults=True)
 
 
-def most_gaps(history: History) -> int:
+def most_gaps(history: History | None) -> int:
+    if history is None:
+        return _GAPS_UNLEARNED
     starts, lengths = _runs(history.present[:, None])
     longest = int(lengths[~history.present[starts]].max(initial=0))
-    hiccup = math.ceil(_LEAST_SILENCE / history.interval) if history.interval else 0
-    return max(_LEAST_RUN, _MARGIN * longest, min(hiccup, 10**6))
+    hiccup = math.ceil(min(_LEAST_SILENCE / history.interval, 10**6)) if history.interval else 0
+    return max(_LEAST_RUN, _MARGIN * longest, hiccup)
 
 
-def _learned(observed: Array) -> Stuck | None:
+def _learned(observed: Array) -> Repeats | None:
     rows = np.nan_to_num(observed.reshape(len(observed), -1), nan=np.inf)
     starts, lengths = _runs(rows)
     if len(starts) < _FEW_CHANGES:
@@ -86,10 +94,10 @@ def _learned(observed: Array) -> Stuck | None:
     resting = (rows[starts] == rest).all(axis=1)
     after, at_rest = _too_long(lengths[~resting]), _too_long(lengths[resting])
     if resting.sum() < 2 * _FEW_CHANGES and lengths[resting].max(initial=0) >= after:
-        return Stuck(after=after, rest=rest)  # too few spells to tell how long one may last
+        return Repeats(after=after, rest=rest)  # too few spells to tell how long one may last
     if lengths[resting].max(initial=0) > 1 and at_rest > after:
-        return Stuck(after=after, rest=rest, after_at_rest=at_rest)
-    return Stuck(after=after)
+        return Repeats(after=after, rest=rest, after_at_rest=at_rest)
+    return Repeats(after=after)
 
 
 def _too_long(lengths: Array) -> int:

@@ -1,7 +1,9 @@
 """A sensor that has stopped measuring and repeats itself. It raises an alarm of its own."""
 
 from functools import partial
-from typing import Any
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Parameters, State
 from spccharts.contract.fields import Natural, Real
@@ -10,16 +12,41 @@ from spccharts.contract.samples import Run
 from spccharts.wrappers.wrapper import Wrapper
 
 
-class Stuck(Parameters):
-    """A design's `stuck` section: how many equal readings in a row are too many."""
+class Repeats(Parameters):
+    """How many equal readings in a row are too many."""
 
     after: Natural
     rest: Real | None = None  # a reading at which the process stays for longer by nature, such as 0
     after_at_rest: Natural | None = None  # None if it may stay there for good
 
+    def exceeded(self, reading: Any, repeats: int) -> int | None:
+        """The limit, if so many of this reading reach it."""
+        parts = reading if isinstance(reading, list) else [reading]
+        most = self.after_at_rest if all(part == self.rest for part in parts) else self.after
+        return most if most and repeats >= most else None
+
+
+class Sensor(Repeats):
+    """One of several variables that come in a list."""
+
+    place: Annotated[int, Field(ge=0)]
+    name: str
+
+
+class Stuck(Repeats):
+    """A design's `stuck` section. Sensors, if it has any, are watched each by itself as well."""
+
+    sensors: tuple[Sensor, ...] = ()
+
 
 class StuckWatch(Wrapper):
     stuck: Stuck
+
+    @model_validator(mode="after")
+    def _has_those_sensors(self) -> Self:
+        if any(sensor.place >= len(self.inner.variables()) for sensor in self.stuck.sensors):
+            raise ValueError("the stuck section names a sensor that the chart does not have")
+        return self
 
     def describe(self) -> str:
         stuck = self.stuck
@@ -34,36 +61,37 @@ class StuckWatch(Wrapper):
         return f"{self.inner.describe()} {words}."
 
     def start(self) -> State:
-        return [self.inner.start(), None, 0]  # the latest reading, and how often it has come
+        # The inner state, then the latest reading and how often it has come: whole, and by sensor.
+        return [self.inner.start(), None, 0, *([None, 0] for _ in self.stuck.sensors)]
 
     def gap(self, state: State) -> Results:
         return self.inner.gap(state[0])
 
     def judge(self, state: State, run: Run) -> Results:
-        (inner, latest, repeats), after = state, self.stuck.after
-        results = self.inner.judge(inner, run)
-        for point, reading in enumerate(run.data):
-            if reading != latest:
-                latest, repeats = reading, 1
-            elif (
-                (repeats := repeats + 1) >= after
-                and (most := self._most(reading))
-                and repeats >= most
-            ):
-                explain = partial(_explain, reading, repeats)
-                results.add_signal(point, Signal("up", repeats, most, explain, "stuck"))
-        state[:] = inner, latest, repeats
+        results, stuck = self.inner.judge(state[0], run), self.stuck
+        state[1], state[2] = _watch(results, run.data, stuck, state[1], state[2], "the sensor")
+        for slot, sensor in enumerate(stuck.sensors, 3) if len(state) > 3 else ():
+            column = [row[sensor.place] for row in run.data]
+            latest, repeats = state[slot]
+            state[slot] = [*_watch(results, column, sensor, latest, repeats, sensor.name)]
         return results
 
-    def _most(self, reading: Any) -> int | None:
-        parts = reading if isinstance(reading, list) else [reading]
-        at_rest = all(part == self.stuck.rest for part in parts)
-        return self.stuck.after_at_rest if at_rest else self.stuck.after
+
+def _watch(
+    results: Results, readings: list[Any], limit: Repeats, latest: Any, repeats: int, name: str
+) -> tuple[Any, int]:
+    for point, reading in enumerate(readings):
+        if reading != latest:
+            latest, repeats = reading, 1
+        elif (repeats := repeats + 1) >= limit.after and (most := limit.exceeded(reading, repeats)):
+            explain = partial(_explain, reading, repeats, name)
+            results.add_signal(point, Signal("up", repeats, most, explain, "stuck"))
+    return latest, repeats
 
 
-def _explain(reading: Any, repeats: int) -> Explanation:
+def _explain(reading: Any, repeats: int, name: str) -> Explanation:
     if isinstance(reading, list):
         what = "the same" if any(reading) else "all 0"
     else:
         what = f"exactly {reading:.10g}"
-    return Explanation(f"the last {repeats:,} readings are {what}, so the sensor may be stuck.")
+    return Explanation(f"the last {repeats:,} readings are {what}, so {name} may be stuck.")

@@ -29,6 +29,9 @@ class Wrapper(Chart):
     def panels(self) -> list[Panel]:
         return self.inner.panels()
 
+    def variables(self) -> list[str]:
+        return self.inner.variables()
+
     def check(self, run: Run) -> None:
         self.inner.check(run)
 

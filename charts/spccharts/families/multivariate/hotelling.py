@@ -130,6 +130,9 @@ class Hotelling(SingleSampleChart):
             f"{self.ucl:.5g}, and that of their average error, above {self.forecast.slow_ucl:.5g}."
         )
 
+    def variables(self) -> list[str]:
+        return self._names if self.takes == "value" else []
+
     def start(self) -> State:
         return self.forecast.start() if self.forecast else []
 
