@@ -312,6 +312,7 @@ def test_missing_codes_are_gaps(content, tmp_path):
         ([65520, 65530, 4, 9], [10, 10, 5], "rolled over once"),
         ([9980, 9995, 5], [15, 10], "rolled over once"),
         ([5000, 5010, 3, 9], [10, 3, 6], "was reset once"),
+        ([1000, 1010, 0, 1030, 1040], [10, 0, None, 10], "came back"),
         ([5000, 5010, 5009, 5015], [10, None, 6], "read as a gap"),
         ([1, "N/A", 9, 12], [None, None, 3], ""),
     ],
@@ -320,3 +321,7 @@ def test_totals_become_increases(totals, expected, said, tmp_path):
     messages, _, notes = read(tmp_path, "\n".join(map(str, ["count", *totals])), totals=True)
     assert [message["count"] for message in messages] == [None, *expected]
     assert said in notes
+
+
+def test_the_increase_of_a_large_total_has_no_rounding_noise(tmp_path):
+    assert read(tmp_path, "value\n1234567.8\n1234567.9\n", totals=True)[0][1]["value"] == 0.1

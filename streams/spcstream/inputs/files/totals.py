@@ -9,11 +9,14 @@ from spcstream.inputs.files.rows import Blocks, Row
 from spcstream.inputs.files.source import Note
 
 _NEAR = 3  # times the last increase, within which a counter counts as having reached its top
+_RESET = "was reset"
+_CAME_BACK = "came back after what looked like a reset, which is read as a gap,"
 
 
 def increases(blocks: Blocks, note: Note) -> Blocks:
     """A stream's first total becomes a gap. So does one after a gap, whose increase is for longer."""
     latest: dict[str, tuple[float, float]] = {}  # a stream's total, and its last increase
+    before_reset: dict[str, float] = {}
     falls: Counter[str] = Counter()
     for rows in blocks:
         for row in rows:
@@ -27,6 +30,10 @@ def increases(blocks: Blocks, note: Note) -> Blocks:
             observation.data = None
             if total is not None and before is not None:
                 observation.data, fall = _increase(*before, total)
+                if total >= before_reset.pop(observation.stream, math.inf):
+                    observation.data, fall = None, _CAME_BACK
+                if fall == _RESET:
+                    before_reset[observation.stream] = before[0]
                 falls.update(filter(None, [fall]))
             if total is not None:
                 latest[observation.stream] = total, observation.data or (before[1] if before else 0)
@@ -38,11 +45,13 @@ def increases(blocks: Blocks, note: Note) -> Blocks:
 def _increase(before: Any, usual: float, total: Any) -> tuple[Any, str | None]:
     if total >= before:
         # Without the digits that subtracting two large numbers leaves behind.
-        return (total - before if isinstance(total, int) else float(f"{total - before:.10g}")), None
+        return round(
+            total - before, 14 - math.ceil(math.log10(max(abs(total), abs(before), 1)))
+        ), None
     tops = (2**16, 2**32, 10 ** math.ceil(math.log10(max(before, 1) + 1e-9)))
     top = next((top for top in sorted(tops) if 0 < top - before <= _NEAR * usual), None)
     if top and 0 <= total <= _NEAR * usual:
         return top - before + total, "rolled over"
     if 0 <= total < before / 2:
-        return total, "was reset"
+        return total, _RESET
     return None, "fell, which is read as a gap,"
