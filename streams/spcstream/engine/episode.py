@@ -53,7 +53,9 @@ class Episode:
             return False
         has_turned = abs(leaning) >= _ONE_WAY and self.spread < 2 * WIDE
         self.leaning = way if has_turned else None
-        return has_turned
+        if is_new := has_turned and self.age > _SETTLING:
+            self.age = self.plain = 0
+        return is_new
 
     def _jump(self, score: float, jump: float) -> Signal | None:
         age, spread, distance = self.age, self.spread, score - self.centre
