@@ -59,12 +59,18 @@ class Chaos:
         self.settle()
 
     def design(self, name: str, stream: str) -> spccharts.Design:
-        """Some fall silent within the run, so that no-data alarms are in play."""
+        """Some fall silent within the run and some hold their rate, so that both are in play."""
         content = {key: part for key, part in example(name).to_dict().items() if key != "id"}
         varied = {
             "quiet": self.rng.randint(2, 30),
             "no_data_after": self.rng.choice([None, None, 4.0]),
         }
+        if (
+            content["chart"] != "nbe"
+            and "rules" not in EXAMPLES[name][1]
+            and self.rng.random() < 0.5
+        ):
+            varied["alarming"] = content["alarming"] | {"held_arl0": 100}
         return spccharts.Design.create(**{**content, **varied, "stream": stream})
 
     def feed(self, observations: int) -> None:
@@ -101,6 +107,7 @@ class Chaos:
                 "time": now,
                 "until": now + 5,
                 "state": "on",
+                "verdict": "real" if action == "acknowledge" else None,
             }
             self.cluster.control(
                 partial(lambda order, c: c.command(order), Command(action=action, **given))
