@@ -25,10 +25,8 @@ class Partition:
     def __init__(
         self, place: Place, checkpoints: Checkpoints, ledger: Ledger, mapping: Mapping | None = None
     ) -> None:
-        self.place, self.offset = (
-            place,
-            checkpoints.step[0],
-        )  # the offset is that of the next record
+        self.place = place
+        self.offset = checkpoints.step[0]  # of the next record
         self._checkpoints, self._ledger, self._mapping = checkpoints, ledger, mapping
         self._catalog = CatalogAt(ledger, checkpoints.step[1])
         self.engine = Engine(self._catalog)

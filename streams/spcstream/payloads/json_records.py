@@ -71,9 +71,8 @@ class Records(Batch, Struct):
                 self.add(usual, place, arrived)
                 self.observations += 1
                 return
-            if (run := packed_run(record, key, place, arrived)) and len(
-                run.data
-            ) <= MAX_OBSERVATIONS:
+            run = packed_run(record, key, place, arrived)
+            if run and len(run.data) <= MAX_OBSERVATIONS:
                 self.add_run(run)
                 self.observations += len(run.data)
                 return
