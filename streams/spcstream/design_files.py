@@ -31,9 +31,7 @@ def load_design_files(*paths: str | os.PathLike[str]) -> dict[Path, Design]:
 
 def save_design(design: Design, path: str | os.PathLike[str]) -> Path:
     """Write a design to a `.json` file, or into a folder under its stream's name."""
-    target = Path(path)
-    if target.is_dir() or target.suffix.lower() != ".json":
-        target /= _file_name(design.label)
+    target = _target(design, path)
     # Written aside and renamed, so that a crash cannot leave half a design.
     partial = target.with_name(f".{target.name}.{os.getpid()}.partial")
     try:
@@ -43,6 +41,27 @@ def save_design(design: Design, path: str | os.PathLike[str]) -> Path:
     except OSError as error:
         raise DesignError(f"cannot write {target}: {error.strerror}") from None
     return target
+
+
+def replaced_by(design: Design, path: str | os.PathLike[str]) -> str | None:
+    """In words, what saving the design there would replace, unless that is nothing or its equal."""
+    if not (target := _target(design, path)).is_file():
+        return None
+    try:
+        earlier = _load(target)
+    except DesignError:
+        return "a file that was no design"
+    return (
+        None
+        if earlier.id == design.id
+        else f"{earlier.chart} design {earlier.id} for {earlier.label}"
+    )
+
+
+def _target(design: Design, path: str | os.PathLike[str]) -> Path:
+    target = Path(path)
+    is_folder = target.is_dir() or target.suffix.lower() != ".json"
+    return target / _file_name(design.label) if is_folder else target
 
 
 def _load(file: Path) -> Design:

@@ -177,3 +177,14 @@ def test_monitor_reads_a_table_as_its_history_was_read(tmp_path):
 def test_version_is_the_projects():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert run("--version").stdout == f"spcstream {project['version']}\n"
+
+
+def test_design_says_when_it_replaces_a_different_design(tmp_path):
+    def saved(mean):
+        return run(
+            "design", "--chart=individuals", f"--set=mean={mean}", "--set=sd=1", "-o", tmp_path
+        ).stdout
+
+    assert "in place of" not in saved(1) + saved(1)
+    (first,) = spcstream.load_designs(tmp_path)
+    assert f"in place of individuals design {first.id}" in saved(2)

@@ -14,7 +14,7 @@ from spcstream.cli.options import pairs, with_columns
 from spcstream.cli.output import printable
 from spcstream.cli.progress import progress_line
 from spcstream.cli.summary import summary
-from spcstream.design_files import save_design
+from spcstream.design_files import replaced_by, save_design
 from spcstream.inputs.files.columns import Columns
 
 if TYPE_CHECKING:
@@ -146,8 +146,13 @@ def _rows(text: str | None, histories: list["StreamHistory"]) -> set[int]:
 
 
 def _deliver(made: Design, output: Path | None, place: str = "") -> None:
-    saved = f"Saved as {save_design(made, output)}" if output else "Not saved: add -o FILE.json"
-    print(summary(made), f"  {saved}{place}", sep="\n", flush=True)
+    saved = "Not saved: add -o FILE.json"
+    if output:
+        earlier = replaced_by(made, output)
+        saved = f"Saved as {save_design(made, output)}" + (
+            f", in place of {earlier}" if earlier else ""
+        )
+    print(summary(made), printable(f"  {saved}{place}"), sep="\n", flush=True)
 
 
 def _guarantee(text: str) -> float | None:
