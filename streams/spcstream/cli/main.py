@@ -19,6 +19,7 @@ COMMANDS = (
     "simulate",
     "monitor",
     "serve",
+    "backup",
     "worker",
     "publish",
     "send",

@@ -15,11 +15,10 @@ from spccharts import Design, InputError
 from spcstream.engine.commands import Command
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
-from spcstream.store.schema import connect
+from spcstream.store.schema import FILE_NAME, connect
 
 Result = TypeVar("Result")
 
-FILE_NAME = "spcstream.sqlite"
 WEBHOOK = "webhook "  # the start of its cursor's name
 
 _PRUNED_AT_ONCE = 50_000

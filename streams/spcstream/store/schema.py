@@ -5,6 +5,8 @@ from pathlib import Path
 
 from spccharts import InputError
 
+FILE_NAME = "spcstream.sqlite"
+
 MIGRATIONS = (
     """
     CREATE TABLE designs (id TEXT PRIMARY KEY, content BLOB NOT NULL);
