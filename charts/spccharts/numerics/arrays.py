@@ -1,5 +1,6 @@
 """The array type of the numerical code, and sums that always round alike."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,14 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Numbers = Array | float
 
+_MANY_ROWS = 200
 _TERMS_HELD = 100_000
 
 
 def sum_in_order(terms: Array) -> Array:
     """Along the second axis. `sum` and `@` round differently with the number of rows, and by processor."""
+    if len(terms) > _MANY_ROWS:  # the same additions, a whole column at a time
+        return reduce(np.add, terms.swapaxes(0, 1))
     sums: Array = np.add.accumulate(terms, 1)[:, -1]
     return sums
 
