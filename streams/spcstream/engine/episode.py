@@ -13,7 +13,7 @@ _ONE_WAY = 4  # signals in one direction, after which one in the other is new
 _SPREAD_WEIGHT = 0.05
 _MEAN_DISTANCE = 0.8  # of a standard normal value from 0
 _CAUTION = 1.5  # a spread above the usual is a rough estimate, and a low one
-WIDE = 1.2  # times the usual spread, which keeps an alarm from clearing
+_WIDE = 1.2  # times the usual spread, which keeps an alarm from clearing
 
 
 @dataclass(slots=True)
@@ -27,12 +27,16 @@ class Episode:
     centre: float = 0.0
     spread: float = 1.0
 
+    def is_wide(self) -> bool:
+        """Not before there are points enough to tell a spread from a few wild values."""
+        return self.spread > _WIDE and self.age > _SETTLING
+
     def new_trouble(
         self, signals: Sequence[Signal], score: float | None, jump: float, mounting: bool
     ) -> Signal | None:
         """Take in a point. A score must lie `jump` beyond the alarm's own to be a new jump."""
         self.age += 1
-        self.plain += not (signals or mounting or self.spread > WIDE)
+        self.plain += not (signals or mounting or self.spread > _WIDE)
         found = None if score is None else self._jump(score, jump)
         for signal in signals:
             if signal.cause == CONTROL and signal.check not in self.checks:
@@ -51,7 +55,7 @@ class Episode:
         if leaning is None or leaning * way >= 0:
             self.leaning = None if leaning is None else leaning + way
             return False
-        has_turned = abs(leaning) >= _ONE_WAY and self.spread < 2 * WIDE
+        has_turned = abs(leaning) >= _ONE_WAY and self.spread < 2 * _WIDE
         self.leaning = way if has_turned else None
         if is_new := has_turned and self.age > _SETTLING:
             self.age = self.plain = 0

@@ -9,7 +9,7 @@ from spcstream.engine import alarms
 from spcstream.engine.alarms import ON_TOP, Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign
-from spcstream.engine.episode import JUMP, WIDE
+from spcstream.engine.episode import JUMP
 from spcstream.engine.stream_state import StreamState
 from spcstream.engine.widening import Widening
 from spcstream.messages.events import AlarmEvent, Event, Point, Request
@@ -80,7 +80,7 @@ def _count(
             and results.limits_at(point)[on_top.direction == "up"] is None
         ):
             on_top = None  # nobody asked for that side to be watched
-        mounting = mounting or episode.spread > WIDE
+        mounting = mounting or episode.is_wide()
     return alarms.count_calm(known.alarms, mounting) >= active.quiet, on_top
 
 
