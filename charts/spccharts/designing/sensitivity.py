@@ -44,6 +44,8 @@ def _smallest_soon_caught(chart: Chart, soon: float) -> tuple[float, float] | No
 
 
 def _mean_delay(chart: Chart, shift: float) -> float:
+    if not chart.point_per_sample:  # lots are slow to simulate, and have no memory
+        return chart.run_length(shift)["arl"]
     rng, total = seeded(), 0
     for run in range(_RUNS):
         simulation, state = Simulation(rng), chart.start()
