@@ -11,14 +11,18 @@ SECTIONS = ("single", "latency", "packed", "memory", "files", "charts")
 
 require("data")
 peers, sections = str(Path(sys.argv[1]).absolute()), sys.argv[2:] or SECTIONS
-with local_broker() as broker:
-    if "single" in sections:
+# A broker for each section, since one that has just taken a large backlog answers late.
+if "single" in sections:
+    with local_broker() as broker:
         rates = race.race(broker.address, peers, readings=1_500_000, packed=1)
-        if "latency" in sections:
+    if "latency" in sections:
+        with local_broker() as broker:
             latency.compare(broker.address, rates["0.1"] / 2)
-    if "packed" in sections:
+if "packed" in sections:
+    with local_broker() as broker:
         race.race(broker.address, peers, readings=6_000_000, packed=100)
-    if "memory" in sections:
+if "memory" in sections:
+    with local_broker() as broker:
         memory.compare(broker.address)
 if "files" in sections:
     files.compare()
