@@ -16,8 +16,9 @@ _TERMS_HELD = 100_000
 def sum_in_order(terms: Array) -> Array:
     """Along the second axis. `sum` and `@` round differently with the number of rows, and by processor."""
     if len(terms) > _MANY_ROWS:  # the same additions, a whole column at a time
-        return reduce(np.add, terms.swapaxes(0, 1))
-    sums: Array = np.add.accumulate(terms, 1)[:, -1]
+        sums: Array = reduce(np.add, terms.swapaxes(0, 1))
+    else:
+        sums = np.add.accumulate(terms, 1)[:, -1]
     return sums
 
 
