@@ -84,15 +84,10 @@ class Worker:
             if self.failure:
                 return
             with self.guard():
-                saved, obsolete = list[Outgoing](), list[Outgoing]()
-                for place, partition in self._partitions.items():
+                for partition in self._partitions.values():
                     await self._announce(partition)
-                    records, keys = partition.checkpoint()
-                    changelog = self._names.changelogs[place.topic]
-                    saved += [Outgoing(changelog, *each, place.partition) for each in records]
-                    obsolete += [Outgoing(changelog, key, None, place.partition) for key in keys]
-                    offsets |= {place: partition.offset} if records else {}
-                await self._control.writer.deliver(saved)
+                obsolete: list[Outgoing] = []
+                await self._control.writer.deliver(self._saved_states(obsolete, offsets))
                 await self._control.writer.deliver(obsolete)
                 self._health.saved()
         if not self.failure:
@@ -149,6 +144,15 @@ class Worker:
             self.failure = self.failure or RuntimeError("the worker was interrupted in mid-step")
             self.stopping.set()
             raise
+
+    def _saved_states(self, obsolete: list[Outgoing], offsets: dict[TP, int]) -> Iterator[Outgoing]:
+        """Encoded a partition at a time, since all at once would set the worker's peak memory."""
+        for place, partition in self._partitions.items():
+            records, keys = partition.checkpoint()
+            changelog = self._names.changelogs[place.topic]
+            obsolete += [Outgoing(changelog, key, None, place.partition) for key in keys]
+            offsets |= {place: partition.offset} if records else {}
+            yield from (Outgoing(changelog, *each, place.partition) for each in records)
 
     async def _judge(
         self, partition: Partition, records: list[Any], end: int, events: list[Event]
