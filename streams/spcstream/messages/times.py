@@ -1,11 +1,12 @@
 """Times in messages: ISO 8601 or epoch numbers in, ISO 8601 UTC out, seconds in between."""
 
+import math
 import re
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from itertools import repeat
 from operator import sub
-from typing import Any
+from typing import Any, NamedTuple
 
 from spccharts import SampleError
 from spccharts.contract.samples import shown
@@ -20,6 +21,34 @@ _USUAL_FORM = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?)(Z|[-+
 _SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
 _LAST_MILLISECOND = 10**14
 _EARLIEST = (datetime(1000, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds()
+
+
+class Span(NamedTuple):
+    """A stretch of time in seconds since 1970, with both its ends."""
+
+    start: float = -math.inf
+    end: float = math.inf
+
+    @classmethod
+    def of(cls, start: object, end: object) -> "Span":
+        """From times as a user writes them. An end that is None or empty is open."""
+        span = cls(_bound(start, -math.inf), _bound(end, math.inf))
+        if span.start > span.end:
+            raise SampleError(f"the span ends at {end}, before it starts at {start}", "time")
+        return span
+
+
+def _bound(time: object, absent: float) -> float:
+    if time is None or time == "":
+        return absent
+    if isinstance(time, str) and re.fullmatch(r"\d{1,15}(\.\d+)?", time, re.A):
+        return parse_time(float(time))
+    # In a query, the + of a zone arrives as a space unless it was escaped.
+    return parse_time(
+        re.sub(r"(:\d\d(?:\.\d+)?) (?=\d\d:?\d\d$)", r"\1+", time)
+        if isinstance(time, str)
+        else time
+    )
 
 
 def parse_time(time: object) -> float:

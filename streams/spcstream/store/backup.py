@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from spccharts import InputError
-from spcstream.store.schema import FILE_NAME
+from spcstream.store.schema import FILE_NAME, open_to_read
 
 
 def back_up(data: Path, folder: Path) -> Path:
@@ -21,7 +21,7 @@ def back_up(data: Path, folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with (
-            closing(sqlite3.connect(f"{source.absolute().as_uri()}?mode=ro", uri=True)) as live,
+            closing(open_to_read(source)) as live,
             closing(sqlite3.connect(partial)) as copy,
         ):
             live.backup(copy)  # in one step, and so in one read transaction

@@ -1,11 +1,9 @@
-"""Everything that is written to the SQLite file. One thread does it, one transaction at a time."""
+"""Writing to the SQLite file. One thread does it, one transaction at a time."""
 
 import asyncio
 import sqlite3
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields
-from operator import attrgetter
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,48 +13,20 @@ from spccharts import Design, InputError
 from spcstream.engine.commands import Command
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
+from spcstream.store import point_log
 from spcstream.store.schema import FILE_NAME, connect
 
 Result = TypeVar("Result")
 
 WEBHOOK = "webhook "  # the start of its cursor's name
 
-_PRUNED_AT_ONCE = 50_000
-# Thinned points stand for the observations between them; a lot's point stands for itself.
-_COUNT_POINTS = """
-    INSERT INTO streams (name, design, observation, last_point, points, signals, arrived, track)
-    VALUES (?1, ?2, ?4, ?5, ?6, ?7, ?8, ?9)
-    ON CONFLICT (name) DO UPDATE SET
-        points = IIF(design IS ?2, points + IIF(?3, ?6, ?4 - observation), ?6),
-        signals = IIF(design IS ?2, signals, 0) + ?7,
-        design = ?2, observation = ?4, last_point = ?5, arrived = ?8, track = ?9
-"""
-_ADD_POINT = """
-    INSERT INTO points
-    VALUES (?1, COALESCE(?2, (SELECT last_point FROM streams WHERE name = ?3)), ?4, ?5)
-"""
+_SHORT_WAL = 2**17  # bytes
 # From Kafka, a former owner's `raised` may come after the new owner's `cleared`.
 _RAISE = """
     INSERT OR IGNORE INTO alarms VALUES (
         ?1, ?2, ?3, ?4, ?5, (SELECT content FROM events WHERE id = ?1 AND event = 'cleared'), NULL
     )
 """
-
-
-@dataclass(slots=True)
-class _Tally:
-    """A stream's points under one design, in one transaction."""
-
-    stream: str
-    design: str
-    by_lot: bool
-    observation: int = 0
-    last_point: int = 0
-    points: int = 0
-    signals: int = 0
-
-
-_tally_fields = attrgetter(*(field.name for field in fields(_Tally)))
 
 
 class StorageError(Exception):
@@ -84,15 +54,27 @@ class Store:
                 self.database.execute("BEGIN IMMEDIATE")
                 result = work()
                 self.database.execute("COMMIT")
-            except BaseException as error:
+            except BaseException:
                 self.database.rollback()
-                if isinstance(error, sqlite3.Error):
-                    raise StorageError(f"cannot write {self.path}: {error}") from None
                 raise
             then()
             return result
 
-        return await asyncio.get_running_loop().run_in_executor(self._thread, transact)
+        return await self.outside(transact)
+
+    async def outside(self, work: Callable[[], Result]) -> Result:
+        """Do the work on the writer's thread, outside any transaction."""
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+        except sqlite3.Error as error:
+            raise StorageError(f"cannot write {self.path}: {error}") from None
+
+    def empty_wal(self) -> None:
+        """Unless a reader is using it, for whom intake must not wait."""
+        if Path(f"{self.path}-wal").stat().st_size > _SHORT_WAL:
+            self.database.executescript(
+                "PRAGMA busy_timeout = 0; PRAGMA wal_checkpoint(TRUNCATE); PRAGMA busy_timeout = 5000"
+            )
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -118,9 +100,8 @@ class Store:
     def record(self, events: list[Event], now: float, states: dict[str, StreamState]) -> None:
         """Save events, and the states that changed with them."""
         saved = {name: orjson.dumps(state) for name, state in states.items()}
-        plotted = self._record_points(
-            [event for event in events if type(event) is Point], now, saved
-        )
+        points = [event for event in events if type(event) is Point]
+        plotted = point_log.append(self.database, points, now, saved)
         self.database.executemany(
             "INSERT INTO streams (name, track) VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET track = ?2",
             [(name, saved[name]) for name in saved.keys() - plotted],
@@ -170,43 +151,6 @@ class Store:
 
     def move_cursor(self, name: str, position: int) -> None:
         self.database.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (name, position))
-
-    def prune(self, before: float, webhooks: list[str]) -> bool:
-        """Drop old history, a part at a time; true if more is left. The trail and open alarms stay."""
-        deleted = 0
-        for table in ("points", "dead_letters", "batches"):
-            oldest = f"SELECT rowid, arrived FROM {table} ORDER BY rowid LIMIT {_PRUNED_AT_ONCE}"
-            query = f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM ({oldest}) WHERE arrived < ?)"
-            deleted = max(deleted, self.database.execute(query, (before,)).rowcount)
-        cursors = self.cursors()
-        delivered = min((cursors.get(WEBHOOK + name, 0) for name in webhooks), default=2**62)
-        self.database.execute(
-            "DELETE FROM events WHERE arrived < ? AND seq <= ?", (before, delivered)
-        )
-        self.database.execute(
-            "DELETE FROM alarms WHERE arrived < ? AND cleared IS NOT NULL", (before,)
-        )
-        return deleted == _PRUNED_AT_ONCE
-
-    def _record_points(self, points: list[Point], now: float, states: dict[str, bytes]) -> Set[str]:
-        """Gives their streams, whose states are saved in the same statement as their tallies."""
-        (used,) = self.database.execute(
-            "SELECT MAX(seq) FROM sqlite_sequence WHERE name = 'points'"
-        ).fetchone()
-        rows, tallies, latest = [], list[_Tally](), dict[str, _Tally]()
-        for number, point in enumerate(points, (used or 0) + 1):
-            tally = latest.get(stream := point.stream)
-            rows.append((number, tally and tally.last_point, stream, now, orjson.dumps(point)))
-            if tally is None or tally.design != point.design:
-                tally = latest[stream] = _Tally(stream, point.design, "lot" in (point.detail or ()))
-                tallies.append(tally)
-            tally.observation, tally.last_point = point.observation, number
-            tally.points += 1
-            tally.signals += point.signal
-        self.database.executemany(_ADD_POINT, rows)
-        counted = [(*_tally_fields(tally), now, states.get(tally.stream)) for tally in tallies]
-        self.database.executemany(_COUNT_POINTS, counted)
-        return latest.keys()
 
     def _record_alarm(self, event: AlarmEvent, now: float) -> None:
         content, execute = event.to_json(), self.database.execute

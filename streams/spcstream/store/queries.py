@@ -1,6 +1,5 @@
-"""Everything that is read from the SQLite file. Readers do not wait for the writer."""
+"""What the pages and routes read from the SQLite file, other than points."""
 
-import sqlite3
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import orjson
 
 from spccharts import Design
+from spcstream.store.schema import open_to_read
 
 PAGE = 100
 _JSON = {"content", "raised", "cleared", "acknowledged", "request"}
@@ -29,7 +29,7 @@ Row = dict[str, Any]
 
 class Queries:
     def __init__(self, path: Path) -> None:
-        self._uri = f"{path.absolute().as_uri()}?mode=ro"
+        self.path = path
 
     def streams(self, search: str, page: int) -> list[Row]:
         """Worst first, and one more than a page if there is a next."""
@@ -49,13 +49,6 @@ class Queries:
     def design(self, identity: str | None) -> Design | None:
         rows = self._rows("SELECT content FROM designs WHERE id = ?", identity)
         return Design.from_dict(rows[0]["content"]) if rows else None
-
-    def points(self, stream: str, most: int) -> list[Row]:
-        query = """WITH RECURSIVE chain AS (
-            SELECT points.* FROM streams JOIN points ON id = last_point WHERE name = ?
-            UNION ALL SELECT points.* FROM chain JOIN points ON points.id = chain.previous LIMIT ?
-        ) SELECT content FROM chain ORDER BY id"""
-        return [_with_reading(row["content"]) for row in self._rows(query, stream, most)]
 
     def alarms(self, stream: str | None, most: int, skip: int = 0) -> list[Row]:
         """The open ones first, then the newest."""
@@ -89,7 +82,7 @@ class Queries:
         ]
 
     def _rows(self, query: str, *parameters: object) -> list[Row]:
-        with closing(sqlite3.connect(self._uri, uri=True)) as database:
+        with closing(open_to_read(self.path)) as database:
             cursor = database.execute(query, parameters)
             names = [column[0] for column in cursor.description]
             return [
@@ -99,8 +92,3 @@ class Queries:
                 }
                 for row in cursor
             ]
-
-
-def _with_reading(point: Row) -> Row:
-    """Release 0.1 kept neither the reading nor its size."""
-    return point if "reading" in point else point | {"reading": None, "size": None}

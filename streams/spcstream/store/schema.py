@@ -41,7 +41,24 @@ MIGRATIONS = (
     CREATE TRIGGER trail_is_not_cut BEFORE DELETE ON trail
         BEGIN SELECT RAISE(ABORT, 'the trail is append-only'); END;
     """,
+    """
+    ALTER TABLE streams ADD COLUMN packed INTEGER NOT NULL DEFAULT 0;
+    -- `observation` is the last one. `earliest` and `latest` are by the points' own times, and
+    -- `began` and `arrived` by the clock.
+    CREATE TABLE blocks (
+        id INTEGER PRIMARY KEY, stream TEXT NOT NULL, points INTEGER NOT NULL,
+        observation INTEGER NOT NULL, earliest REAL NOT NULL, latest REAL NOT NULL,
+        began REAL NOT NULL, arrived REAL NOT NULL, content BLOB NOT NULL
+    );
+    CREATE INDEX blocks_by_stream ON blocks (stream);
+    CREATE INDEX blocks_by_time ON blocks (stream, latest, earliest);
+    CREATE INDEX blocks_by_age ON blocks (arrived);
+    """,
 )
+_SETTINGS = """
+    PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
+    PRAGMA cache_size = -65536; PRAGMA journal_size_limit = 33554432;
+"""
 
 
 def connect(path: Path) -> sqlite3.Connection:
@@ -52,11 +69,14 @@ def connect(path: Path) -> sqlite3.Connection:
         (version,) = database.execute("PRAGMA user_version").fetchone()
         if version > len(MIGRATIONS):
             raise InputError(f"{path} has version {version}, which needs a later spcstream")
-        database.executescript(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -65536"
-        )
+        database.executescript(_SETTINGS)
         for number, script in enumerate(MIGRATIONS[version:], version + 1):
             database.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT")
     except (OSError, sqlite3.Error) as error:
         raise InputError(f"cannot open {path}: {error}") from None
     return database
+
+
+def open_to_read(path: Path) -> sqlite3.Connection:
+    """Readers do not wait for the writer."""
+    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)

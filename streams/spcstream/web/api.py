@@ -1,12 +1,11 @@
 """The routes under /api/v1. `openapi.py` describes them."""
 
 import asyncio
-import csv
-import io
+import math
 import time
 from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from itertools import islice
 
 import orjson
 from aiohttp import web
@@ -15,13 +14,15 @@ from spccharts import InputError
 from spcstream.engine.commands import Command
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.filters import AlarmFilter
-from spcstream.messages.times import format_time
+from spcstream.messages.times import Span
 from spcstream.service import Service
-from spcstream.store.queries import Queries
+from spcstream.store.points import KeptPoints
+from spcstream.store.queries import Queries, Row
+from spcstream.web import exports
 from spcstream.web.openapi import description
 
 MAX_EVENTS = 10_000
-MAX_EXPORT = 200_000
+MAX_POINTS = 200_000
 _BODY_SECONDS = 30
 
 
@@ -44,6 +45,7 @@ class Api:
             web.post("/api/v1/commands", self._command),
             web.get("/api/v1/alarms", self._alarms),
             web.get("/api/v1/points", self._points),
+            web.get("/api/v1/points.csv", self._points_csv),
             web.get("/api/v1/alarms.csv", self._alarms_csv),
             web.get("/api/v1/trail.csv", self._trail_csv),
             web.get("/api/v1/openapi.json", self._description),
@@ -90,38 +92,45 @@ class Api:
         return response
 
     async def _points(self, request: web.Request) -> web.Response:
-        stream, most = request.query.get("stream", ""), number(request, "limit", 1000, MAX_EVENTS)
-        return _json(orjson.dumps(await asyncio.to_thread(self.queries.points, stream, most)))
+        usual = MAX_POINTS if "from" in request.query else 1000
+        most, chosen = number(request, "limit", usual, MAX_POINTS), self._chosen_points(request)
+
+        def answer() -> web.Response:
+            points = list(chosen(most + 1))
+            has_more = len(points) > most
+            if has_more:
+                del points[-1 if request.query.get("from") else 0]
+            for point in points:
+                del point["moment"]
+            response = _json(orjson.dumps(points))
+            response.headers["Spcstream-More"] = str(has_more).lower()
+            return response
+
+        return await asyncio.to_thread(answer)
+
+    async def _points_csv(self, request: web.Request) -> web.Response:
+        most = number(request, "limit", 0, MAX_POINTS) if "limit" in request.query else None
+        chosen = self._chosen_points(request)
+        return await exports.download("points", lambda: exports.points_sheet(lambda: chosen(most)))
+
+    def _chosen_points(self, request: web.Request) -> Callable[[int | None], Iterable[Row]]:
+        """A limit keeps the first from `from`, and otherwise the latest."""
+        kept, stream = KeptPoints(self.queries.path), request.query.get("stream", "")
+        span = Span.of(request.query.get("from"), request.query.get("to"))
+
+        def chosen(most: int | None) -> Iterable[Row]:
+            if most is not None and math.isinf(span.start):
+                return kept.latest(stream, most, span)
+            return islice(kept.points(stream, span), most)
+
+        return chosen
 
     async def _alarms_csv(self, request: web.Request) -> web.Response:
-        def rows() -> Iterable[dict[str, Any]]:
-            for alarm in self.queries.alarms(request.query.get("stream"), MAX_EXPORT):
-                said = {
-                    f"acknowledged_{name}": text
-                    for name, text in (alarm["acknowledged"] or {}).items()
-                }
-                yield {
-                    **alarm["raised"],
-                    "open": bool(alarm["open"]),
-                    "cleared": (alarm["cleared"] or {}).get("time"),
-                    **said,
-                }
-
-        names = "id stream time severity cause design statistic limit message open cleared"
-        return await _csv(
-            "alarms",
-            f"{names} acknowledged_by acknowledged_cause acknowledged_note acknowledged_verdict",
-            rows,
-        )
+        stream = request.query.get("stream")
+        return await exports.download("alarms", lambda: exports.alarms_sheet(self.queries, stream))
 
     async def _trail_csv(self, _: web.Request) -> web.Response:
-        def rows() -> Iterable[dict[str, Any]]:
-            for entry in self.queries.trail(MAX_EXPORT):
-                yield entry | {name: format_time(entry.get(name)) for name in ("time", "until")}
-
-        return await _csv(
-            "trail", "time stream action by cause note alarm until state verdict", rows
-        )
+        return await exports.download("trail", lambda: exports.trail_sheet(self.queries))
 
     async def _description(self, _: web.Request) -> web.Response:
         return _json(orjson.dumps(description()))
@@ -133,27 +142,3 @@ async def _body(request: web.Request) -> bytes:
 
 def _json(body: bytes) -> web.Response:
     return web.Response(body=body, content_type="application/json")
-
-
-async def _csv(
-    name: str, columns: str, rows: Callable[[], Iterable[dict[str, Any]]]
-) -> web.Response:
-    def text() -> str:
-        file = io.StringIO()
-        writer = csv.DictWriter(
-            file, columns.split(), extrasaction="ignore", quoting=csv.QUOTE_NONNUMERIC
-        )
-        writer.writeheader()
-        writer.writerows({column: _inert(cell) for column, cell in row.items()} for row in rows())
-        return file.getvalue()
-
-    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
-    return web.Response(
-        text=await asyncio.to_thread(text), content_type="text/csv", headers=headers
-    )
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
-    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{cell}" if risky else cell

@@ -12,6 +12,7 @@ from aiohttp.typedefs import Handler
 
 from spcstream.reports.chart_plots import chart_svg
 from spcstream.reports.pages import environment
+from spcstream.store.points import KeptPoints
 from spcstream.store.queries import PAGE, Queries
 from spcstream.web.api import number
 
@@ -81,6 +82,9 @@ class Dashboard:
         design = self._queries.design(stream["design"])
         shown = number(request, "points", 40 if design and design.chart == "nbe" else 200, 5000)
         if self._last_plot[0] != (key := (stream["name"], stream["arrived"], shown, design)):
-            self._last_plot = key, chart_svg(self._queries.points(stream["name"], shown), design)
+            self._last_plot = (
+                key,
+                chart_svg(KeptPoints(self._queries.path).latest(stream["name"], shown), design),
+            )
         alarms = self._queries.alarms(stream["name"], 20)
         return {"stream": stream, "design": design, "plot": self._last_plot[1], "rows": alarms}

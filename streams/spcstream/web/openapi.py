@@ -99,6 +99,7 @@ def description() -> Schema:
         body(_list(ref("alarm-event"))),
         *("after", "limit", "stream", "severity", "event", "cause"),
     )
+    stretch = "stream", "from", "to", "limit"
     paths = {
         "observations": {"post": ingest},
         "commands": {
@@ -109,9 +110,13 @@ def description() -> Schema:
         "alarms": {"get": events},
         "points": {
             "get": operation(
-                "A stream's latest points.", body(_list(ref("point"))), "stream", "limit"
+                "A stream's points in a span of time, or its latest. The header Spcstream-More says "
+                "whether `limit` left some out.",
+                body(_list(ref("point"))),
+                *stretch,
             )
         },
+        "points.csv": {"get": operation("The same with no limit by default.", table, *stretch)},
         "alarms.csv": {"get": operation("Open and past alarms.", table, "stream")},
         "trail.csv": {"get": operation("The operators' actions.", table)},
         "openapi.json": {"get": operation("This description.", body({"type": "object"}))},

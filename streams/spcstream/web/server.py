@@ -4,7 +4,6 @@ import asyncio
 import logging
 import os
 import signal
-import time
 from collections.abc import Callable, Coroutine
 from contextlib import closing
 from functools import partial
@@ -22,6 +21,7 @@ from spcstream.service import Service
 from spcstream.settings import Settings
 from spcstream.store.database import StorageError, Store
 from spcstream.store.queries import Queries
+from spcstream.store.upkeep import Upkeep
 from spcstream.web.api import Api
 from spcstream.web.dashboard import Dashboard
 from spcstream.web.guard import guard, is_loopback
@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 Job = Coroutine[Any, Any, Any]
 _IDLE_SECONDS = 30
+_FINISH_SECONDS = 3
 
 
 async def run_server(
@@ -59,7 +60,8 @@ async def run_server(
             service = Service(store, designs)
             await service.start()
             api = Api(queries, service, service.command)
-            sources = [partial(feeder, service)] if feeder else []
+            sources = [partial(_watch_for_silence, service)]
+            sources += [partial(feeder, service)] if feeder else []
             if settings.mqtt.inputs:
                 sources.append(partial(follow_mqtt, settings.mqtt, service))
         for hook in settings.webhooks:
@@ -72,12 +74,13 @@ async def run_server(
             app, access_log=None, keepalive_timeout=_IDLE_SECONDS, shutdown_timeout=5
         )
         await runner.setup()
+        upkeep = Upkeep(store, server.retention, [hook.name for hook in settings.webhooks])
         with closing(await _listen(runner, settings)):
             for number in (signal.SIGTERM, signal.SIGINT):
                 asyncio.get_running_loop().add_signal_handler(number, stopping.set)
             jobs: list[Job] = [
                 stopping.wait(),
-                _keep_house(settings, store, service),
+                upkeep.run(),
                 *(start() for start in sources),
             ]
             done, running = await asyncio.wait(
@@ -89,6 +92,7 @@ async def run_server(
         await asyncio.gather(*running, return_exceptions=True)
         for task in done:
             task.result()
+        await upkeep.finish(_FINISH_SECONDS)
 
 
 class _Gate(asyncio.Protocol):
@@ -121,16 +125,10 @@ async def _listen(runner: web.AppRunner, settings: Settings) -> asyncio.Server:
     return listener
 
 
-async def _keep_house(settings: Settings, store: Store, service: Service | None) -> None:
-    names = [hook.name for hook in settings.webhooks]
+async def _watch_for_silence(service: Service) -> None:
     while True:
-        more = False
         try:
-            more = await store.write(
-                partial(store.prune, time.time() - settings.server.retention, names)
-            )
-            if service and not more:
-                await service.check_silence()
+            await service.check_silence()
         except StorageError as error:
             log.error("%s", error)
-        await asyncio.sleep(0.1 if more else 5)
+        await asyncio.sleep(5)

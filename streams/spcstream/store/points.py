@@ -1,0 +1,74 @@
+"""Reading a stream's points, from its blocks and from the log."""
+
+import math
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from spcstream.messages.times import Span
+from spcstream.store import point_log
+from spcstream.store.blocks import Row, moments, points_in, table_of
+from spcstream.store.columns import Table, unpack
+from spcstream.store.schema import open_to_read
+
+_ALWAYS = Span()
+_IN_SPAN = """
+    SELECT id FROM blocks INDEXED BY blocks_by_time
+    WHERE stream = ? AND latest >= ? AND earliest <= ?
+"""
+
+
+@dataclass(frozen=True)
+class KeptPoints:
+    """Each point also has its `moment`: its own time in seconds, or else its arrival."""
+
+    path: Path
+
+    def points(self, stream: str, span: Span = _ALWAYS, first: int = 0) -> Iterator[Row]:
+        """In order of arrival, from observation number `first` on."""
+        for part in self._parts(stream, span, first, backwards=False):
+            yield from part
+
+    def latest(self, stream: str, most: int, span: Span = _ALWAYS) -> list[Row]:
+        """In order of arrival."""
+        parts = map(reversed, self._parts(stream, span, 0, backwards=True))
+        return list(islice(chain.from_iterable(parts), most))[::-1]
+
+    def _parts(
+        self, stream: str, span: Span, first: int, *, backwards: bool
+    ) -> Iterator[list[Row]]:
+        with closing(open_to_read(self.path)) as database:
+            database.execute("BEGIN")  # or a point that is being packed might be in neither place
+            older = _in_blocks(database, stream, span, first, backwards)
+            newer = _in_log(database, stream, backwards)
+            for table in chain(newer, older) if backwards else chain(older, newer):
+                times, numbers = moments(table), np.array(table["observation"])
+                wanted = (span.start <= times) & (times <= span.end) & (numbers >= first)
+                yield points_in(table, stream, np.flatnonzero(wanted).tolist())
+
+
+def _in_blocks(
+    database: sqlite3.Connection, stream: str, span: Span, first: int, backwards: bool
+) -> Iterator[Table]:
+    if math.isinf(span.start) and math.isinf(span.end):
+        query = f"SELECT id FROM blocks WHERE stream = ? ORDER BY id {'DESC' * backwards}"
+        ids: Iterator[tuple[int]] = database.execute(query, (stream,))
+    else:
+        ids = iter(sorted(database.execute(_IN_SPAN, (stream, *span)), reverse=backwards))
+    for (number,) in ids:
+        query = "SELECT content FROM blocks WHERE id = ? AND observation >= ?"
+        for (content,) in database.execute(query, (number, first)):
+            yield unpack(content)
+
+
+def _in_log(database: sqlite3.Connection, stream: str, backwards: bool) -> Iterator[Table]:
+    query = "SELECT last_point, packed FROM streams WHERE name = ?"
+    ids = point_log.chain(database, *database.execute(query, (stream,)).fetchone() or (None, 0))
+    ids = ids if backwards else reversed(list(ids))
+    while some := list(islice(ids, 100)):
+        yield table_of(point_log.rows_of(database, some))
