@@ -37,7 +37,7 @@ class Service:
     def __init__(self, store: Store, designs: list[Design]) -> None:
         self._store, self._designs = store, designs
         self._engine = Engine(Catalog(designs), points=True)
-        self._engine.states = store.states()
+        self._engine.restore(store.states())
         self._unsaved = False  # whether the engine is ahead of the file
         self._started = time.time()
 
@@ -108,7 +108,8 @@ class Service:
 
         def from_saved_state() -> Result:
             if self._unsaved:
-                self._engine.states, self._unsaved = self._store.states(), False
+                self._engine.restore(self._store.states())
+                self._unsaved = False
             return work()
 
         def saved() -> None:

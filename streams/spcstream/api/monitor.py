@@ -76,4 +76,4 @@ class Monitor:
             }
         except (orjson.JSONDecodeError, AttributeError, KeyError, TypeError) as error:
             raise InputError(f"not a monitor's snapshot: {error!r}") from None
-        self._engine.states = states
+        self._engine.restore(states)

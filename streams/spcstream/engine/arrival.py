@@ -7,7 +7,7 @@ from spcstream.engine.alarms import NO_DATA, Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.stream_state import StreamState
-from spcstream.messages.events import Event
+from spcstream.messages.events import AlarmEvent, Event
 
 
 def on_arrival(run: StreamRun, known: StreamState, active: ActiveDesign) -> list[Event]:
@@ -34,8 +34,11 @@ def on_arrival(run: StreamRun, known: StreamState, active: ActiveDesign) -> list
     if not is_empty and (silence := known.alarms.pop(NO_DATA, None)):
         events.append(silence.follow_up("cleared", now, "data are coming again."))
     if known.design != active.id:
-        known.restart(active)
-        events += alarms.clear_all(
-            known.alarms, now, f"closed because design {active.id} took over."
-        )
+        events += hand_over(known, active, now)
     return events
+
+
+def hand_over(known: StreamState, active: ActiveDesign, now: Moment) -> list[AlarmEvent]:
+    """Start the chart of another design."""
+    known.restart(active)
+    return alarms.clear_all(known.alarms, now, f"closed because design {active.id} took over.")

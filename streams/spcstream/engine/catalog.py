@@ -10,6 +10,8 @@ from spccharts.contract.alarming import Alarming
 from spccharts.contract.chart import Chart
 from spccharts.contract.samples import Measure
 
+LEARNING = "learning"  # the kind of what stands in for a design, and the start of its id
+
 _SILENT_INTERVALS = 5
 _LEAST_SILENCE = 300.0  # seconds; anything shorter would cry wolf at every hiccup of a network
 

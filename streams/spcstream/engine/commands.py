@@ -8,7 +8,8 @@ from spccharts import SampleError
 from spccharts.contract.chart import Parameters
 from spccharts.design_file import MAX_NAME
 from spcstream.engine import alarms
-from spcstream.engine.alarms import Moment
+from spcstream.engine.alarms import NO_DATA, Moment
+from spcstream.engine.arrival import hand_over
 from spcstream.engine.core import Engine
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent
@@ -51,13 +52,14 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
     """A command for a stream without a design, or an alarm that is not open, does nothing."""
     stream, known = command.stream, engine.states.get(command.stream)
     try:
-        active = engine.catalog.find(stream, command.state or (known.state if known else None))
+        room, learns = (known.state, known.learns) if known else (None, None)
+        active = engine.design_of(stream, command.state or room, learns)
     except SampleError:
         return []
     if known is None:
         if command.action not in ("switch", "shelve"):
             return []
-        known = engine.states[stream] = StreamState(active.id, active.chart.start())
+        known = engine.states[stream] = StreamState.new(active)
     engine.changed.add(stream)
     now, by = (
         Moment(stream, known.observations, command.time),
@@ -72,6 +74,9 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
             active.chart.next_run(known.chart)
         case "reset":
             known.restart(active)
+            if known.learns:  # it gives up its place, until its next reading
+                known.design, known.learns = "", None
+            engine.note_learning(stream, known)
             known.gaps = 0
             known.seq = known.time = known.arrived = None
             return alarms.clear_all(known.alarms, now, f"closed because {by} reset the chart.")
@@ -81,6 +86,24 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
                 known.alarms, command.alarm, now, f"acknowledged by {by}.", command.said()
             )
     return []
+
+
+def take_over(engine: Engine, stream: str, time: float) -> list[AlarmEvent]:
+    """Let a stream's new design close the old one's alarms now, and not at the next reading."""
+    if (known := engine.states.get(stream)) is None:
+        return []
+    try:
+        active = engine.catalog.find(stream, known.state)
+    except SampleError:
+        return []
+    if active.id == known.design:
+        return []
+    silence = known.alarms.pop(NO_DATA, None)  # no design mends that
+    events = hand_over(known, active, Moment(stream, known.observations, time))
+    known.alarms |= {NO_DATA: silence} if silence else {}
+    engine.note_learning(stream, known)
+    engine.changed.add(stream)
+    return events
 
 
 def _take_verdict(known: StreamState, command: Command) -> None:

@@ -4,10 +4,12 @@ import math
 from operator import itemgetter
 
 from spccharts import SampleError
+from spccharts.contract.samples import Measure
 from spcstream.engine.alarms import NO_DATA
 from spcstream.engine.arrival import on_arrival
 from spcstream.engine.batch import StreamRun
-from spcstream.engine.catalog import ActiveDesign, Catalog
+from spcstream.engine.catalog import LEARNING, ActiveDesign, Catalog
+from spcstream.engine.learning import Admissions
 from spcstream.engine.reporting import Outcome, Reporter
 from spcstream.engine.stream_state import StreamState
 
@@ -20,15 +22,36 @@ class Engine:
     def __init__(self, catalog: Catalog, *, points: bool = False, requests: bool = True) -> None:
         self.catalog = catalog
         self.reporter = Reporter(points=points, requests=requests)
+        self.admissions = Admissions()  # of streams to learning; by default none
         self.states: dict[str, StreamState] = {}
+        self.learners: set[str] = set()
         self.changed: set[str] = set()  # whoever saves the states empties it
         self.judged = self.duplicates = 0
+
+    def restore(self, states: dict[str, StreamState]) -> None:
+        self.states = states
+        self.learners = {stream for stream, known in states.items() if known.learns}
+
+    def design_of(self, stream: str, room: str | None, measure: Measure | None) -> ActiveDesign:
+        """The catalog's, or else what stands in for it while readings of this measure are learned."""
+        try:
+            return self.catalog.find(stream, room)
+        except SampleError:
+            if not (measure and (active := self.admissions.design_for(stream, room, measure))):
+                raise
+            return active
+
+    def note_learning(self, stream: str, known: StreamState) -> None:
+        """After its design may have changed."""
+        (self.learners.add if known.learns else self.learners.discard)(stream)
 
     def judge(self, runs: list[StreamRun]) -> list[Outcome]:
         """What the observations cause, in their order. One that is refused changes nothing."""
         outcomes: list[Outcome] = []
         if len(self.states) + len(runs) > MAX_STREAMS:
             runs = self._first_come_first_served(runs)
+        if self.admissions.rules and self._may_run_out_of_places(runs):
+            runs = _one_by_one(runs)
         for run in runs:
             try:
                 if self._judge_whole(run, outcomes):
@@ -52,7 +75,7 @@ class Engine:
             self.duplicates += length == 1
             return length == 1
         room = run.state or (known.state if known else None)
-        active = (room is None and self.catalog.found.get(stream)) or self._design(stream, room)
+        active = (room is None and self.catalog.found.get(stream)) or self._design(run, room, known)
         if length > 1 and not _is_smooth(run, active, known):
             return False
         chart, is_gap = active.chart, run.data[0] is None
@@ -71,6 +94,7 @@ class Engine:
         ):
             for event in on_arrival(run, known, active):
                 outcomes.append((run.places[0], event))
+            self.note_learning(stream, known)
         known.count(run, room)
         self.changed.add(stream)
         self.judged += length
@@ -82,28 +106,43 @@ class Engine:
             or results.advice
             or known.widening
             or self.reporter.points
+            or known.learns
         ):
             outcomes += self.reporter.report(run, results, known, active)
         return True
 
-    def _design(self, stream: str, room: str | None) -> ActiveDesign:
-        active = self.catalog.find(stream, room)
-        if room is None and stream in self.states:  # no others, so that memory stays bounded
-            self.catalog.found[stream] = active
+    def _design(self, run: StreamRun, room: str | None, known: StreamState | None) -> ActiveDesign:
+        # A gap does not tell what the readings hold.
+        learns = known and known.learns if run.data[0] is None else None
+        active = self.design_of(run.stream, room, learns or run.measure)
+        if room is None and known and active.kind != LEARNING:  # known, so memory stays bounded
+            self.catalog.found[run.stream] = active
         return active
 
     def _new_stream(self, stream: str, active: ActiveDesign) -> StreamState:
         if len(self.states) >= MAX_STREAMS:
             raise SampleError(f"this engine already holds {MAX_STREAMS:,} streams", "stream")
-        known = self.states[stream] = StreamState(active.id, active.chart.start())
+        if active.kind == LEARNING and len(self.learners) >= (most := self.admissions.most_streams):
+            reason = f"{most:,} streams are learning already; see learning.most_streams"
+            raise SampleError(f"stream {stream!r} has no design, and {reason}", "stream")
+        known = self.states[stream] = StreamState.new(active)
+        self.note_learning(stream, known)
         return known
+
+    def _may_run_out_of_places(self, runs: list[StreamRun]) -> bool:
+        """Any stream may begin or cease to learn, so the order of all decides who gets a place."""
+        is_tight = len(self.learners) + len(runs) > self.admissions.most_streams
+        return is_tight and any(run.stream not in self.states for run in runs)
 
     def _first_come_first_served(self, runs: list[StreamRun]) -> list[StreamRun]:
         """New streams compete for the last places, so their observations go one by one."""
-        new = (run for run in runs if run.stream not in self.states)
-        singles = [run.part(index, index + 1) for run in new for index in range(len(run.data))]
-        singles.sort(key=lambda run: run.places[0])
-        return [run for run in runs if run.stream in self.states] + singles
+        new = [run for run in runs if run.stream not in self.states]
+        return [run for run in runs if run.stream in self.states] + _one_by_one(new)
+
+
+def _one_by_one(runs: list[StreamRun]) -> list[StreamRun]:
+    singles = [run.part(index, index + 1) for run in runs for index in range(len(run.data))]
+    return sorted(singles, key=lambda run: run.places[0])
 
 
 def _is_smooth(run: StreamRun, active: ActiveDesign, known: StreamState | None) -> bool:

@@ -34,16 +34,19 @@ class Reporter:
         """Move the stream's alarms on through a run that it has just counted."""
         outcomes: list[Outcome] = []
         opened, signalled, advise = known.alarms, results.signals, self.requests and results.advice
-        every_point, first = self.points or advise, known.observations - len(run.data) + 1
+        # A learning stream's points are its history, so none may be left out.
+        learns = known.learns is not None and run.data[0] is not None
+        points, first = self.points or known.learns, known.observations - len(run.data) + 1
+        every_point = points or advise
         for point, statistic in enumerate(results.statistics):
             may_clear, on_top = False, None
-            if opened and statistic is not None:
+            if opened and (statistic is not None or learns):
                 may_clear, on_top = _count(run, results, point, known, active)
             if every_point or may_clear or on_top or point in signalled:
                 index = results.samples[point] if results.samples else point
                 place, signals = run.places[index], signalled.get(point, ())
                 now = Moment(run.stream, first + index, run.times[index], run.data[index])
-                if self.points or ((signals or on_top) and self.signal_points):
+                if points or ((signals or on_top) and self.signal_points):
                     outcomes.append(
                         (place, _point(run, index, results, point, known.widening, now, active))
                     )

@@ -14,7 +14,7 @@ def silent_streams(engine: Engine, now: float) -> dict[str, ActiveDesign]:
     for stream, known in engine.states.items():
         if known.arrived is not None and known.may_report_silence(now):
             with suppress(SampleError):
-                active = engine.catalog.find(stream, known.state)
+                active = engine.design_of(stream, known.state, known.learns)
                 if active.silence and now - known.arrived > active.silence:
                     found[stream] = active
     return found

@@ -7,9 +7,10 @@ from typing import Any, Self
 from spccharts.contract.chart import State
 from spccharts.contract.fields import format_duration
 from spccharts.contract.results import CONTROL, Explanation, Signal
+from spccharts.contract.samples import Measure
 from spcstream.engine.alarms import NO_DATA, ON_TOP, Moment, OpenAlarm, OpenAlarms, open_alarm
 from spcstream.engine.batch import StreamRun
-from spcstream.engine.catalog import ActiveDesign
+from spcstream.engine.catalog import LEARNING, ActiveDesign
 from spcstream.engine.widening import Widening
 from spcstream.messages.events import AlarmEvent
 
@@ -32,9 +33,17 @@ class StreamState:
     gaps: int = 0  # empty readings in a row
     read: float | None = None  # the latest time before those
     widening: Widening | None = None
+    learns: Measure | None = None  # what its readings hold, while it has no design
+
+    @classmethod
+    def new(cls, active: ActiveDesign) -> Self:
+        known = cls(active.id, [])
+        known.restart(active)
+        return known
 
     def restart(self, active: ActiveDesign) -> None:
         self.design, self.chart, self.widening = active.id, active.chart.start(), None
+        self.learns = active.measure if active.kind == LEARNING else None
 
     def points_until_limits_move(self, active: ActiveDesign, arl0: float) -> float:
         """At the soonest. They move when an alarm clears, and after a quiet spell."""

@@ -30,7 +30,7 @@ class Partition:
         self._checkpoints, self._ledger, self._mapping = checkpoints, ledger, mapping
         self._catalog = CatalogAt(ledger, checkpoints.step[1])
         self.engine = Engine(self._catalog)
-        self.engine.states = checkpoints.states
+        self.engine.restore(checkpoints.states)
         self.now: float | None = None  # when the latest record arrived
         self._announced = 0
 

@@ -8,6 +8,11 @@ from spccharts.contract.results import Severity
 from spcstream.messages.events import AlarmEvent
 
 
+def matches(stream: str, pattern: str) -> bool:
+    """A name matches itself, even if it holds the marks of a pattern."""
+    return stream == pattern or fnmatchcase(stream, pattern)
+
+
 class AlarmFilter(Parameters):
     """An empty list admits all. Streams are patterns such as `line2/*`."""
 
@@ -17,9 +22,7 @@ class AlarmFilter(Parameters):
     cause: tuple[str, ...] = ()
 
     def admits(self, alarm: AlarmEvent) -> bool:
-        named = not self.stream or any(
-            alarm.stream == p or fnmatchcase(alarm.stream, p) for p in self.stream
-        )
+        named = not self.stream or any(matches(alarm.stream, each) for each in self.stream)
         pairs = (
             (alarm.severity, self.severity),
             (alarm.event, self.event),

@@ -1,0 +1,71 @@
+"""Which streams without a design may learn, and what watches them meanwhile."""
+
+import hashlib
+from functools import cached_property, lru_cache
+from typing import Any
+
+import orjson
+from pydantic import Field
+
+from spccharts import DesignError, SampleError
+from spccharts.contract.chart import Parameters
+from spccharts.contract.fields import Duration
+from spccharts.contract.samples import Measure
+from spcstream.engine.catalog import LEARNING, ActiveDesign
+from spcstream.messages.filters import matches
+
+
+class Admission(Parameters):
+    """The engine's part of a rule for learning."""
+
+    stream: str  # a pattern
+    learns: bool = True
+    limits: dict[str, Any] = Field(default_factory=dict)  # a design's settings that need no history
+    no_data_after: Duration | None = None
+    late_after: Duration | None = None
+
+    @cached_property
+    def as_json(self) -> str:
+        return self.model_dump_json()
+
+
+class Admissions(Parameters):
+    """The first rule that matches a stream holds."""
+
+    rules: tuple[Admission, ...] = ()
+    most_streams: int = Field(10_000, ge=1)
+
+    def design_for(self, stream: str, state: str | None, measure: Measure) -> ActiveDesign | None:
+        rule = next((rule for rule in self.rules if matches(stream, rule.stream)), None)
+        if rule is None or not rule.learns:
+            return None
+        if not stream.isprintable() or stream.endswith("*"):
+            reason = "a design's name is printable, and one that ends in * serves many streams"
+            raise SampleError(f"stream {stream!r} cannot learn: {reason}", "stream")
+        try:
+            return _stand_in(rule.as_json, state, measure)
+        except DesignError as error:
+            raise SampleError(f"stream {stream!r} cannot learn: {error}", "state") from None
+
+
+@lru_cache(maxsize=1024)
+def _stand_in(content: str, state: str | None, measure: Measure) -> ActiveDesign:
+    from spccharts.wrappers.learning import learning_chart  # it brings numpy
+
+    rule = Admission.model_validate_json(content)
+    chart = learning_chart(measure, state, rule.limits)
+    likeness = orjson.dumps([rule.limits, state, measure], option=orjson.OPT_SORT_KEYS)
+    return ActiveDesign(
+        id=f"{LEARNING}-{hashlib.sha256(likeness).hexdigest()[:7]}",
+        kind=LEARNING,
+        chart=chart,
+        measure=measure,
+        quiet=chart.quiet,
+        silence=rule.no_data_after,
+        longest_pause=rule.no_data_after,
+        late_after=rule.late_after,
+        minds_times=bool(rule.no_data_after or rule.late_after),
+        rules=None,
+        jump=None,
+        held_arl0=None,
+    )
