@@ -37,6 +37,7 @@ class Service:
     def __init__(self, store: Store, designs: list[Design]) -> None:
         self._store, self._designs = store, designs
         self._engine = Engine(Catalog(designs), points=True)
+        self._engine.reporter.every_reading = True
         self._engine.restore(store.states())
         self._unsaved = False  # whether the engine is ahead of the file
         self._started = time.time()

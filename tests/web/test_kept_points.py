@@ -14,6 +14,7 @@ from scipy.signal import lfilter
 
 import spccharts
 import spcstream
+from harness.examples import example
 from harness.server import Server, eventually
 from tests.kafka.plant import sprt
 from tests.support import ROOT
@@ -59,6 +60,17 @@ def test_points_go_by_their_own_times_or_their_arrival_in_blocks_and_in_the_log(
     assert [float(row["reading"]) for row in rows] == [0.25] * 5000 + [1, 2]
     assert (rows[0]["time"], rows[0]["arrived"]) == ("2026-03-02T09:00:00Z", "")
     assert rows[5000]["arrived"] > "2026-03-03"
+
+
+def test_a_chart_of_lots_plots_lots_and_keeps_every_unit(tmp_path):
+    units = list(spccharts.simulate(design := example("nbe"), 3))
+    places = "--designs", spcstream.save_design(design, tmp_path), "--data", tmp_path
+    with closing(Server("serve", *places)) as server:
+        server.api("observations", *units)
+        assert len(server.api("points?stream=nbe")) == 3
+        assert b"of 3 points signalled" in server.ask("/stream?name=nbe")[1]
+        rows = csv.DictReader(server.ask("/api/v1/points.csv?stream=nbe")[1].decode().splitlines())
+        assert [int(row["reading"]) for row in rows] == [unit["count"] for unit in units]
 
 
 def test_a_modelled_sensor_takes_25_bytes_a_reading_and_retention_gives_them_back(tmp_path):

@@ -12,7 +12,7 @@ from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.episode import JUMP
 from spcstream.engine.stream_state import StreamState
 from spcstream.engine.widening import Widening
-from spcstream.messages.events import AlarmEvent, Event, Point, Request
+from spcstream.messages.events import WITHIN_A_LOT, AlarmEvent, Event, Point, Request
 from spcstream.messages.times import format_time
 
 Outcome = tuple[int, Event | SampleError]  # with the place of the observation that caused it
@@ -23,6 +23,7 @@ class Reporter:
     points: bool
     requests: bool
     signal_points: bool = False  # give the points that signal, even without `points`
+    every_reading: bool = False  # give a point also for those within a lot
 
     def report(
         self,
@@ -58,6 +59,8 @@ class Reporter:
                     outcomes.append((place, _request(advice, now, active)))
             if known.widening and statistic is not None and CONTROL not in opened:
                 known.widening.rest(active.held_arl0 or 0)
+        if self.every_reading and results.samples is not None:
+            outcomes += _within_lots(run, set(results.samples), first, active)
         return outcomes
 
 
@@ -120,6 +123,28 @@ def _clear(
             known.widening = known.widening or Widening()
             known.widening.widen(event.id, alarm.check)
     return events
+
+
+def _within_lots(
+    run: StreamRun, plotted: set[int], first: int, active: ActiveDesign
+) -> list[Outcome]:
+    unjudged = active.id, None, None, None, False
+    return [
+        (
+            place,
+            Point(
+                run.stream,
+                format_time(run.times[n]),
+                *unjudged,
+                first + n,
+                WITHIN_A_LOT,
+                run.data[n],
+                run.sizes[n],
+            ),
+        )
+        for n, place in enumerate(run.places)
+        if n not in plotted
+    ]
 
 
 def _request(advice: Advice, now: Moment, active: ActiveDesign) -> Request:

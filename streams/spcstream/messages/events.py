@@ -10,6 +10,8 @@ from spccharts.design_file import MAX_NAME
 
 # A dead letter quotes this much of its record; its origin leads to the rest.
 QUOTED_BYTES = 4096
+# The detail of a point that only holds a reading, which a chart of lots did not plot.
+WITHIN_A_LOT = {"lot": None}
 
 
 @dataclass(slots=True)

@@ -12,7 +12,7 @@ from operator import attrgetter
 
 import orjson
 
-from spcstream.messages.events import Point
+from spcstream.messages.events import WITHIN_A_LOT, Point
 
 _ADD = "INSERT INTO points VALUES (?, (SELECT last_point FROM streams WHERE name = ?), ?, ?)"
 # Thinned points stand for the observations between them; a lot's point stands for itself.
@@ -49,9 +49,10 @@ def append(
         for design, stretch in groupby(own, _design):
             judged = list(stretch)
             by_lot, signals = "lot" in (judged[-1].detail or ()), sum(map(_signal, judged))
+            plotted = len(judged) - (by_lot and sum(p.detail == WITHIN_A_LOT for p in judged))
             place = judged[-1].observation, number
             tallies.append(
-                (stream, design, by_lot, *place, len(judged), signals, now, states.get(stream))
+                (stream, design, by_lot, *place, plotted, signals, now, states.get(stream))
             )
     database.executemany(_ADD, rows)
     database.executemany(_COUNT, tallies)

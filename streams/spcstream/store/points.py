@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from spcstream.messages.events import WITHIN_A_LOT
 from spcstream.messages.times import Span
 from spcstream.store import point_log
 from spcstream.store.blocks import Row, moments, points_in, table_of
@@ -28,6 +29,7 @@ class KeptPoints:
     """Each point also has its `moment`: its own time in seconds, or else its arrival."""
 
     path: Path
+    every_reading: bool = False  # also those within a lot, which its chart did not plot
 
     def points(self, stream: str, span: Span = _ALWAYS, first: int = 0) -> Iterator[Row]:
         """In order of arrival, from observation number `first` on."""
@@ -49,7 +51,8 @@ class KeptPoints:
             for table in chain(newer, older) if backwards else chain(older, newer):
                 times, numbers = moments(table), np.array(table["observation"])
                 wanted = (span.start <= times) & (times <= span.end) & (numbers >= first)
-                yield points_in(table, stream, np.flatnonzero(wanted).tolist())
+                points = points_in(table, stream, np.flatnonzero(wanted).tolist())
+                yield [p for p in points if self.every_reading or p["detail"] != WITHIN_A_LOT]
 
 
 def _in_blocks(

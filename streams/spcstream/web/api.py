@@ -110,12 +110,14 @@ class Api:
 
     async def _points_csv(self, request: web.Request) -> web.Response:
         most = number(request, "limit", 0, MAX_POINTS) if "limit" in request.query else None
-        chosen = self._chosen_points(request)
+        chosen = self._chosen_points(request, every_reading=True)
         return await exports.download("points", lambda: exports.points_sheet(lambda: chosen(most)))
 
-    def _chosen_points(self, request: web.Request) -> Callable[[int | None], Iterable[Row]]:
+    def _chosen_points(
+        self, request: web.Request, *, every_reading: bool = False
+    ) -> Callable[[int | None], Iterable[Row]]:
         """A limit keeps the first from `from`, and otherwise the latest."""
-        kept, stream = KeptPoints(self.queries.path), request.query.get("stream", "")
+        kept, stream = KeptPoints(self.queries.path, every_reading), request.query.get("stream", "")
         span = Span.of(request.query.get("from"), request.query.get("to"))
 
         def chosen(most: int | None) -> Iterable[Row]:

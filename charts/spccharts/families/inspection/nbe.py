@@ -142,7 +142,7 @@ class Nbe(Chart):
                     production_run, lot = production_run + (lot == self.m), lot % self.m + 1
                     position = defects = 0
         state[:] = production_run, lot, position, defects
-        return self._results(lots, samples) if lots else Results([])
+        return self._results(lots, samples) if lots else Results([], samples=[])
 
     def next_run(self, state: State) -> None:
         if state[1:3] != [1, 0]:
