@@ -11,6 +11,10 @@ class DesignError(InputError):
     """A design that cannot be made or read."""
 
 
+class FixedLimitsError(DesignError):
+    """A chart whose limits cannot move was asked to hold its rate."""
+
+
 class SampleError(InputError):
     """An observation that cannot be judged; `field` names the part at fault."""
 

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict
 from spccharts.contract.panels import STATISTIC, Line, Panel
 from spccharts.contract.results import Results
 from spccharts.contract.samples import Measure, Run, Sample
-from spccharts.errors import DesignError
+from spccharts.errors import FixedLimitsError
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -116,7 +116,7 @@ class Chart(Parameters):
         return self.widened_by(math.prod(factors.values()))
 
     def widened_by(self, factor: float) -> Self:
-        raise DesignError("this chart's limits cannot move, so it takes no hold_rate")
+        raise FixedLimitsError("this chart's limits cannot move, so it takes no hold_rate")
 
     def next_run(self, state: State) -> None:
         """Begin a new production run, if the chart knows of runs."""

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import Field, ValidationError
 
 from spccharts.contract.chart import Chart, Fit, Parameters
 from spccharts.contract.fields import Duration, Natural, format_duration
 from spccharts.contract.history import History
+from spccharts.contract.samples import Measure
 from spccharts.contract.task import DesignTask
 from spccharts.design_file import Design
 from spccharts.designing import cycle_choice, health, model_fitting
@@ -17,11 +18,11 @@ from spccharts.designing.phase1.choice import Choice, choose, objections
 from spccharts.designing.phase1.exclusions import without
 from spccharts.designing.phase1.findings import against_specification, findings
 from spccharts.designing.phase1.study import Study
-from spccharts.designing.settings import validated
+from spccharts.designing.settings import fields_of, validated
 from spccharts.errors import DesignError, explain
 from spccharts.families.measurements.normal import NormalChart
 from spccharts.numerics.tails import values_needed
-from spccharts.registry import chart_class
+from spccharts.registry import KINDS, chart_class
 from spccharts.wrappers import class_limits
 from spccharts.wrappers.cycle import SECONDS
 from spccharts.wrappers.specification import Limits, limits_for
@@ -47,6 +48,7 @@ def design_from(
     stream: str,
     chart: str = "auto",
     settings: Mapping[str, Any] | None = None,
+    inherited: Mapping[str, Any] | None = None,
     arl0: float = 370,
     every: float | None = None,
     interval: float | None = None,
@@ -62,6 +64,7 @@ def design_from(
     """`every`, the seconds between false alarms, replaces `arl0`; `interval` is between samples.
 
     `timezone`, `unit` and `names` are what a file's columns tell, for the settings of those names.
+    `inherited` are an earlier design's settings, of which the chart takes those that it has.
     """
     phase1: dict[str, Any] = {"source": None, "rows": None, "columns": {}, **(provenance or {})}
     phase1 |= {"checksum": history and history.checksum(), "exclusions": []}
@@ -76,7 +79,9 @@ def design_from(
         phase1["findings"] = findings(study, of_waits=chart in ("t", "g"))
     choice = choose(study, settings or {}) if chart == "auto" else Choice(chart, "")
     family = chart_class(choice.kind)
-    given = _validated({**choice.settings, **(settings or {})}, choice.kind, family, history)
+    models = setting_models(family, history.measure if history else family.measures[0])
+    taken = {name: each for name, each in (inherited or {}).items() if name in fields_of(*models)}
+    given = validated({**choice.settings, **taken, **(settings or {})}, choice.kind, *models)
     if names and "names" in family.model_fields and history and history.measure == "value":
         given.setdefault("names", tuple(names))
     task = DesignTask(
@@ -153,21 +158,34 @@ def _share(guarantee: float | None) -> float | None:
     return guarantee
 
 
-def _validated(
-    settings: Mapping[str, Any], kind: str, family: type[Chart], history: History | None
-) -> dict[str, Any]:
-    takes_bins = (history.measure if history else family.measures[0]) == "bins"
-    models: list[type[Parameters]] = [
+def check_settings(kind: str, settings: Mapping[str, Any]) -> None:
+    """Raise DesignError for a setting that no design of this kind would take, whatever its data."""
+    families = list(map(chart_class, KINDS if kind == "auto" else [kind]))
+    designs = [setting_models(each, m) for each in families for m in get_args(Measure)]
+    for name, setting in settings.items():
+        takers = [models for models in designs if name in fields_of(*models)]
+        errors = []
+        for models in takers or [[model for each in designs for model in each]]:
+            try:
+                validated({name: setting}, kind, *models)
+                break
+            except DesignError as error:
+                errors.append(error)
+        else:
+            raise errors[0]
+
+
+def setting_models(family: type[Chart], measure: Measure) -> list[type[Parameters]]:
+    """Their fields are the settings of a design with this chart."""
+    return [
         family,
         family.Options,
-        class_limits.Options if takes_bins else Limits,
+        class_limits.Options if measure == "bins" else Limits,
         _Common,
         health.Options,
         cycle_choice.Options,
+        *[model_fitting.Options] * issubclass(family, NormalChart),
     ]
-    return validated(
-        settings, kind, *models, *[model_fitting.Options] * issubclass(family, NormalChart)
-    )
 
 
 def _fit(

@@ -5,17 +5,19 @@ from difflib import get_close_matches
 from typing import Annotated, Any
 
 from pydantic import TypeAdapter, ValidationError
+from pydantic.fields import FieldInfo
 
 from spccharts.contract.chart import Parameters
 from spccharts.errors import DesignError, explain
 
 
+def fields_of(*models: type[Parameters]) -> dict[str, FieldInfo]:
+    return {info.alias or name: info for m in models for name, info in m.model_fields.items()}
+
+
 def validated(settings: Mapping[str, Any], kind: str, *models: type[Parameters]) -> dict[str, Any]:
     """Each setting converted by the field of that name in one of the models."""
-    fields = {
-        info.alias or name: info for model in models for name, info in model.model_fields.items()
-    }
-    clean = {}
+    fields, clean = fields_of(*models), {}
     for name, given in settings.items():
         if name not in fields:
             near = get_close_matches(name, fields, n=1)
