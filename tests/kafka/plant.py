@@ -9,6 +9,8 @@ from harness.feeding import feed
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
 
+START = 1_772_442_000  # 2026-03-02T09:00:00Z
+
 
 def sprt(stream, mean=0, **more):
     settings = {"mean": mean, "sd": 1, "gamma": 0.5, "g": 0, "h": 4, **more}
@@ -20,6 +22,15 @@ def measurements(streams, length, seed=1):
     rng = random.Random(seed)
     names = rng.choices(streams, k=length)
     return [(name, orjson.dumps({"value": round(rng.gauss(0.3, 1), 3)})) for name in names]
+
+
+def readings(first, last, mean=180, stream="oven"):
+    """Messages, a minute apart, with an sd of 1."""
+    rng = random.Random(first)
+    return [
+        {"stream": stream, "time": START + 60 * n, "value": round(rng.gauss(mean, 1), 2)}
+        for n in range(first, last)
+    ]
 
 
 def unbroken(designs, records):

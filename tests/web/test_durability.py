@@ -1,12 +1,9 @@
 import hashlib
 import hmac
 import json
-import os
 import resource
-import shutil
 import socket
 import sqlite3
-import subprocess
 import threading
 from contextlib import closing, contextmanager, suppress
 from functools import partial
@@ -14,13 +11,11 @@ from http.client import HTTPException
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from paho.mqtt import publish
 
 from harness.server import eventually
 from spcstream.messages.events import AlarmEvent
 from tests.kafka.plant import measurements, sprt, unbroken
-from tests.support import json_lines, needs, run
-from tools.broker import free_addresses
+from tests.support import json_lines, run
 
 RECORDS = measurements([f"s{number}" for number in range(10)], 6000)
 BATCHES = [
@@ -159,52 +154,34 @@ def test_webhooks_are_signed_grouped_retried_and_resumed_past_a_receiver_that_ha
         assert [event["stream"] for event in json.loads(pager.taken[1][1])["events"]] == ["a"]
 
 
-def test_mqtt_messages_sent_while_the_server_is_dead_still_count(serve, tmp_path):
-    program = needs(shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin"), "Mosquitto")
-    port = int(free_addresses()[0].partition(":")[2])
-    (tmp_path / "mosquitto.conf").write_text(
-        f"listener {port} 127.0.0.1\nallow_anonymous true\nlog_type all\n"
-    )
-
+def test_mqtt_messages_sent_while_the_server_is_dead_still_count(serve, mosquitto):
     def send(*values):
-        messages = [
-            ("plant/oven", json.dumps({"n": n, "t": value}), 1, False) for n, value in values
-        ]
-        publish.multiple(messages, "127.0.0.1", port)
+        mosquitto.send("plant/oven", [{"n": n, "t": value} for n, value in values])
 
-    with subprocess.Popen(
-        [program, "-c", tmp_path / "mosquitto.conf"], stderr=subprocess.PIPE, text=True
-    ) as broker:
-        try:
-            sensors = '[{stream = "{key}/temp", value = "t", seq = "n"}]'
-            server = serve(
-                f'[mqtt]\nport = {port}\n[[mqtt.inputs]]\ntopic = "plant/+"\nsensors = {sensors}'
-            )
-            assert any("SUBACK" in line for line in broker.stderr)
-            send((1, 2), (2, 2))
-            eventually(lambda: len(server.api("points?stream=plant/oven/temp")) == 2)
-            server.close()
-            send((3, 2))
-            server.start()
-            (alarm,) = eventually(
-                lambda: json_lines(
-                    run("alarms", "--url", server.url, "--no-follow", "--json").stdout
-                )
-            )
-            assert (alarm["stream"], alarm["observation"], alarm["statistic"]) == (
-                "plant/oven/temp",
-                3,
-                4.5,
-            )
-            # A clean stop in the midst of a burst counts nothing twice, even without numbers.
-            threading.Thread(target=broker.stderr.read, daemon=True).start()
-            send(*[(None, 0)] * 900)
-            server.process.terminate()
-            server.process.wait()
-            server.start()
-            send((None, 1234))
-            latest = partial(server.api, "points?stream=plant/oven/temp&limit=1")
-            eventually(lambda: latest()[0]["signal"])
-            assert latest()[0]["observation"] == 904
-        finally:
-            broker.kill()
+    sensors = '[{stream = "{key}/temp", value = "t", seq = "n"}]'
+    server = serve(
+        f'[mqtt]\nport = {mosquitto.port}\n[[mqtt.inputs]]\ntopic = "plant/+"\nsensors = {sensors}'
+    )
+    mosquitto.await_log("SUBACK")
+    send((1, 2), (2, 2))
+    eventually(lambda: len(server.api("points?stream=plant/oven/temp")) == 2)
+    server.close()
+    send((3, 2))
+    server.start()
+    (alarm,) = eventually(
+        lambda: json_lines(run("alarms", "--url", server.url, "--no-follow", "--json").stdout)
+    )
+    assert (alarm["stream"], alarm["observation"], alarm["statistic"]) == (
+        "plant/oven/temp",
+        3,
+        4.5,
+    )
+    # A clean stop in the midst of a burst counts nothing twice, even without numbers.
+    send(*[(None, 0)] * 900)
+    server.process.terminate()
+    server.process.wait()
+    server.start()
+    send((None, 1234))
+    latest = partial(server.api, "points?stream=plant/oven/temp&limit=1")
+    eventually(lambda: latest()[0]["signal"])
+    assert latest()[0]["observation"] == 904

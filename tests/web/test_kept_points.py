@@ -16,10 +16,8 @@ import spccharts
 import spcstream
 from harness.examples import example
 from harness.server import Server, eventually
-from tests.kafka.plant import sprt
+from tests.kafka.plant import START, sprt
 from tests.support import ROOT
-
-START = 1_772_442_000  # 2026-03-02T09:00:00Z
 
 
 def size_of(folder):
@@ -63,13 +61,15 @@ def test_points_go_by_their_own_times_or_their_arrival_in_blocks_and_in_the_log(
 
 
 def test_a_chart_of_lots_plots_lots_and_keeps_every_unit(tmp_path):
-    units = list(spccharts.simulate(design := example("nbe"), 3))
+    units = list(spccharts.simulate(design := example("nbe-nh"), 3))
     places = "--designs", spcstream.save_design(design, tmp_path), "--data", tmp_path
     with closing(Server("serve", *places)) as server:
         server.api("observations", *units)
-        assert len(server.api("points?stream=nbe")) == 3
-        assert b"of 3 points signalled" in server.ask("/stream?name=nbe")[1]
-        rows = csv.DictReader(server.ask("/api/v1/points.csv?stream=nbe")[1].decode().splitlines())
+        assert len(server.api("points?stream=nbe-nh")) == 3
+        assert b"of 3 points signalled" in server.ask("/stream?name=nbe-nh")[1]
+        rows = csv.DictReader(
+            server.ask("/api/v1/points.csv?stream=nbe-nh")[1].decode().splitlines()
+        )
         assert [int(row["reading"]) for row in rows] == [unit["count"] for unit in units]
 
 

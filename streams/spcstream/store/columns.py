@@ -34,7 +34,7 @@ def pack(table: Table) -> bytes:
     layouts = {name: writer.column(cells) for name, cells in table.items()}
     header = orjson.dumps([len(next(iter(table.values()))), layouts]) + b"\n"
     deflate = zlib.compressobj(wbits=10, memLevel=6, strategy=zlib.Z_RLE)
-    parts = []
+    parts: list[bytes] = []
     for plane in (header, *writer.planes):  # each gets a code of its own, or none if it is noise
         parts += deflate.compress(plane), deflate.flush(zlib.Z_BLOCK)
     return b"".join([*parts, deflate.flush()])
