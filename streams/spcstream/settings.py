@@ -19,6 +19,7 @@ from pydantic import (
 
 from spccharts.contract.fields import Duration
 from spccharts.errors import InputError, explain
+from spcstream.design_choices import Learning
 from spcstream.messages.filters import AlarmFilter
 from spcstream.payloads import mapping as payload_mapping
 
@@ -94,6 +95,7 @@ class Server(Section):
     host: str = "127.0.0.1"
     port: int = Field(8080, ge=0, le=65535)
     token: SecretStr | None = None
+    ca_file: Path | None = None  # for the commands that ask a server
     retention: Duration = 30 * 86400
     max_body: int = Field(2**22, ge=1024)
     max_connections: int = Field(256, ge=1)
@@ -124,8 +126,12 @@ class Settings(Section):
     worker: Worker = Worker()
     server: Server = Server()
     mqtt: Mqtt = Mqtt()
+    learning: Learning = Learning()
     webhooks: tuple[Webhook, ...] = ()
     inputs: tuple[payload_mapping.Mapping, ...] = ()
+
+    def mapping_of(self, topic: str) -> payload_mapping.Mapping | None:
+        return next((each for each in self.inputs if each.topic == topic and each.sensors), None)
 
 
 def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.environ) -> Settings:

@@ -13,9 +13,9 @@ from spcstream.engine.arrival import hand_over
 from spcstream.engine.core import Engine
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent
+from spcstream.messages.versions import Name, Note, Who
 
 Action = Literal["reset", "acknowledge", "shelve", "start-run", "switch"]
-Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
 Time = Annotated[float, Field(ge=0, lt=1e11)]
 
 
@@ -25,9 +25,9 @@ class Command(Parameters):
     action: Action
     stream: Name
     time: Time
-    by: Annotated[str, Field(max_length=MAX_NAME)] = ""
+    by: Who = ""
     cause: Annotated[str, Field(max_length=MAX_NAME)] = ""
-    note: Annotated[str, Field(max_length=4000)] = ""
+    note: Note = ""
     alarm: Name | None = None  # for acknowledge; without it, every open alarm of the stream
     verdict: Literal["real", "false"] | None = None  # for acknowledge
     until: Time | None = None  # for shelve; a time gone by ends the shelving
