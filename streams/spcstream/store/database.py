@@ -2,7 +2,7 @@
 
 import asyncio
 import sqlite3
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
@@ -13,7 +13,8 @@ from spccharts import Design, InputError
 from spcstream.engine.commands import Command
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
-from spcstream.store import point_log
+from spcstream.messages.versions import Version
+from spcstream.store import learners, point_log, versions
 from spcstream.store.schema import FILE_NAME, connect
 
 Result = TypeVar("Result")
@@ -81,17 +82,13 @@ class Store:
         self.database.close()
         self._lock.close()
 
-    def add_designs(self, designs: Iterable[Design]) -> None:
-        designs = list(designs)
-        self.database.executemany(
-            "INSERT OR IGNORE INTO designs VALUES (?, ?)", [(d.id, d.to_json()) for d in designs]
-        )
-        named = [
-            (design.stream, design.id) for design in designs if not design.stream.endswith("*")
-        ]
-        self.database.executemany(
-            "INSERT OR IGNORE INTO streams (name, design) VALUES (?, ?)", named
-        )
+    def add_version(
+        self, version: Version, design: Design | None, *, in_trail: bool = True
+    ) -> bool:
+        """Whether it is in force."""
+        if is_added := versions.add(self.database, version, design, in_trail=in_trail):
+            learners.end_by(self.database, version)
+        return is_added
 
     def states(self) -> dict[str, StreamState]:
         rows = self.database.execute("SELECT name, track FROM streams WHERE track IS NOT NULL")
@@ -125,6 +122,8 @@ class Store:
         self.database.execute(
             "INSERT INTO trail (stream, content) VALUES (?, ?)", (command.stream, entry)
         )
+        if command.action == "reset":
+            learners.start_again(self.database, command.stream)
         if command.action == "shelve":
             self.database.execute(
                 "UPDATE streams SET shelved_until = ? WHERE name = ?",

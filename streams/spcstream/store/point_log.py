@@ -12,7 +12,9 @@ from operator import attrgetter
 
 import orjson
 
+from spcstream.engine.catalog import LEARNING
 from spcstream.messages.events import WITHIN_A_LOT, Point
+from spcstream.store import learners
 
 _ADD = "INSERT INTO points VALUES (?, (SELECT last_point FROM streams WHERE name = ?), ?, ?)"
 # Thinned points stand for the observations between them; a lot's point stands for itself.
@@ -48,6 +50,8 @@ def append(
         rows.append((number, stream, now, orjson.dumps(own)))
         for design, stretch in groupby(own, _design):
             judged = list(stretch)
+            if design.startswith(LEARNING):
+                learners.count(database, judged, now)
             by_lot, signals = "lot" in (judged[-1].detail or ()), sum(map(_signal, judged))
             plotted = len(judged) - (by_lot and sum(p.detail == WITHIN_A_LOT for p in judged))
             place = judged[-1].observation, number

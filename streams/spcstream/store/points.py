@@ -41,6 +41,12 @@ class KeptPoints:
         parts = map(reversed, self._parts(stream, span, 0, backwards=True))
         return list(islice(chain.from_iterable(parts), most))[::-1]
 
+    def stretch(
+        self, stream: str, span: Span, first: int, recent: int
+    ) -> tuple[Iterator[Row], list[Row]]:
+        """Those to design from, and the latest."""
+        return self.points(stream, span, first), self.latest(stream, recent)
+
     def _parts(
         self, stream: str, span: Span, first: int, *, backwards: bool
     ) -> Iterator[list[Row]]:

@@ -1,5 +1,6 @@
 """What the pages and routes read from the SQLite file, other than points."""
 
+import sqlite3
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,9 @@ from typing import Any
 import orjson
 
 from spccharts import Design
+from spcstream.messages.versions import Version
+from spcstream.store import learners, versions
+from spcstream.store.learners import Learner
 from spcstream.store.schema import open_to_read
 
 PAGE = 100
@@ -31,6 +35,9 @@ class Queries:
     def __init__(self, path: Path) -> None:
         self.path = path
 
+    def reading(self) -> closing[sqlite3.Connection]:
+        return closing(open_to_read(self.path))
+
     def streams(self, search: str, page: int) -> list[Row]:
         """Worst first, and one more than a page if there is a next."""
         order = "ORDER BY badness DESC, 1.0 * signals / (points + 100) DESC, name LIMIT ? OFFSET ?"
@@ -47,8 +54,23 @@ class Queries:
         return self._rows(query)[0]
 
     def design(self, identity: str | None) -> Design | None:
-        rows = self._rows("SELECT content FROM designs WHERE id = ?", identity)
-        return Design.from_dict(rows[0]["content"]) if rows else None
+        with self.reading() as database:
+            return versions.design(database, identity)
+
+    def versions(self, stream: str) -> list[Version]:
+        with self.reading() as database:
+            return versions.of_stream(database, stream)
+
+    def learners(self, streams: list[str] | None = None) -> list[Learner]:
+        with self.reading() as database:
+            return learners.every(database, streams)
+
+    def names(self) -> list[str]:
+        return [row["name"] for row in self._rows("SELECT name FROM streams")]
+
+    def alarm(self, identity: str, stream: str) -> Row | None:
+        query = "SELECT raised, arrived FROM alarms WHERE id = ? AND stream = ?"
+        return next(iter(self._rows(query, identity, stream)), None)
 
     def alarms(self, stream: str | None, most: int, skip: int = 0) -> list[Row]:
         """The open ones first, then the newest."""
@@ -82,7 +104,7 @@ class Queries:
         ]
 
     def _rows(self, query: str, *parameters: object) -> list[Row]:
-        with closing(open_to_read(self.path)) as database:
+        with self.reading() as database:
             cursor = database.execute(query, parameters)
             names = [column[0] for column in cursor.description]
             return [

@@ -53,6 +53,30 @@ MIGRATIONS = (
     CREATE INDEX blocks_by_stream ON blocks (stream);
     CREATE INDEX blocks_by_time ON blocks (stream, latest, earliest);
     CREATE INDEX blocks_by_age ON blocks (arrived);
+
+    CREATE TABLE versions (
+        seq INTEGER PRIMARY KEY, stream TEXT NOT NULL, state TEXT, id TEXT, since REAL NOT NULL,
+        origin TEXT NOT NULL, [by] TEXT NOT NULL, note TEXT NOT NULL
+    );
+    CREATE INDEX versions_by_stream ON versions (stream, state);
+    -- Release 0.1 kept designs and no dates. Those that streams were using come last.
+    WITH known AS (
+        SELECT rowid AS place, id, json_extract(CAST(content AS TEXT), '$.stream') AS stream,
+            json_extract(CAST(content AS TEXT), '$.state') AS state,
+            id IN (SELECT design FROM streams WHERE design IS NOT NULL) AS is_used
+        FROM designs
+    )
+    INSERT INTO versions
+    SELECT NULL, stream, state, id, strftime('%s', 'now'), 'folder', '', 'From before the upgrade.'
+    FROM known WHERE stream IN (SELECT stream FROM known WHERE is_used) ORDER BY is_used, place;
+
+    -- Retention spares a learner's observations from `kept_from` on.
+    CREATE TABLE learners (
+        stream TEXT NOT NULL, state TEXT, first INTEGER NOT NULL, kept_from INTEGER,
+        readings INTEGER NOT NULL, earliest REAL NOT NULL, latest REAL NOT NULL,
+        due INTEGER NOT NULL DEFAULT 0, failure TEXT, proposal TEXT
+    );
+    CREATE INDEX learners_by_stream ON learners (stream);
     """,
 )
 _SETTINGS = """

@@ -18,7 +18,11 @@ _PRUNE_EVERY = 5.0
 _AFTER_A_FAILURE = 10.0
 _ROWS_AT_ONCE, _BLOCKS_AT_ONCE, _PAGES_AT_ONCE = 20_000, 500, 2000
 _EXPIRED_BLOCKS = f"""
-    DELETE FROM blocks WHERE id IN (SELECT id FROM blocks WHERE arrived < ? LIMIT {_BLOCKS_AT_ONCE})
+    DELETE FROM blocks WHERE id IN (
+        SELECT id FROM blocks WHERE arrived < ? AND NOT EXISTS (
+            SELECT 1 FROM learners WHERE learners.stream = blocks.stream AND kept_from <= observation
+        ) LIMIT {_BLOCKS_AT_ONCE}
+    )
 """
 
 
