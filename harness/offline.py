@@ -11,11 +11,12 @@ import orjson
 from harness.cluster import Cluster
 from harness.feeding import feed
 from spccharts import Design
-from spcstream.engine.catalog import Catalog
-from spcstream.engine.commands import Command, obey
+from spcstream.engine.catalog import LEARNING, ActiveDesign, Catalog
+from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
+from spcstream.engine.learning import Admissions
 from spcstream.engine.silence import check_silence
-from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Request
+from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 
 
 def replay(
@@ -40,13 +41,29 @@ def replay(
             origin = {"topic": place[0], "partition": place[1], "offset": offset}
             key, arrived = step.key and step.key.decode(), step.timestamp / 1000
             events += feed(engine, step.value or b"", origin.copy, key, arrived=arrived)
-        elif step["kind"] == "design":
-            engine.catalog.activate(Design.from_dict(step["design"]))
-        elif step["kind"] == "command":
-            events += obey(engine, Command(**step["command"]))
-        elif step["kind"] == "silence":
-            events += check_silence(engine, step["time"])
+        else:
+            events += _carry_out(engine, step)
     return engine, events
+
+
+def _carry_out(engine: Engine, order: dict[str, Any]) -> list[AlarmEvent]:
+    match order["kind"]:
+        case "design":
+            engine.catalog.activate(Design.from_dict(order["design"]))
+        case "version":
+            name, state, origin = (order["version"][key] for key in ("stream", "state", "origin"))
+            if origin not in ("learned", "approved") or state not in (
+                engine.catalog.designs_of(name) or ()
+            ):
+                engine.catalog.put(name, state, ActiveDesign.of(Design.from_dict(order["design"])))
+                return take_over(engine, name, order["version"]["since"])
+        case "learning":
+            engine.admissions = Admissions(**order["admissions"])
+        case "command":
+            return obey(engine, Command(**order["command"]))
+        case "silence":
+            return check_silence(engine, order["time"])
+    return []
 
 
 def differences(cluster: Cluster) -> dict[str, tuple[int, int]]:
@@ -79,4 +96,6 @@ def differences(cluster: Cluster) -> dict[str, tuple[int, int]]:
     ):
         sent = {record.value for record in cluster.read(topic)}
         found[kind.__name__] = len(expected[kind]), len(sent ^ expected[kind])
-    return found
+    points = (each for record in cluster.read(names.points) for each in orjson.loads(record.value))
+    sent = {orjson.dumps(point) for point in points if point["design"].startswith(LEARNING)}
+    return found | {"learned points": (len(expected[Point]), len(sent ^ expected[Point]))}

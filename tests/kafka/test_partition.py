@@ -7,9 +7,10 @@ import pytest
 
 from spcstream.kafka.checkpoints import Checkpoints
 from spcstream.kafka.feeds import Repeats
-from spcstream.kafka.ledger import FormatError, Ledger, record
+from spcstream.kafka.ledger import FormatError, Ledger, change_record, record
 from spcstream.kafka.partition import Partition
 from spcstream.messages.events import AlarmEvent, DeadLetter
+from spcstream.messages.versions import Change, Version
 from tests.kafka.plant import measurements, sprt, unbroken
 
 PLACE = ("input", 0)
@@ -84,6 +85,17 @@ def test_the_first_mark_to_cover_an_order_holds_and_the_very_first_serves_the_ba
     ledger = ledger_of(publish(old), mark(1, 3), b"noise", publish(new), mark(4, 5), mark(4, 7))
     events = advance(restore({}, ledger), [("s", b'{"value": 0}')] * 8, 8)
     assert [event.design for event in events] == [old.id] * 5 + [new.id] * 3
+
+
+def test_of_two_learned_designs_the_first_holds():
+    def learned(design):
+        version = Version(stream="s", id=design.id, since=0, origin="learned")
+        return change_record(Change(version, design))
+
+    first, second = sprt("s"), sprt("s", 1)
+    ledger = ledger_of(learned(first), mark(1, 0), learned(second), mark(3, 2))
+    events = advance(restore({}, ledger), [("s", b'{"value": 0}')] * 4, 4)
+    assert [event.design for event in events] == [first.id] * 4
 
 
 def test_a_withdrawn_design_judges_no_more():

@@ -139,6 +139,15 @@ class Tail:
             async for record in self.up_to(end, place):
                 yield record
 
+    async def skip_to(self, seconds: float) -> None:
+        """To the first records with a timestamp at or after this."""
+        asked = dict.fromkeys(self._consumer.assignment(), int(1000 * seconds))
+        for place, found in (await self._consumer.offsets_for_times(asked)).items():
+            if found:
+                self._consumer.seek(place, found.offset)
+            else:
+                await self._consumer.seek_to_end(place)
+
     async def position(self) -> int:
         return int(await self._consumer.position(next(iter(self._consumer.assignment()))))
 

@@ -1,14 +1,16 @@
 """Writing orders and their marks to the commands topic, and keeping a worker's ledger current."""
 
 import logging
+import time
 from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import orjson
 
-from spccharts import Design, DesignError, InputError
+from spccharts import Design, DesignError
 from spcstream.engine.commands import Command
+from spcstream.engine.learning import Admissions
 from spcstream.kafka.clients import (
     Outgoing,
     Probe,
@@ -18,8 +20,9 @@ from spcstream.kafka.clients import (
     open_tail,
     open_writer,
 )
-from spcstream.kafka.ledger import FormatError, Ledger, Place, record
+from spcstream.kafka.ledger import FormatError, Ledger, Place, change_in, change_record, record
 from spcstream.kafka.topics import Names, prepare_topics
+from spcstream.messages.versions import Change, Version, timeline, to_roll_back_to
 from spcstream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -38,9 +41,10 @@ class Control:
             Outgoing(self.names.commands, None, each, 0) for each in records
         )
 
-    async def order(self, records: Iterable[bytes]) -> None:
-        """Once this returns, they govern all input that is sent."""
-        await self.mark(await self.write(records))
+    async def order(self, records: Iterable[bytes]) -> int:
+        """Once this returns, they govern all input that is sent. Gives the position after them."""
+        await self.mark(position := await self.write(records))
+        return position
 
     async def mark(self, covers: int) -> None:
         ends = await self.probe.ends(self.names.places)
@@ -51,11 +55,24 @@ class Control:
     async def command(self, command: Command) -> None:
         await self.order([record("command", command=command.model_dump(exclude_defaults=True))])
 
-    async def publish(self, designs: list[Design]) -> None:
-        await self.order(record("design", design=design.to_dict()) for design in designs)
-        topic = self.names.designs
+    async def admit(self, admissions: Admissions) -> None:
+        await self.order([record("learning", admissions=admissions.model_dump())])
+
+    async def publish(self, designs: list[Design], by: str = "", note: str = "") -> None:
+        said: dict[str, Any] = {"since": time.time(), "origin": "published", "by": by, "note": note}
+        changes = [
+            Change(Version(stream=d.stream, state=d.state, id=d.id, **said), d) for d in designs
+        ]
+        await self.order(map(change_record, changes))
+        await self.show(changes)
+
+    async def show(self, changes: list[Change]) -> None:
+        """Put designs that are in force in the designs topic, for other programs to see."""
         await self.writer.deliver(
-            Outgoing(topic, _key(d), d.to_json(), 0, _ORDERED) for d in designs
+            Outgoing(
+                self.names.designs, _key(version), design.to_json() if design else None, 0, _ORDERED
+            )
+            for version, design in changes
         )
 
 
@@ -66,25 +83,33 @@ async def open_control(settings: Settings) -> AsyncIterator[Control]:
         yield Control(names, writer, probe)
 
 
-async def roll_back(settings: Settings, stream: str, state: str | None) -> Design:
-    """Publish the design that was in force before the present one. Repeat it to go further back."""
-    async with (
-        open_control(settings) as control,
-        open_tail(settings.kafka, control.names.commands) as tail,
-    ):
-        stack: list[Design] = []
+async def changes_so_far(settings: Settings) -> list[Change]:
+    names, changes, relayed = await prepare_topics(settings), [], -1
+    async with open_tail(settings.kafka, names.commands) as tail:
         async for each in tail.to_end():
-            design = _design_in(each.value)
-            if (
-                design
-                and (design.stream, design.state) == (stream, state)
-                and design not in stack[-1:]
-            ):
-                stack = stack[:-1] if design in stack[-2:-1] else [*stack, design]
-        if len(stack) < 2:
-            raise InputError(f"no earlier design was published for {stream!r}")
-        await control.publish([stack[-2]])
-        return stack[-2]
+            with suppress(ValueError, LookupError, TypeError, AttributeError):  # as the ledger does
+                content = orjson.loads(each.value or b"")
+                if "design" in content and content.get("relayed", relayed + 1) > relayed:
+                    relayed = content.get("relayed", relayed)
+                    changes.append(change_in(content, each.timestamp / 1000))
+    return changes
+
+
+async def roll_back(
+    settings: Settings, stream: str, state: str | None, wanted: str | None = None, **said: str
+) -> Design:
+    """To the design that is wanted, or the one before the present. Repeat it to go further back."""
+    changes = await changes_so_far(settings)
+    versions = timeline((change.version for change in changes), stream)
+    identity = to_roll_back_to(versions, stream, state, wanted)
+    design = next(design for _, design in changes if design and design.id == identity)
+    version = Version(
+        stream=stream, state=state, id=identity, since=time.time(), origin="rollback", **said
+    )
+    async with open_control(settings) as control:
+        await control.order([change_record(Change(version, design))])
+        await control.show([Change(version, design)])
+    return design
 
 
 class Follower:
@@ -130,9 +155,9 @@ class Follower:
             self.ledger.take(each.offset, each.value)
 
 
-def _key(design: Design) -> str:
+def _key(version: Version) -> str:
     """No name holds a tab, so it can part the stream from the room state."""
-    return design.stream if design.state is None else f"{design.stream}\t{design.state}"
+    return version.stream if version.state is None else f"{version.stream}\t{version.state}"
 
 
 def _relay(published: Any) -> bytes | None:
@@ -147,10 +172,3 @@ def _relay(published: Any) -> bytes | None:
         log.warning("Ignoring offset %d of %s: %s", published.offset, published.topic, error)
         return None
     return relay
-
-
-def _design_in(value: bytes | None) -> Design | None:
-    try:
-        return Design.from_dict(orjson.loads(value or b"")["design"], check_chart=False)
-    except (ValueError, LookupError, TypeError):
-        return None

@@ -18,8 +18,19 @@ import orjson
 from spccharts import Design, InputError
 from spcstream.engine.catalog import ActiveDesign, Catalog, RoomDesigns
 from spcstream.engine.commands import Command
+from spcstream.engine.learning import Admissions
+from spcstream.messages.versions import Change, Version
 
-FORMAT = 1
+# A record has the format that brought its kind, so a release that lacks the kind stops at it.
+FORMATS = {
+    "mark": 1,
+    "design": 1,
+    "command": 1,
+    "silence": 1,
+    "seen": 1,
+    "version": 2,
+    "learning": 2,
+}
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +48,36 @@ class Split:
     second: Place
 
 
-# A command; a stream found on a second partition; or the time of a check for silent streams.
-Order = Command | Split | float
+# A float is the time of a check for silent streams.
+Order = Command | Version | Admissions | Split | float
 
 
 def record(kind: str, **content: Any) -> bytes:
-    return orjson.dumps({"format": FORMAT, "kind": kind, **content})
+    return orjson.dumps({"format": FORMATS[kind], "kind": kind, **content})
+
+
+def change_record(change: Change) -> bytes:
+    version, design = change.version, change.design and change.design.to_dict()
+    if version.origin == "published":
+        return record("design", design=design, time=version.since, by=version.by, note=version.note)
+    return record("version", version=version.model_dump(), design=design)
+
+
+def change_in(content: dict[str, Any], written: float = 0) -> Change:
+    """Of a record of the kind `design` or `version`. Release 0.1 left the time to Kafka."""
+    design = content["design"] and Design.from_dict(content["design"], check_chart=False)
+    if content["kind"] == "version":
+        return Change(Version.model_validate(content["version"]), design)
+    name, state = (design.stream, design.state) if design else (content["stream"], content["state"])
+    said = {
+        "since": content.get("time", written),
+        "by": content.get("by", ""),
+        "note": content.get("note", ""),
+    }
+    return Change(
+        Version(stream=name, state=state, id=design and design.id, origin="published", **said),
+        design,
+    )
 
 
 class Ledger:
@@ -57,13 +92,16 @@ class Ledger:
         self.homes: dict[str, tuple[Place, ...]] = {}
         self.latest = Catalog()
         self.versions: dict[str, list[tuple[int, RoomDesigns]]] = {}
+        self._admissions: list[tuple[int, Admissions]] = []
         self._orders: list[tuple[int, Order]] = []
 
     def take(self, position: int, value: bytes | None) -> None:
         self.position = position + 1
         try:
             content = orjson.loads(value or b"")
-            if type(content["format"]) is int and content["format"] > FORMAT:
+            if type(content["format"]) is int and content["format"] > FORMATS.get(
+                content.get("kind"), 1
+            ):
                 raise FormatError(
                     f"command {position} has format {content['format']}; upgrade spcstream"
                 )
@@ -76,6 +114,11 @@ class Ledger:
     def is_settled(self, place: Place) -> bool:
         return place in self.marks and self.marks[place][-1][0] >= self.needs_mark
 
+    def admissions_before(self, position: int) -> Admissions:
+        return next(
+            (rules for at, rules in reversed(self._admissions) if at < position), Admissions()
+        )
+
     def orders(self, start: int, stop: int) -> list[tuple[int, Order]]:
         first, last = (bisect_left(self._orders, end, key=itemgetter(0)) for end in (start, stop))
         return self._orders[first:last]
@@ -87,8 +130,13 @@ class Ledger:
                     ((str(topic), int(number)), int(end)) for topic, number, end in content["ends"]
                 ]
                 return self._mark(min(int(content["covers"]), position), ends)
-            case "design":
+            case "design" | "version":
                 self._design(position, content)
+            case "learning":
+                self._admissions.append(
+                    (position, Admissions.model_validate(content["admissions"]))
+                )
+                self._orders.append(self._admissions[-1])
             case "command":
                 self._orders.append((position, Command.model_validate(content["command"])))
             case "silence":
@@ -116,12 +164,14 @@ class Ledger:
             if content["relayed"] <= self.relayed:
                 return
             self.relayed = int(content["relayed"])
-        if content["design"] is None:
-            name, state, active = str(content["stream"]), content["state"], None
-        else:
-            design = Design.from_dict(content["design"], check_chart=False)
-            name, state, active = design.stream, design.state, ActiveDesign.of(design)
-        self.versions.setdefault(name, []).append((position, self.latest.put(name, state, active)))
+        version, design = change_in(content)
+        name, state = version.stream, version.state
+        if version.is_first_only and state in (self.latest.designs_of(name) or ()):
+            return
+        designs = self.latest.put(name, state, ActiveDesign.of(design) if design else None)
+        self.versions.setdefault(name, []).append((position, designs))
+        if version.takes_over_at_once:
+            self._orders.append((position, version))
 
     def _seen(self, position: int, place: Place, streams: list[str]) -> bool:
         """Whether any of them lives elsewhere already."""

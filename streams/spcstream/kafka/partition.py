@@ -9,12 +9,14 @@ from operator import attrgetter, itemgetter
 from typing import Any
 
 from spcstream.engine.alarms import system_alarm
-from spcstream.engine.commands import Command, obey
+from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
+from spcstream.engine.learning import Admissions
 from spcstream.engine.silence import check_silence
 from spcstream.kafka.checkpoints import Checkpoints, Record
 from spcstream.kafka.ledger import CatalogAt, Ledger, Order, Place, Split
 from spcstream.messages.events import Event
+from spcstream.messages.versions import Version
 from spcstream.payloads.json_records import Records
 from spcstream.payloads.mapping import Mapping
 
@@ -30,6 +32,7 @@ class Partition:
         self._checkpoints, self._ledger, self._mapping = checkpoints, ledger, mapping
         self._catalog = CatalogAt(ledger, checkpoints.step[1])
         self.engine = Engine(self._catalog)
+        self.engine.admissions = ledger.admissions_before(checkpoints.step[1])
         self.engine.restore(checkpoints.states)
         self.now: float | None = None  # when the latest record arrived
         self._announced = 0
@@ -84,7 +87,7 @@ class Partition:
             if offset > self.offset:
                 return offset
             for given, order in self._ledger.orders(catalog.position, position):
-                catalog.position = given
+                catalog.position = given + 1  # a new version is an order and a design at once
                 events += self._carry_out(order)
             catalog.position = position
             catalog.found.clear()
@@ -93,6 +96,11 @@ class Partition:
     def _carry_out(self, order: Order) -> list[Any]:
         if isinstance(order, Command):
             return obey(self.engine, order)
+        if isinstance(order, Version):
+            return take_over(self.engine, order.stream, order.since)
+        if isinstance(order, Admissions):
+            self.engine.admissions = order
+            return []
         if not isinstance(order, Split):
             return check_silence(self.engine, order)
         if order.second != self.place:
@@ -104,10 +112,7 @@ class Partition:
         return [system_alarm(order.stream, "split-stream", reason)]
 
     def _gather(self, records: list[Any]) -> Records:
-        """As many of these records as fill a batch."""
-        keys, arrivals = _keys(records), _arrivals(records)
-        batch = Records()
-        batch.fill([record.value or b"" for record in records], keys, arrivals, self._mapping)
+        batch, arrivals = gather(records, self._mapping)
         last = len(batch.records) - 1
         self.offset, self.now = records[last].offset + 1, arrivals[last]
         return batch
@@ -115,6 +120,13 @@ class Partition:
     def _origin(self, records: list[Any], start: int, number: int) -> dict[str, Any]:
         topic, partition = self.place
         return {"topic": topic, "partition": partition, "offset": records[start + number].offset}
+
+
+def gather(records: list[Any], mapping: Mapping | None) -> tuple[Records, list[float | None]]:
+    """As many of these records as fill a batch, and when each arrived."""
+    batch, arrivals = Records(), _arrivals(records)
+    batch.fill([record.value or b"" for record in records], _keys(records), arrivals, mapping)
+    return batch, arrivals
 
 
 def _keys(records: list[Any]) -> list[str | None]:

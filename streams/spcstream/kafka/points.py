@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import orjson
 
+from spcstream.engine.catalog import LEARNING
 from spcstream.messages.events import Point
 
 _BURST_SECONDS = 5
@@ -24,8 +25,8 @@ class PointBudget:
         return self.wanted and self._credit >= points
 
     def spend(self, points: list[Point]) -> Iterator[bytes]:
-        """The points as JSON lists that each fit in a record."""
-        self._credit -= len(points)
+        """The points as JSON lists that each fit in a record. Those from learning are free."""
+        self._credit -= sum(not point.design.startswith(LEARNING) for point in points)
         return _records(points)
 
 

@@ -196,9 +196,7 @@ class Worker:
                 "that topic or of the commands; if one was made anew, use a new topics.prefix"
             )
         log.info("Reading %s partition %d from offset %d", *place, checkpoints.step[0])
-        mapping = next(
-            (m for m in self._settings.inputs if m.topic == place.topic and m.sensors), None
-        )
+        mapping = self._settings.mapping_of(place.topic)
         return Partition(place, checkpoints, self._follower.ledger, mapping)
 
     async def _losses(self, fetched: Fetched) -> list[Event]:
