@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 from spccharts import Design
-from spccharts.contract.panels import STATISTIC, Line, Panel
+from spccharts.contract.panels import STATISTIC, Line, Panel, list_lines
 from spcstream.reports.drawing import DATA, FAINT, LIMIT, SIGNAL, as_svg, figure
 
 _COLOURS = {"data": DATA, "expected": FAINT, "check": LIMIT}
@@ -20,7 +20,8 @@ class _Points:
     """Columns of the points, against time if that always moves on, else against their number."""
 
     def __init__(self, points: list[dict[str, Any]], named_by: tuple[str, ...]) -> None:
-        self.rows = [{**(point["detail"] or {}), **point} for point in points]
+        # A model's `value` is the reading, which is all that a point from learning has.
+        self.rows = [{"value": p["reading"], **(p["detail"] or {}), **p} for p in points]
         times = [
             point["time"] and datetime.fromisoformat(point["time"]).replace(tzinfo=None)
             for point in points
@@ -86,10 +87,12 @@ class _Points:
 def chart_svg(points: list[dict[str, Any]], design: Design | None) -> Markup:
     if not points:
         return Markup('<p class="faint">No points yet.</p>')
-    asked = design.build().panels() if design else [Panel("Statistic", STATISTIC)]
+    asked = design.build().panels() if design else _without_a_design(points[-1])
     data = _Points(points, max(panel.bars_named_by for panel in asked))
     # Release 0.1 kept no readings.
     panels = [p for p in asked if p.lines == STATISTIC or not np.isnan(data.of(p.lines[0])).all()]
+    if not panels:
+        return Markup('<p class="faint">No readings yet.</p>')
     drawing = figure(1.1 + 2.1 * len(panels) + 0.3 * (len(panels) == 1))
     axes = drawing.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     # The statistic comes last, since it shows the signals that no other panel has claimed.
@@ -114,6 +117,15 @@ def chart_svg(points: list[dict[str, Any]], design: Design | None) -> Markup:
         axes[-1].xaxis.set_major_formatter(labels)
     axes[-1].set_xlabel(data.label)
     return as_svg(drawing)
+
+
+def _without_a_design(point: dict[str, Any]) -> list[Panel]:
+    if point["statistic"] is not None:
+        return [Panel("Statistic", STATISTIC)]
+    if isinstance(point["reading"], list):
+        names = [str(place) for place in range(1, len(point["reading"]) + 1)]
+        return [Panel("Readings, by their place in the list", list_lines("reading", names))]
+    return [Panel("Readings", (Line("reading"),))]
 
 
 def _draw(axis: Any, data: _Points, panel: Panel) -> None:
@@ -145,11 +157,15 @@ def _draw(axis: Any, data: _Points, panel: Panel) -> None:
         axis.set_ylim(0, 2 * axis.get_ylim()[1])
     if panel.lines == STATISTIC:
         _interruptions(axis, data, shows_pauses=not panel.segments)
+    changes = [n + 1 for n, (a, b) in enumerate(pairwise(data.rows)) if a["design"] != b["design"]]
+    for number, place in enumerate(changes):
+        axis.axvline(data.x[place], color="#6d28d9", ls=":", label=None if number else "new design")
 
 
 def _interruptions(axis: Any, data: _Points, *, shows_pauses: bool) -> None:
     # A skipped sample has limits, and a gap has none.
     gaps = np.isnan(data["statistic"]) & np.isnan(data["ucl"])
+    gaps &= np.array([row["reading"] is None for row in data.rows])
     if gaps.any():
         axis.plot(
             data.x[gaps],
@@ -168,6 +184,3 @@ def _interruptions(axis: Any, data: _Points, *, shows_pauses: bool) -> None:
             lw=0,
             label=None if number else "no points",
         )
-    changes = [n + 1 for n, (a, b) in enumerate(pairwise(data.rows)) if a["design"] != b["design"]]
-    for number, place in enumerate(changes):
-        axis.axvline(data.x[place], color="#6d28d9", ls=":", label=None if number else "new design")

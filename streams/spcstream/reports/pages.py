@@ -9,6 +9,7 @@ from spccharts import InputError
 from spccharts.contract.fields import format_duration
 from spccharts.designing.wording import catch_in_words, promise_in_words
 from spcstream.messages.times import format_time
+from spcstream.messages.versions import ORIGINS
 
 
 def environment(package: str = "spcstream.reports") -> Environment:
@@ -27,6 +28,7 @@ def environment(package: str = "spcstream.reports") -> Environment:
         "duration": format_duration,
         "when": _when,
         "reason": _reason,
+        "origin": ORIGINS.get,
     }
     return made
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from spccharts import Design
 from spccharts.contract.history import History
 from spccharts.designing.phase1.exclusions import without
 from spccharts.designing.phase1.study import Study
-from spcstream.reports.pages import write_page
+from spcstream.reports.chart_plots import chart_svg
+from spcstream.reports.pages import environment, write_page
 from spcstream.reports.study_plots import study_svg
 
 # A stream's name, its history if that could be read, and its design or why it has none.
@@ -19,6 +21,14 @@ def write_study(path: Path, source: str, outcomes: Iterable[Outcome]) -> None:
         (name, _plots(history, design), design, error) for name, history, design, error in outcomes
     )
     write_page(path, "study.html", title=f"Phase I study of {source}", streams=streams)
+
+
+def proposal_html(
+    design: Design, history: History, recent: dict[str, Any], points: list[dict[str, Any]]
+) -> str:
+    """Part of a page: the study, and what the design would have said about the recent points."""
+    plots = {"plots": _plots(history, design), "replay": chart_svg(points, design)}
+    return environment().get_template("proposal.html").render(design=design, recent=recent, **plots)
 
 
 def _plots(history: History | None, design: Design | None) -> str:

@@ -1,0 +1,143 @@
+"""A design from a stream's points, in the manner of the design that it is to replace."""
+
+import re
+from collections.abc import Callable, Iterable
+from itertools import islice
+from typing import Any
+
+from spccharts import Design, DesignError, InputError
+from spccharts.contract.history import History
+from spccharts.contract.samples import Measure, Sample
+from spccharts.designing.designer import MAX_ARL0, design_from
+from spccharts.errors import FixedLimitsError
+from spccharts.wrappers import class_limits
+from spcstream.design_choices import MOST_READINGS, Choices
+from spcstream.messages.times import Span, format_time
+from spcstream.store.blocks import Row
+
+# They say what is watched, and not where the process stood.
+_OF_THE_CHART = "side", "edges", "names", "rules", "spread", "lot_size", "r", "s", "inspected_only"
+
+
+class Readings:
+    """Those of one stream in one room state, in order. Gaps are among them."""
+
+    def __init__(self, points: Iterable[Row]) -> None:
+        self.samples: list[Sample] = []
+        self.numbers: list[int] = []
+        self.moments: list[float] = []
+        for point in islice(points, MOST_READINGS + 1):
+            if point["size"] is not None:  # release 0.1 kept no readings
+                reading, moment = point["reading"], point["moment"]
+                self.samples.append(Sample(measure_of(reading), reading, point["size"], moment))
+                self.numbers.append(point["observation"])
+                self.moments.append(moment)
+
+    def history(self) -> History:
+        return History.of(self.samples, self.numbers)
+
+    def provenance(self) -> dict[str, str]:
+        start, end = (format_time(round(time, 3)) for time in (self.moments[0], self.moments[-1]))
+        rows = f"{self.numbers[0]}:{self.numbers[-1]}"
+        return {"source": f"readings from {start} to {end}", "rows": rows}
+
+
+def measure_of(reading: Any) -> Measure:
+    """Counts are whole numbers, and measurements never are."""
+    if type(reading) is list:
+        return "bins" if type(reading[0]) is int else "value"
+    return "count" if type(reading) is int else "value"
+
+
+def rows_named(text: str, known: Iterable[int]) -> set[int]:
+    """Those of the known rows that a text such as `15,40:45` names."""
+    known, rows = set(known), set[int]()
+    for part in text.split(",") if text else ():
+        found = re.fullmatch(r"\s*(\d+)(?:[:-](\d+))?\s*", part)
+        named = {r for r in known if found and int(found[1]) <= r <= int(found[2] or found[1])}
+        if not named:
+            raise InputError(
+                f"--exclude takes rows of the history, such as 15,40:45, and {part!r} is none"
+            )
+        rows |= named
+    return rows
+
+
+def rows_within(spans: Iterable[Span], rows: list[int], samples: list[Sample]) -> set[int]:
+    return {
+        row
+        for start, end in spans
+        for row, sample in zip(rows, samples, strict=True)
+        if sample.time is not None and start <= sample.time <= end
+    }
+
+
+def design_of(
+    readings: Readings,
+    stream: str,
+    state: str | None,
+    choices: Choices,
+    *,
+    like: Design | None = None,
+    exclude: Iterable[int] = (),
+) -> Design:
+    """Without `like` it holds its rate if it can, since nobody has vouched for the history."""
+    inherited = _settings_of(like) if like else {"hold_rate": True}
+    target = like and (like.performance.get("arl0_target") or like.performance["arl0"])
+    chosen = like.chart if like and not like.phase1.get("why") else "auto"
+    made = _holding_if_it_can(
+        lambda inherited: design_from(
+            readings.history(),
+            stream=stream,
+            chart=choices.chart or chosen,
+            settings={"state": state, **choices.settings},
+            inherited=inherited,
+            arl0=choices.arl0 or (target if target and 2 <= float(target) <= MAX_ARL0 else 370),
+            every=choices.false_alarm_every,
+            guarantee=choices.guarantee,
+            exclude=set(exclude),
+            exclude_outliers=choices.exclude_outliers,
+            timezone=_zone_of(like) if like else None,
+            provenance=readings.provenance(),
+        ),
+        inherited,
+    )
+    if (
+        like
+        and like.class_limits
+        and not choices.settings.keys() & class_limits.Options.model_fields
+    ):
+        if made.parameters.get("edges") != like.parameters.get("edges"):
+            raise DesignError(
+                "the class limits were for other bins; give them again in the settings"
+            )
+        return Design.create(**dict(made) | {"class_limits": like.class_limits})
+    return made
+
+
+def _holding_if_it_can(
+    make: Callable[[dict[str, Any]], Design], inherited: dict[str, Any]
+) -> Design:
+    try:
+        return make(inherited)
+    except FixedLimitsError:
+        return make(inherited | {"hold_rate": False})
+
+
+def _zone_of(design: Design) -> str | None:
+    cycle, columns = (design.model or {}).get("cycle") or {}, design.phase1.get("columns") or {}
+    return cycle.get("timezone") or columns.get("timezone")
+
+
+def _settings_of(design: Design) -> dict[str, Any]:
+    """What its maker asked for, as far as a design shows that."""
+    rules, was_automatic = design.alarm_rules(), bool(design.phase1.get("why"))
+    found = {name: design.parameters[name] for name in _OF_THE_CHART if design.parameters.get(name)}
+    if was_automatic and found.get("side") == "both":
+        del found["side"]
+    found |= design.limits or {}
+    found |= design.model_dump(include={"quiet", "no_data_after", "late_after"})
+    if rules:
+        found |= {"hold_rate": bool(rules.held_arl0), "no_data": rules.no_data}
+        found |= {} if design.stuck or not design.phase1.get("used") else {"stuck": False}
+    return found
