@@ -3,19 +3,23 @@
 import hashlib
 import time
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import orjson
 
 from spccharts import Design, InputError
-from spcstream.engine.catalog import Catalog
-from spcstream.engine.commands import Command, obey
+from spcstream.engine.catalog import ActiveDesign, Catalog
+from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
+from spcstream.engine.learning import Admissions
 from spcstream.engine.silence import check_silence
 from spcstream.messages.events import DeadLetter, Event
+from spcstream.messages.versions import Change, Version
 from spcstream.payloads.json_records import FULL, Records
 from spcstream.payloads.mapping import Mapping
+from spcstream.store import versions
 from spcstream.store.database import Result, Store
 
 _REFUSALS_SHOWN = 100
@@ -33,17 +37,35 @@ class KeyReusedError(InputError):
     """An idempotency key came again with other content."""
 
 
+class Monitoring(Protocol):
+    """What judges the observations: this process, or the workers on Kafka."""
+
+    async def command(self, command: Command) -> None: ...
+
+    async def put_in_force(self, changes: list[Change]) -> None:
+        """All or none. Afterwards the store shows them, except a first design that was not first."""
+
+
 class Service:
-    def __init__(self, store: Store, designs: list[Design]) -> None:
-        self._store, self._designs = store, designs
-        self._engine = Engine(Catalog(designs), points=True)
-        self._engine.reporter.every_reading = True
+    def __init__(self, store: Store, admissions: Admissions) -> None:
+        self._store, self._engine = store, Engine(_catalog_in(store), points=True)
+        self._engine.admissions, self._engine.reporter.every_reading = admissions, True
         self._engine.restore(store.states())
-        self._unsaved = False  # whether the engine is ahead of the file
+        self._unsaved = self._unsaved_designs = False  # whether the engine is ahead of the file
         self._started = time.time()
 
-    async def start(self) -> None:
-        await self._store.write(lambda: self._store.add_designs(self._designs))
+    async def put_in_force(self, changes: list[Change], *, at_start: bool = False) -> None:
+        """The designs that a server first starts with are no news for the trail."""
+
+        def work() -> None:
+            self._unsaved_designs = True
+            for version, design in changes:
+                if self._store.add_version(version, design, in_trail=not at_start):
+                    _activate(self._engine.catalog, version, design)
+                    if version.takes_over_at_once:
+                        self._save(partial(take_over, self._engine, version.stream, version.since))
+
+        await self._transact(work)
 
     async def ingest_lines(self, body: bytes, key: str | None) -> bytes:
         """The receipt, as JSON. A batch that comes again under its key gets the same one."""
@@ -111,12 +133,25 @@ class Service:
             if self._unsaved:
                 self._engine.restore(self._store.states())
                 self._unsaved = False
+            if self._unsaved_designs:
+                self._engine.catalog, self._unsaved_designs = _catalog_in(self._store), False
             return work()
 
         def saved() -> None:
-            self._unsaved = False
+            self._unsaved = self._unsaved_designs = False
 
         return await self._store.write(from_saved_state, saved)
+
+
+def _catalog_in(store: Store) -> Catalog:
+    catalog = Catalog()
+    for version in versions.latest(store.database):
+        _activate(catalog, version, versions.design(store.database, version.id))
+    return catalog
+
+
+def _activate(catalog: Catalog, version: Version, design: Design | None) -> None:
+    catalog.put(version.stream, version.state, ActiveDesign.of(design) if design else None)
 
 
 def _in_batches(engine: Engine, records: Iterator[Incoming], now: float) -> Iterator[Event]:

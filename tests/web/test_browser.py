@@ -1,26 +1,10 @@
-import shutil
 from contextlib import closing
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
+import spcstream
 from harness.server import Server
-from tests.support import needs
-
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def page():
-    program = needs(shutil.which("chromium") or shutil.which("google-chrome"), "Chromium")
-    with (
-        sync_playwright() as playwright,
-        closing(playwright.chromium.launch(executable_path=program)) as browser,
-    ):
-        page, errors = browser.new_page(), []
-        page.on("pageerror", errors.append)
-        yield page
-        assert not errors
+from tests.kafka.plant import readings, sprt
 
 
 def test_an_alarm_appears_is_acknowledged_and_stays_so_after_a_restart(serve, page):
@@ -53,6 +37,50 @@ def test_an_alarm_appears_is_acknowledged_and_stays_so_after_a_restart(serve, pa
         expect(page.locator("h2")).to_contain_text(shown)
     page.get_by_role("link", name="Trail").click()
     expect(page.locator("tr")).to_contain_text(["Action", "reset", "shelve", "acknowledge"])
+
+
+def test_from_an_empty_server_to_a_new_normal(serve, mosquitto, page, tmp_path):
+    settings = f'[mqtt]\nport = {mosquitto.port}\n[[mqtt.inputs]]\ntopic = "plant/#"\n'
+    server = serve(f"{settings}[[learning.rules]]\narl0 = 100000", ["--learn", 200])
+    main = page.locator("main")
+    mosquitto.await_log("SUBACK")
+    page.goto(server.url)
+    expect(main).to_contain_text("No stream yet")
+    mosquitto.send("plant/oven", readings(0, 150))
+    expect(main).to_contain_text("150 of 200 readings learned")
+    page.get_by_role("link", name="oven").click()
+    expect(page.locator("h2")).to_contain_text("Learning")
+    expect(page.locator("svg")).to_contain_text("Readings")
+    mosquitto.send("plant/oven", readings(150, 200))
+    expect(page.locator("#versions")).to_contain_text("Learned from 200 readings")
+    mosquitto.send("plant/oven", readings(200, 250) + readings(250, 400, mean=186))
+    expect(main).to_contain_text("of 200 points signalled")
+    page.get_by_role("link", name="Accept as the new normal").click()
+    expect(page.locator("#study")).to_contain_text("What it would have said")
+    page.get_by_role("button", name="Leave out a stretch").click()
+    page.get_by_label("Leave out until").fill("2026-03-02T13:19")
+    expect(page.get_by_role("button", name="Put in force")).to_be_hidden()
+    page.get_by_role("button", name="Preview").click()
+    expect(page.locator("#study")).to_contain_text("What the 140 samples show")
+    page.get_by_role("textbox", name="Your name").fill("quality")
+    page.get_by_label("Why").fill("<b>New</b> heater")
+    page.get_by_role("button", name="Put in force").click()
+    expect(page.locator("h2")).to_contain_text("oven OK")
+    mosquitto.send("plant/oven", readings(400, 500, mean=186))
+    expect(main).to_contain_text("0 of 100 points signalled")
+    expect(page.locator("svg")).to_contain_text("new design")
+
+    page.get_by_role("button", name="Roll back to this").click()
+    page.get_by_role("button", name="Confirm").click()
+    expect(page.locator("#versions")).to_contain_text("Rolled back")
+    page.get_by_role("link", name="Streams").click()
+    page.get_by_role("button", name="Upload a design").click()
+    page.get_by_label("Design file").set_input_files(spcstream.save_design(sprt("oven"), tmp_path))
+    page.get_by_role("button", name="Confirm").click()
+    expect(page.locator("dialog")).to_be_hidden()
+    page.get_by_role("link", name="Trail").click()
+    told = ["Action", "Uploaded", "Rolled back", "<b>New</b> heater", "Learned from 200"]
+    expect(page.locator("tr")).to_contain_text(told)
 
 
 def test_the_demo_shows_faults_arriving(page):

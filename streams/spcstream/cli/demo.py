@@ -45,8 +45,12 @@ def demo(
 def _serve(designs: list[Design], port: int | None) -> None:
     from spcstream.cli.live_plant import feed_plant
     from spcstream.cli.serve import run
+    from spcstream.design_files import save_design
+    from spcstream.designs.folder import DesignsFolder
     from spcstream.settings import Settings
+    from spcstream.web.server import Plan
 
     print("A fault arrives every 25 seconds or so. Ctrl-C stops it and drops the data.")
     with TemporaryDirectory() as folder:
-        run(Settings(), designs, Path(folder), partial(feed_plant, designs), port=port)
+        files = DesignsFolder([save_design(design, folder) for design in designs])
+        run(Settings(), Plan(Path(folder), files, feeder=partial(feed_plant, designs)), port=port)

@@ -5,46 +5,56 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from spccharts import Design, InputError
+from spccharts import InputError
 from spcstream.cli.options import ConfigOption, PortOption
 from spcstream.cli.output import start_log
-from spcstream.design_files import load_designs
 
 if TYPE_CHECKING:
     from spcstream.settings import Settings
+    from spcstream.web.server import Plan
 
 
 def serve(
     data: Annotated[Path, typer.Option(help="The folder for the SQLite file.")],
-    designs: Annotated[list[Path] | None, typer.Option(help="A folder of designs, or one.")] = None,
+    designs: Annotated[
+        list[Path] | None, typer.Option(help="A folder of designs, or one. Changes are taken up.")
+    ] = None,
+    learn: Annotated[
+        str | None,
+        typer.Option(
+            metavar="READINGS|TIME|off",
+            help="Design each new stream from its first readings, such as 1000 or 7d.",
+            show_default="1000 without --designs and --kafka",
+        ),
+    ] = None,
     kafka: Annotated[
         bool, typer.Option("--kafka", help="Show the workers on Kafka instead.")
     ] = False,
-    host: Annotated[str | None, typer.Option(help="Anything but loopback needs a token.")] = None,
+    host: Annotated[
+        str | None, typer.Option(help="Anything but loopback needs a key or a token.")
+    ] = None,
     port: PortOption = None,
     config: ConfigOption = None,
 ) -> None:
     """Take observations by HTTP and MQTT, keep them in SQLite, and show the dashboard."""
+    from spcstream.design_choices import USUAL_LEARNING
+    from spcstream.designs.folder import DesignsFolder
     from spcstream.settings import load_settings
+    from spcstream.web.server import Plan
 
-    if bool(designs) == kafka:
-        raise InputError("give either --designs DIR, or --kafka to show the workers there")
-    run(
-        load_settings(config),
-        load_designs(*designs) if designs else None,
-        data,
-        host=host,
-        port=port,
-    )
+    if designs and kafka:
+        raise InputError(
+            "with --kafka, designs come from `spcstream publish` and not from --designs"
+        )
+    settings = load_settings(config)
+    if learn is None and not (designs or kafka):
+        learn = str(USUAL_LEARNING)
+    settings = settings.model_copy(update={"learning": settings.learning.with_default(learn)})
+    plan = Plan(data, DesignsFolder(designs) if designs else None, kafka, learn == "off")
+    run(settings, plan, host=host, port=port)
 
 
-def run(
-    settings: "Settings",
-    designs: list[Design] | None,
-    data: Path,
-    feeder: Any = None,
-    **address: Any,
-) -> None:
+def run(settings: "Settings", plan: "Plan", **address: Any) -> None:
     import asyncio
 
     from aiokafka.errors import KafkaError
@@ -53,12 +63,9 @@ def run(
     from spcstream.web.server import run_server
 
     start_log()
-    server = settings.server.model_copy(
-        update={name: v for name, v in address.items() if v is not None}
-    )
+    given = {name: part for name, part in address.items() if part is not None}
+    server = settings.server.model_copy(update=given)
     try:
-        asyncio.run(
-            run_server(settings.model_copy(update={"server": server}), designs, data, feeder)
-        )
+        asyncio.run(run_server(settings.model_copy(update={"server": server}), plan))
     except (KafkaError, StorageError) as error:
         raise SystemExit(f"error: {error}") from None

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import time
-from collections.abc import Awaitable, Callable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
 
@@ -15,29 +15,21 @@ from spcstream.engine.commands import Command
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.filters import AlarmFilter
 from spcstream.messages.times import Span
-from spcstream.service import Service
+from spcstream.service import Monitoring, Service
 from spcstream.store.points import KeptPoints
 from spcstream.store.queries import Queries, Row
 from spcstream.web import exports
 from spcstream.web.openapi import description
+from spcstream.web.requests import body, json_answer, number, signed_object
 
 MAX_EVENTS = 10_000
 MAX_POINTS = 200_000
-_BODY_SECONDS = 30
-
-
-def number(request: web.Request, name: str, default: int, most: int) -> int:
-    text = request.query.get(name, str(default))
-    if not (text.isascii() and text.isdigit() and len(text) < 19 and int(text) <= most):
-        raise InputError(f"{name} must be a whole number from 0 to {most:,}")
-    return int(text)
 
 
 @dataclass
 class Api:
     queries: Queries
-    service: Service | None  # None in front of Kafka
-    give: Callable[[Command], Awaitable[None]]
+    monitoring: Monitoring
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -52,25 +44,22 @@ class Api:
         ]
 
     async def _observations(self, request: web.Request) -> web.Response:
-        if self.service is None:
+        if not isinstance(self.monitoring, Service):
             raise web.HTTPConflict(
                 text="this server shows Kafka's workers; send observations to Kafka"
             )
         key = request.headers.get("Idempotency-Key")
         if key is not None and not (0 < len(key) <= 256 and key.isascii()):
             raise InputError("an Idempotency-Key has 1 to 256 ASCII characters")
-        return _json(await self.service.ingest_lines(await _body(request), key))
+        return json_answer(await self.monitoring.ingest_lines(await body(request), key))
 
     async def _command(self, request: web.Request) -> web.Response:
-        try:
-            given = {**orjson.loads(await _body(request)), "time": time.time()}
-        except (orjson.JSONDecodeError, TypeError):
-            raise InputError("a command is a JSON object") from None
-        command = Command.model_validate(given)
+        given = await signed_object(request, "a command")
+        command = Command.model_validate(given | {"time": time.time()})
         if await asyncio.to_thread(self.queries.stream, command.stream) is None:
             raise web.HTTPNotFound(text="there is no such stream")
-        await self.give(command)
-        return _json(command.model_dump_json(exclude_none=True).encode())
+        await self.monitoring.command(command)
+        return json_answer(command.model_dump_json(exclude_none=True).encode())
 
     async def _alarms(self, request: web.Request) -> web.Response:
         chosen = AlarmFilter.model_validate(
@@ -83,7 +72,7 @@ class Api:
         rows = await asyncio.to_thread(
             self.queries.events, after, number(request, "limit", MAX_EVENTS, MAX_EVENTS)
         )
-        response = _json(
+        response = json_answer(
             orjson.dumps(
                 [r["content"] for r in rows if chosen.admits(AlarmEvent.from_dict(r["content"]))]
             )
@@ -102,7 +91,7 @@ class Api:
                 del points[-1 if request.query.get("from") else 0]
             for point in points:
                 del point["moment"]
-            response = _json(orjson.dumps(points))
+            response = json_answer(orjson.dumps(points))
             response.headers["Spcstream-More"] = str(has_more).lower()
             return response
 
@@ -135,12 +124,4 @@ class Api:
         return await exports.download("trail", lambda: exports.trail_sheet(self.queries))
 
     async def _description(self, _: web.Request) -> web.Response:
-        return _json(orjson.dumps(description()))
-
-
-async def _body(request: web.Request) -> bytes:
-    return await asyncio.wait_for(request.read(), _BODY_SECONDS)
-
-
-def _json(body: bytes) -> web.Response:
-    return web.Response(body=body, content_type="application/json")
+        return json_answer(orjson.dumps(description()))

@@ -10,11 +10,15 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from spcstream.reports.chart_plots import chart_svg
+from spcstream.design_choices import Learning
+from spcstream.designs.desk import Desk
+from spcstream.designs.folder import DesignsFolder
+from spcstream.designs.standing import standings
+from spcstream.messages.versions import in_force
 from spcstream.reports.pages import environment
 from spcstream.store.points import KeptPoints
 from spcstream.store.queries import PAGE, Queries
-from spcstream.web.api import number
+from spcstream.web.requests import number
 
 _templates = environment("spcstream.web")
 
@@ -22,8 +26,10 @@ Content = dict[str, Any]
 
 
 class Dashboard:
-    def __init__(self, queries: Queries) -> None:
-        self._queries = queries
+    def __init__(
+        self, queries: Queries, desk: Desk, learning: Learning, folder: DesignsFolder | None
+    ) -> None:
+        self._queries, self._desk, self._learning, self._folder = queries, desk, learning, folder
         self._thread = ThreadPoolExecutor(1)  # matplotlib is not safe across threads
         self._last_plot: tuple[object, str] = (None, "")
 
@@ -33,8 +39,9 @@ class Dashboard:
             "/stream": self._stream,
             "/alarms": self._alarms,
             "/trail": self._trail,
+            "/refused": self._refused,
+            "/redesign": self._redesign,
         }
-        pages["/refused"] = self._refused
         static = web.static("/static", Path(__file__).parent / "static")
         return [
             static,
@@ -52,6 +59,7 @@ class Dashboard:
                 "size": PAGE,
                 "url": request.rel_url,
                 "now": time.time(),
+                "folder_problem": self._folder and self._folder.problem,
                 **self._queries.totals(),
             }
             return _templates.get_template(f"{name}.html").render(shared | gather(request, page))
@@ -64,7 +72,14 @@ class Dashboard:
 
     def _streams(self, request: web.Request, page: int) -> Content:
         search = request.query.get("search", "")
-        return {"search": search, "rows": self._queries.streams(search, page)}
+        rows = self._queries.streams(search, page)
+        learning = standings(self._queries, self._learning, [row["name"] for row in rows])
+        return {
+            "search": search,
+            "rows": rows,
+            "learning": learning,
+            "learns": bool(self._learning.rules),
+        }
 
     def _alarms(self, _: web.Request, page: int) -> Content:
         return {"rows": self._queries.alarms(None, PAGE + 1, page * PAGE)}
@@ -76,15 +91,37 @@ class Dashboard:
         return {"rows": self._queries.dead_letters(PAGE)}
 
     def _stream(self, request: web.Request, _: int) -> Content:
-        stream = self._queries.stream(request.query.get("name", ""))
-        if stream is None:
+        from spcstream.reports.chart_plots import chart_svg  # it takes a second to load
+
+        content = self._about(request)
+        name, design = content["stream"]["name"], content["design"]
+        shown = number(request, "points", 40 if design and design.chart == "nbe" else 200, 5000)
+        if self._last_plot[0] != (key := (name, content["stream"]["arrived"], shown, design)):
+            points = KeptPoints(self._queries.path).latest(name, shown)
+            self._last_plot = key, chart_svg(points, design)
+        proposals = {
+            each["proposal"]: self._queries.design(each["proposal"])
+            for each in content["learning"].get(name, ())
+        }
+        return content | {
+            "plot": self._last_plot[1],
+            "rows": self._queries.alarms(name, 20),
+            "versions": self._desk.versions(name),
+            "proposals": proposals,
+        }
+
+    def _redesign(self, request: web.Request, _: int) -> Content:
+        content = self._about(request)
+        alarm = self._queries.alarm(request.query.get("alarm", ""), content["stream"]["name"])
+        return content | {"alarm": alarm and alarm["raised"], "rows": []}
+
+    def _about(self, request: web.Request) -> Content:
+        if (stream := self._queries.stream(name := request.query.get("name", ""))) is None:
             raise web.HTTPNotFound(text="there is no such stream")
         design = self._queries.design(stream["design"])
-        shown = number(request, "points", 40 if design and design.chart == "nbe" else 200, 5000)
-        if self._last_plot[0] != (key := (stream["name"], stream["arrived"], shown, design)):
-            self._last_plot = (
-                key,
-                chart_svg(KeptPoints(self._queries.path).latest(stream["name"], shown), design),
-            )
-        alarms = self._queries.alarms(stream["name"], 20)
-        return {"stream": stream, "design": design, "plot": self._last_plot[1], "rows": alarms}
+        present = in_force(self._queries.versions(name), design.state if design else None)
+        return {
+            "stream": stream,
+            "design": self._queries.design(present.id) if present else design,
+            "learning": standings(self._queries, self._learning, [name]),
+        }

@@ -1,5 +1,6 @@
 """The server in front of Kafka: the workers' output copied into SQLite, and commands sent to them."""
 
+import asyncio
 import logging
 import time
 from functools import partial
@@ -8,22 +9,27 @@ from typing import Any
 import orjson
 from aiokafka import TopicPartition
 
-from spccharts import Design
 from spcstream.engine.commands import Command
 from spcstream.kafka.clients import open_consumer
-from spcstream.kafka.control import open_control
-from spcstream.kafka.topics import Names
+from spcstream.kafka.control import Control
+from spcstream.kafka.ledger import change_in, change_record
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
+from spcstream.messages.versions import Change, Version, in_force
 from spcstream.settings import Settings
 from spcstream.store.database import Store
+from spcstream.store.queries import Queries
 
 log = logging.getLogger(__name__)
 
+_RELAYED = (
+    "kafka relayed"  # the cursor for the latest design that was copied from the designs topic
+)
+
 
 class Mirror:
-    def __init__(self, settings: Settings, store: Store) -> None:
-        self._settings, self._store, names = settings, store, Names(settings)
-        self._names = names
+    def __init__(self, settings: Settings, store: Store, control: Control) -> None:
+        self._settings, self._store, self._control = settings, store, control
+        self._names = names = control.names
         self._kinds: dict[str, type[Event]] = {
             names.points: Point,
             names.alarms: AlarmEvent,
@@ -33,8 +39,23 @@ class Mirror:
 
     async def command(self, command: Command) -> None:
         """It reaches the trail by way of the commands topic, as do those from other senders."""
-        async with open_control(self._settings) as control:
-            await control.command(command)
+        await self._control.command(command)
+
+    async def put_in_force(self, changes: list[Change]) -> None:
+        """The commands topic decides, so this waits until it has seen them come back from there."""
+        position = await self._control.order(map(change_record, changes))
+        commands = _cursor(TopicPartition(self._names.commands, 0))
+        async with asyncio.timeout(self._settings.kafka.timeout):
+            while (await self._store.outside(self._store.cursors)).get(commands, 0) < position:
+                await asyncio.sleep(0.02)
+        await self._control.show(await asyncio.to_thread(self._in_force, changes))
+
+    def _in_force(self, changes: list[Change]) -> list[Change]:
+        def holds(version: Version) -> bool:
+            present = in_force(Queries(self._store.path).versions(version.stream), version.state)
+            return present is not None and present.id == version.id
+
+        return [change for change in changes if holds(change.version)]
 
     async def follow(self) -> None:
         """Offsets are saved with what they brought, so a restart neither skips nor repeats."""
@@ -56,17 +77,19 @@ class Mirror:
             done = cursors.get(_cursor(place), 0)  # a new assignment starts at the beginning again
             for record in (record for record in records if record.offset >= done):
                 try:
-                    self._take(place.topic, orjson.loads(record.value or b""))
+                    self._take(
+                        place.topic, orjson.loads(record.value or b""), record.timestamp / 1000
+                    )
                 except (ValueError, LookupError, TypeError, AttributeError):
                     log.warning(
                         "Skipping offset %d of %s, which is not ours", record.offset, place.topic
                     )
             self._store.move_cursor(_cursor(place), max(done, records[-1].offset + 1))
 
-    def _take(self, topic: str, content: Any) -> None:
+    def _take(self, topic: str, content: Any, written: float) -> None:
         if topic == self._names.commands:
-            if content.get("design"):
-                self._store.add_designs([Design.from_dict(content["design"], check_chart=False)])
+            if content["kind"] in ("design", "version") and self._is_new(content.get("relayed")):
+                self._store.add_version(*change_in(content, written))
             elif content["kind"] == "command":
                 self._store.add_to_trail(Command.model_validate(content["command"]))
             return
@@ -81,6 +104,14 @@ class Mirror:
             if not isinstance(e, Point) or e.observation > self._store.last_observation(e.stream)
         ]
         self._store.record(fresh, time.time(), {})
+
+    def _is_new(self, relayed: int | None) -> bool:
+        """Several workers may copy the same design."""
+        if relayed is None:
+            return True
+        if is_new := relayed > self._store.cursors().get(_RELAYED, -1):
+            self._store.move_cursor(_RELAYED, relayed)
+        return is_new
 
 
 def _cursor(place: TopicPartition) -> str:

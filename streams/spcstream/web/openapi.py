@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import BaseModel, TypeAdapter
 
 from spccharts import Design
 from spccharts.contract.fields import LARGEST
 from spccharts.design_file import MAX_NAME
+from spcstream.design_choices import DesignRequest
+from spcstream.designs.desk import Pick, Upload
 from spcstream.engine.commands import Command
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point, Request
 
@@ -23,6 +25,25 @@ def _list(items: Schema, **more: int) -> Schema:
 
 def _or_null(*schemas: Schema) -> Schema:
     return {"anyOf": [*schemas, {"type": "null"}]}
+
+
+def _object(**properties: Schema) -> Schema:
+    return {"type": "object", "properties": properties}
+
+
+def _inline(model: type[BaseModel]) -> Schema:
+    """With its own definitions in place, since their references would not hold in the description."""
+    schema = model.model_json_schema()
+    definitions = schema.pop("$defs", {})
+
+    def resolved(part: Any) -> Any:
+        if isinstance(part, dict) and "$ref" in part:
+            return definitions[part["$ref"].rpartition("/")[2]]
+        if isinstance(part, dict):
+            return {name: resolved(each) for name, each in part.items()}
+        return list(map(resolved, part)) if isinstance(part, list) else part
+
+    return dict(resolved(schema))
 
 
 def schemas() -> dict[str, Schema]:
@@ -99,6 +120,28 @@ def description() -> Schema:
         body(_list(ref("alarm-event"))),
         *("after", "limit", "stream", "severity", "event", "cause"),
     )
+    text, maybe_text = {"type": "string"}, {"type": ["string", "null"]}
+    version = _object(
+        id=maybe_text,
+        stream=text,
+        state=maybe_text,
+        since=text,
+        origin=text,
+        by=text,
+        note=text,
+        in_force={"type": "boolean"},
+        chart=maybe_text,
+        data={"type": ["object", "null"]},
+    )
+    standing = _object(
+        stream=text,
+        state=maybe_text,
+        status={"enum": ["learning", "waiting", "failed"]},
+        readings=_COUNT,
+        failure=maybe_text,
+        proposal=maybe_text,
+        message=text,
+    )
     stretch = "stream", "from", "to", "limit"
     paths = {
         "observations": {"post": ingest},
@@ -117,6 +160,30 @@ def description() -> Schema:
             )
         },
         "points.csv": {"get": operation("The same with no limit by default.", table, *stretch)},
+        "designs": {
+            "get": operation("A stream's versions, oldest first.", body(_list(version)), "stream"),
+            "post": operation(
+                "Design from kept readings, or upload a design. It is put in force unless `preview`.",
+                body(version),
+                requestBody=body(
+                    {"anyOf": [_inline(DesignRequest), _inline(Upload), ref("design")]}
+                ),
+            ),
+        },
+        "designs/rollback": {
+            "post": operation(
+                "Put an earlier design in force.", body(version), requestBody=body(_inline(Pick))
+            )
+        },
+        "designs/approve": {
+            "post": operation(
+                "Put a learned design in force.", body(version), requestBody=body(_inline(Pick))
+            )
+        },
+        "design": {"get": operation("The file of any version.", body(ref("design")), "id")},
+        "learning": {
+            "get": operation("How far the learning streams are.", body(_list(standing)), "stream")
+        },
         "alarms.csv": {"get": operation("Open and past alarms.", table, "stream")},
         "trail.csv": {"get": operation("The operators' actions.", table)},
         "openapi.json": {"get": operation("This description.", body({"type": "object"}))},

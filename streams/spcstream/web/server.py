@@ -5,94 +5,130 @@ import logging
 import os
 import signal
 from collections.abc import Callable, Coroutine
-from contextlib import closing
+from contextlib import AsyncExitStack, closing
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from aiohttp import web
 
-from spccharts import Design, InputError
+from spccharts import InputError
+from spcstream.designs.desk import Desk
+from spcstream.designs.folder import DesignsFolder
+from spcstream.designs.teacher import Teacher, check_rules
 from spcstream.inputs.mqtt import follow_mqtt
-from spcstream.kafka.topics import prepare_topics
+from spcstream.kafka.control import open_control
+from spcstream.kafka.history import KafkaReadings
 from spcstream.outputs import webhooks
 from spcstream.process import collect_garbage_rarely
-from spcstream.service import Service
+from spcstream.service import Monitoring, Service
 from spcstream.settings import Settings
 from spcstream.store.database import StorageError, Store
 from spcstream.store.queries import Queries
 from spcstream.store.upkeep import Upkeep
 from spcstream.web.api import Api
 from spcstream.web.dashboard import Dashboard
+from spcstream.web.designs_api import DesignsApi
 from spcstream.web.guard import guard, is_loopback
 from spcstream.web.mirror import Mirror
 
 log = logging.getLogger(__name__)
 
 Job = Coroutine[Any, Any, Any]
+Task = Callable[[], Job]
 _IDLE_SECONDS = 30
 _FINISH_SECONDS = 3
 
 
-async def run_server(
-    settings: Settings,
-    designs: list[Design] | None,
-    data: Path,
-    feeder: Callable[[Service], Job] | None = None,
-) -> None:
-    """Until SIGTERM or SIGINT. Without designs it shows the workers on Kafka."""
-    server = settings.server
-    token = server.token.get_secret_value() if server.token else None
-    if token is None and not is_loopback(server.host):
-        raise InputError(f"serving on {server.host} needs a token: set SPCSTREAM_SERVER_TOKEN")
+@dataclass(frozen=True)
+class Plan:
+    """What a server is to do, beside what its settings say."""
+
+    data: Path
+    folder: DesignsFolder | None = None
+    on_kafka: bool = False  # show the workers there, and judge nothing here
+    ends_learning: bool = False  # on the workers, where it otherwise stays as it is without rules
+    feeder: Callable[[Service], Job] | None = None
+
+
+async def run_server(settings: Settings, plan: Plan) -> None:
+    """Until SIGTERM or SIGINT."""
     if missing := [
         hook.secret_env for hook in settings.webhooks if not os.environ.get(hook.secret_env)
     ]:
         raise InputError(f"a webhook's secret is missing: set {missing[0]}")
+    check_rules(settings.learning)
     collect_garbage_rarely()
-    with closing(Store(data)) as store:
-        queries, stopping = Queries(store.path), asyncio.Event()
-        if designs is None:
-            await prepare_topics(settings)
-            mirror = Mirror(settings, store)
-            service, api, sources = None, Api(queries, None, mirror.command), [mirror.follow]
-        else:
-            service = Service(store, designs)
-            await service.start()
-            api = Api(queries, service, service.command)
-            sources = [partial(_watch_for_silence, service)]
-            sources += [partial(feeder, service)] if feeder else []
-            if settings.mqtt.inputs:
-                sources.append(partial(follow_mqtt, settings.mqtt, service))
+    async with AsyncExitStack() as stack:
+        store = stack.enter_context(closing(Store(plan.data)))
+        queries, server = Queries(store.path), settings.server
+        token = server.token.get_secret_value() if server.token else None
+        if token is None and not is_loopback(server.host):
+            raise InputError(f"serving on {server.host} needs a token: set SPCSTREAM_SERVER_TOKEN")
+        start = _in_front_of_kafka if plan.on_kafka else _with_its_own_engine
+        monitoring, tasks = await start(settings, plan, store, stack)
+        upkeep = Upkeep(store, server.retention, [hook.name for hook in settings.webhooks])
+        tasks.append(upkeep.run)
+        if settings.learning.rules:
+            tasks.append(Teacher(settings.learning, store, monitoring).run)
         for hook in settings.webhooks:
             await webhooks.enrol(hook, store, queries)
             secret = os.environ[hook.secret_env].encode()
-            sources.append(partial(webhooks.deliver, hook, secret, store, queries))
+            tasks.append(partial(webhooks.deliver, hook, secret, store, queries))
+        source = KafkaReadings(settings) if plan.on_kafka else None
+        desk = stack.enter_context(closing(Desk(queries, monitoring, settings.learning, source)))
         app = web.Application(middlewares=[guard(token)], client_max_size=server.max_body)
-        app.add_routes([*api.routes(), *Dashboard(queries).routes()])
-        runner = web.AppRunner(
-            app, access_log=None, keepalive_timeout=_IDLE_SECONDS, shutdown_timeout=5
-        )
-        await runner.setup()
-        upkeep = Upkeep(store, server.retention, [hook.name for hook in settings.webhooks])
-        with closing(await _listen(runner, settings)):
-            for number in (signal.SIGTERM, signal.SIGINT):
-                asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-            jobs: list[Job] = [
-                stopping.wait(),
-                upkeep.run(),
-                *(start() for start in sources),
-            ]
-            done, running = await asyncio.wait(
-                map(asyncio.create_task, jobs), return_when="FIRST_COMPLETED"
-            )
-        await runner.cleanup()
-        for task in running:
-            task.cancel()
-        await asyncio.gather(*running, return_exceptions=True)
-        for task in done:
-            task.result()
+        app.add_routes(Api(queries, monitoring).routes())
+        app.add_routes(DesignsApi(queries, desk, settings.learning).routes())
+        app.add_routes(Dashboard(queries, desk, settings.learning, plan.folder).routes())
+        await _serve(app, settings, tasks)
         await upkeep.finish(_FINISH_SECONDS)
+
+
+async def _with_its_own_engine(
+    settings: Settings, plan: Plan, store: Store, _: AsyncExitStack
+) -> tuple[Monitoring, list[Task]]:
+    service, queries = Service(store, settings.learning.admissions()), Queries(store.path)
+    tasks: list[Task] = [partial(_watch_for_silence, service)]
+    if plan.folder:
+        await plan.folder.start(service, queries)
+        tasks.append(partial(plan.folder.follow, service, queries))
+    if plan.feeder:
+        tasks.append(partial(plan.feeder, service))
+    if settings.mqtt.inputs:
+        tasks.append(partial(follow_mqtt, settings.mqtt, service))
+    return service, tasks
+
+
+async def _in_front_of_kafka(
+    settings: Settings, plan: Plan, store: Store, stack: AsyncExitStack
+) -> tuple[Monitoring, list[Task]]:
+    control = await stack.enter_async_context(open_control(settings))
+    if settings.learning.rules or plan.ends_learning:
+        await control.admit(settings.learning.admissions())
+    mirror = Mirror(settings, store, control)
+    return mirror, [mirror.follow]
+
+
+async def _serve(app: web.Application, settings: Settings, tasks: list[Task]) -> None:
+    """Until a signal comes or a task ends, whose failure is then raised."""
+    runner = web.AppRunner(
+        app, access_log=None, keepalive_timeout=_IDLE_SECONDS, shutdown_timeout=5
+    )
+    await runner.setup()
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    with closing(await _listen(runner, settings)):
+        jobs = [asyncio.create_task(start()) for start in (stopping.wait, *tasks)]
+        done, running = await asyncio.wait(jobs, return_when="FIRST_COMPLETED")
+    await runner.cleanup()
+    for task in running:
+        task.cancel()
+    await asyncio.gather(*running, return_exceptions=True)
+    for task in done:
+        task.result()
 
 
 class _Gate(asyncio.Protocol):

@@ -1,4 +1,6 @@
 // The server draws the pages. This asks for them again, and sends an operator's commands.
+import { post } from "./post.js";
+
 const dialog = document.querySelector("dialog");
 const form = dialog.querySelector("form");
 const failure = form.querySelector(".error");
@@ -39,23 +41,40 @@ addEventListener("click", ({ target }) => {
   chosen = { ...target.dataset };
   form.reset();
   form.elements.by.value = localStorage.by ?? "";
-  form.querySelector("h3").textContent = `${target.textContent}: ${chosen.stream}`;
+  form.querySelector("h3").textContent = [target.textContent, chosen.stream].filter(Boolean).join(": ");
   for (const part of form.querySelectorAll("[data-for]")) part.hidden = part.dataset.for !== chosen.action;
   failure.hidden = true;
   dialog.showModal();
 });
 
-form.addEventListener("submit", async (event) => {
-  event.preventDefault();
-  const { by, cause, note, hours, state, verdict } = Object.fromEntries(new FormData(form));
+async function request({ by, cause, note, hours, state, verdict, file }) {
+  const { route, action, ...subject } = chosen;
+  if (action === "upload") return [route, { by, note, design: await designIn(file) }];
+  if (route) return [route, { ...subject, by, note }];
   const command = { ...chosen, by, cause, note };
   if (verdict) command.verdict = verdict;
-  if (chosen.action === "shelve") command.until = Date.now() / 1000 + 3600 * hours;
-  if (chosen.action === "switch") command.state = state;
-  localStorage.by = by;
+  if (action === "shelve") command.until = Date.now() / 1000 + 3600 * hours;
+  if (action === "switch") command.state = state;
+  return ["commands", command];
+}
+
+async function designIn(file) {
   try {
-    const response = await fetch("/api/v1/commands", { method: "POST", body: JSON.stringify(command) });
-    if (!response.ok) throw new Error((await response.json()).error);
+    // As text, since a number such as 1.0 must reach the server as it was written.
+    const text = await file.text();
+    JSON.parse(text);
+    return text;
+  } catch {
+    throw new Error("choose a design file, as `spcstream design -o` writes it");
+  }
+}
+
+form.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  const fields = Object.fromEntries(new FormData(form));
+  localStorage.by = fields.by;
+  try {
+    await post(...(await request(fields)));
     dialog.close();
     await refresh();
   } catch (error) {
