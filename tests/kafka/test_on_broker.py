@@ -1,7 +1,7 @@
 """The commands on Apache Kafka. They are in one file so that a parallel run starts one broker."""
 
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from urllib.request import urlopen
 
@@ -10,12 +10,13 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import NewTopic, RecordsToDelete
 
+import spcstream
 from harness.cluster import PATIENCE, Cluster
 from harness.offline import differences
 from harness.server import Server, eventually
 from spcstream.kafka.clients import Outgoing
 from spcstream.messages.events import AlarmEvent, Request
-from tests.kafka.plant import measurements, sprt, unbroken
+from tests.kafka.plant import START, measurements, readings, sprt, unbroken
 from tests.support import ROOT, json_lines, run, shared
 from tools.broker import free_addresses
 
@@ -354,3 +355,69 @@ def test_the_dashboard_in_front_of_the_workers(cluster, tmp_path):
         assert "day shift" in page
         assert server.ask("/trail")[1].count(b"day shift") == 1
         assert server.ask("/api/v1/observations", SPIKE)[0] == 409
+
+
+def test_two_learners_and_a_new_normal_on_kafka(cluster, tmp_path):
+    def send(messages):
+        feed(cluster, [(each["stream"], orjson.dumps(each)) for each in messages])
+
+    def ids(server):
+        return [version["id"] for version in server.api("designs?stream=oven")]
+
+    (tmp_path / "rules.toml").write_text("[[learning.rules]]\narl0 = 100000")
+    with ExitStack() as stack:
+        first, second = (
+            stack.enter_context(
+                closing(
+                    Server(
+                        "serve",
+                        "--kafka",
+                        "--learn",
+                        length,
+                        "--data",
+                        tmp_path / str(length),
+                        "--config",
+                        tmp_path / "rules.toml",
+                        environ=cluster.environ,
+                    )
+                )
+            )
+            for length in (200, 201)  # so that their designs differ
+        )
+        worker = cluster.start_worker(points_per_second=0)
+        send(readings(0, 150))
+        eventually(lambda: "150 of 200" in str(first.api("learning")))
+        worker.kill()
+        first.close()
+        send(readings(150, 210))
+        cluster.start_worker(points_per_second=0)
+        first.start()
+        eventually(lambda: ids(first) and ids(second))
+        send(readings(210, 250) + readings(250, 400, mean=186))
+        (raised,) = eventually(lambda: first.api("alarms"))
+        assert [raised["design"]] == ids(first) == ids(second)
+        new = first.api("designs", {"stream": "oven", "alarm": raised["id"], "by": "quality"})
+        assert new["data"]["used"] == 401 - raised["observation"]
+        assert alarms(cluster, 2)[1]["event"] == "cleared"
+        send(readings(400, 500, mean=186))
+        cluster.await_saved()
+        assert ids(first) == ids(second) == [raised["design"], new["id"]]
+        assert b"Accepted as the new normal" in second.ask("/trail")[1]
+    assert (len(alarms(cluster, 2)), cluster.read(cluster.names.dead_letters)) == (2, [])
+    assert orjson.loads(cluster.read(cluster.names.designs)[-1].value)["id"] == new["id"]
+    assert not any(wrong for _, wrong in differences(cluster).values())
+    cli(cluster, "command", "rollback", "oven", "--by", "night shift")
+    assert "Rolled back by night shift  [in force]" in cli(cluster, "versions", "oven").stdout
+
+
+def test_design_reads_a_pattern_and_a_span_from_the_input_topics(cluster, tmp_path):
+    messages = [each for name in ("l/a", "l/b", "other") for each in readings(0, 100, stream=name)]
+    records = [(m["stream"], orjson.dumps(m | {"seq": n})) for n, m in enumerate(messages)]
+    feed(cluster, [*records[:60], *records[50:], ("l/a", b"{")])
+    span = "--from", START + 600, "--to", START + 60 * 89
+    cli(cluster, "design", "--kafka", "--stream", "l/*", *span, "-o", tmp_path / "new", "--publish")
+    designs = spcstream.load_designs(tmp_path / "new")
+    assert [(each.stream, each.phase1["used"]) for each in designs] == [("l/a", 80), ("l/b", 80)]
+    mean = sum(each["value"] for each in messages[10:90]) / 80
+    assert designs[0].parameters["mean"] == pytest.approx(mean)
+    assert len(cluster.read(cluster.names.designs)) == 2

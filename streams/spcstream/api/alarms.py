@@ -4,12 +4,16 @@ import logging
 import os
 from collections.abc import AsyncIterator, Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
 from spccharts.errors import InputError, explain
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.filters import AlarmFilter
+
+if TYPE_CHECKING:
+    from spcstream.client import Client
 
 log = logging.getLogger("spcstream")
 
@@ -43,43 +47,35 @@ async def alarms(
 
         source = read_alarms(settings, from_start=from_start, follow=follow)
     else:
-        token = settings.server.token
-        source = _polled(url, token.get_secret_value() if token else None, from_start, follow)
+        from spcstream.client import Client
+
+        source = _polled(Client(url, settings.server), from_start, follow)
     async for alarm in source:
         if wanted.admits(alarm):
             yield alarm
 
 
-async def _polled(
-    url: str, token: str | None, from_start: bool, follow: bool
-) -> AsyncIterator[AlarmEvent]:
+async def _polled(client: "Client", from_start: bool, follow: bool) -> AsyncIterator[AlarmEvent]:
     """Once it has reached the server, it outlasts the server's restarts."""
     import asyncio
 
-    import aiohttp
+    from spcstream.client import UnreachableError
 
     after, reached = "0" if from_start else "end", False
-    headers = {"Authorization": f"Bearer {token}"} if token else {}
-    async with aiohttp.ClientSession(headers=headers, timeout=aiohttp.ClientTimeout(30)) as session:
-        while True:
-            try:
-                async with session.get(
-                    f"{url.rstrip('/')}/api/v1/alarms", params={"after": after}
-                ) as response:
-                    response.raise_for_status()
-                    events, after, reached = (
-                        await response.json(),
-                        response.headers["Spcstream-After"],
-                        True,
-                    )
-            except (aiohttp.ClientError, TimeoutError, KeyError) as error:
-                if not (reached and follow):
-                    raise InputError(f"cannot read alarms from {url}: {error}") from None
-                log.warning("No answer from %s; trying again", url)
-                await asyncio.sleep(2)
-                continue
-            for content in events:
-                yield AlarmEvent.from_dict(content)
-            if not events and not follow:
-                return
-            await asyncio.sleep(0 if events else 0.5)
+    while True:
+        try:
+            events, headers = await asyncio.to_thread(
+                client.ask, f"alarms?after={after}", patience=30
+            )
+        except UnreachableError as error:
+            if not (reached and follow):
+                raise InputError(f"cannot read alarms: {error}") from None
+            log.warning("%s; trying again", error)
+            await asyncio.sleep(2)
+            continue
+        after, reached = headers["Spcstream-After"], True
+        for content in events:
+            yield AlarmEvent.from_dict(content)
+        if not events and not follow:
+            return
+        await asyncio.sleep(0 if events else 0.5)

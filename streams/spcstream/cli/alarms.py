@@ -5,16 +5,14 @@ from typing import Annotated
 import typer
 
 import spcstream
-from spcstream.cli.options import ConfigOption
+from spcstream.cli.options import ConfigOption, UrlOption
 from spcstream.cli.output import alarm_line
 
 Many = list[str] | None
 
 
 def alarms(
-    url: Annotated[
-        str | None, typer.Option(help="A server to read from, in place of Kafka.")
-    ] = None,
+    url: UrlOption = None,
     stream: Annotated[Many, typer.Option(help="A name or a pattern such as 'line2/*'.")] = None,
     severity: Annotated[Many, typer.Option(help="warning or critical.")] = None,
     event: Annotated[Many, typer.Option(help="raised, cleared or acknowledged.")] = None,

@@ -1,26 +1,29 @@
-"""`spcstream command`: telling the workers to do something."""
+"""`spcstream command`: telling the workers or a server to do something."""
 
+import asyncio
 import time
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 from pydantic import ValidationError
 
 from spccharts.contract.fields import parse_duration
 from spccharts.errors import InputError, explain
-from spcstream.cli.options import ConfigOption
+from spcstream.cli.options import ByOption, ConfigOption, NoteOption, UrlOption
 from spcstream.cli.output import printable
+from spcstream.client import Client
 from spcstream.engine.commands import Command
+from spcstream.settings import Settings, load_settings
 
 
 def command(
     action: Literal[
-        "reset", "acknowledge", "shelve", "unshelve", "start-run", "switch", "rollback"
+        "reset", "acknowledge", "shelve", "unshelve", "start-run", "switch", "rollback", "approve"
     ],
     stream: str,
-    by: Annotated[str, typer.Option(help="Who does it.")] = "",
+    by: ByOption = "",
     cause: Annotated[str, typer.Option(help="What was wrong.")] = "",
-    note: str = "",
+    note: NoteOption = "",
     alarm: Annotated[
         str | None, typer.Option(help="The alarm to acknowledge; by default all.")
     ] = None,
@@ -34,20 +37,17 @@ def command(
     state: Annotated[
         str | None, typer.Option(help="The room state to switch to or roll back.")
     ] = None,
+    design: Annotated[
+        str | None, typer.Option(help="The id to roll back to; by default the one before.")
+    ] = None,
+    url: UrlOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Act on a stream on Kafka. It takes effect after the input that is there now."""
-    import asyncio
-
-    from spcstream.kafka.control import open_control, roll_back
-    from spcstream.settings import load_settings
-
+    """Act on a stream. On Kafka it takes effect after the input that is there now."""
     settings, now = load_settings(config), time.time()
-    if action == "rollback":
-        design = asyncio.run(roll_back(settings, stream, state))
-        return print(
-            printable(f"Published {design.chart} design {design.id} for {design.label} again")
-        )
+    if action in ("rollback", "approve"):
+        pick = {"stream": stream, "state": state, "id": design, "by": by, "note": note}
+        return _pick_design(action, pick, settings, url)
     until = now if action == "unshelve" else now + parse_duration(duration) if duration else None
     given = {"by": by, "cause": cause, "note": note, "alarm": alarm, "until": until, "state": state}
     try:
@@ -63,9 +63,38 @@ def command(
     except ValidationError as error:
         raise InputError(f"{explain(error)}; see --help") from None
 
+    _give(order, settings, url)
+    return print(printable(f"Ordered {action} for {stream}"))
+
+
+def _give(order: Command, settings: Settings, url: str | None) -> None:
+    if url:
+        Client(url, settings.server).post("commands", order.model_dump(exclude_defaults=True))
+        return
+    from spcstream.kafka.control import open_control
+
     async def give() -> None:
         async with open_control(settings) as control:
             await control.command(order)
 
     asyncio.run(give())
-    return print(printable(f"Ordered {action} for {stream}"))
+
+
+def _pick_design(action: str, pick: dict[str, Any], settings: Settings, url: str | None) -> None:
+    if url:
+        version = Client(url, settings.server).post(f"designs/{action}", pick)
+        chart, identity = version["chart"], version["id"]
+    elif action == "approve":
+        raise InputError("a design waits for approval on the server that learned it; give --url")
+    else:
+        from spcstream.kafka.control import roll_back
+
+        pick["wanted"] = pick.pop("id")
+        design = asyncio.run(roll_back(settings, **pick))
+        chart, identity = design.chart, design.id
+    label = pick["stream"] + (f" ({pick['state']})" if pick["state"] else "")
+    print(
+        printable(
+            f"Published {chart} design {identity} for {label}{' again' * (action == 'rollback')}"
+        )
+    )

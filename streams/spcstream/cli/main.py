@@ -22,6 +22,7 @@ COMMANDS = (
     "backup",
     "worker",
     "publish",
+    "versions",
     "send",
     "command",
     "alarms",

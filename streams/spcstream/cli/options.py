@@ -20,6 +20,12 @@ ConfigOption = Annotated[
 PortOption = Annotated[
     int | None, typer.Option(min=0, max=65535, help="By default 8080; 0 takes a free one.")
 ]
+UrlOption = Annotated[
+    str | None,
+    typer.Option(help="A running server, such as http://127.0.0.1:8080, in place of Kafka."),
+]
+ByOption = Annotated[str, typer.Option(help="Who does it. A server takes the name from the key.")]
+NoteOption = Annotated[str, typer.Option(help="Why, for the trail.")]
 RoomOption = Annotated[
     str | None,
     typer.Option(help="Particles from the thesis's generator, such as mean=10,variance=20."),

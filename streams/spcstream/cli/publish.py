@@ -1,32 +1,50 @@
 """`spcstream publish`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spcstream.cli.options import ConfigOption
+from spccharts import Design
+from spcstream.cli.options import ByOption, ConfigOption, NoteOption, UrlOption
+from spcstream.cli.output import printable
+
+if TYPE_CHECKING:
+    from spcstream.settings import Settings
 
 
 def publish(
     paths: Annotated[
         list[Path], typer.Argument(metavar="DESIGN...", help="Design files, or folders of them.")
     ],
+    url: UrlOption = None,
+    by: ByOption = "",
+    note: NoteOption = "",
     config: ConfigOption = None,
 ) -> None:
-    """Publish designs to Kafka. Running workers take them up at once."""
-    import asyncio
-
+    """Put designs in force, on Kafka or on a server. They are taken up at once."""
     from spcstream.design_files import load_designs
-    from spcstream.kafka.control import open_control
     from spcstream.settings import load_settings
 
-    designs = load_designs(*paths)
+    put_in_force(load_designs(*paths), load_settings(config), url, by=by, note=note)
 
-    async def deliver() -> None:
-        async with open_control(load_settings(config)) as control:
-            await control.publish(designs)
 
-    asyncio.run(deliver())
+def put_in_force(designs: list[Design], settings: "Settings", url: str | None, **said: str) -> None:
+    if url:
+        from spcstream.client import Client
+
+        client = Client(url, settings.server)
+    else:
+        import asyncio
+
+        from spcstream.kafka.control import open_control
+
+        async def deliver() -> None:
+            async with open_control(settings) as control:
+                await control.publish(designs, **said)
+
+        asyncio.run(deliver())
     for design in designs:
-        print(f"Published {design.chart} design {design.id} for {design.label}")
+        if url:
+            client.post("designs", {"design": design.to_dict(), **said})
+        print(printable(f"Published {design.chart} design {design.id} for {design.label}"))

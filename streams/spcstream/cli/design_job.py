@@ -1,0 +1,100 @@
+"""What `spcstream design` does with its histories, wherever they came from."""
+
+import sys
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from spccharts import Design, InputError
+from spccharts.designing.designer import design_from
+from spcstream.cli.histories import StreamHistory
+from spcstream.cli.output import printable
+from spcstream.cli.progress import progress_line
+from spcstream.cli.summary import summary
+from spcstream.design_files import replaced_by, save_design
+from spcstream.designs.making import rows_named, rows_within
+from spcstream.messages.times import Span
+
+if TYPE_CHECKING:
+    from spcstream.reports.study_report import Outcome
+
+
+@dataclass
+class Job:
+    request: dict[str, Any]  # for `design_from`, with None for a rate that was not given
+    exclude: str
+    shared_budget: bool
+    output: Path | None
+    report: Path | None
+
+    def without_history(self, stream: str) -> None:
+        if self.report:
+            raise InputError("--report shows a study of a history; give a file")
+        rows_named(self.exclude, ())
+        with progress_line("designing") as progress:
+            made = design_from(None, stream=stream, progress=progress, **self._shared_by(1))
+        self.deliver(made)
+
+    def attempt_each(
+        self, histories: list[StreamHistory], source: str, left_out: Iterable[Span] = ()
+    ) -> list["Outcome"]:
+        """One stream's failure does not stop the others."""
+        if len(histories) > 1 and self.output and self.output.suffix.lower() == ".json":
+            raise InputError(
+                f"{source} holds {len(histories)} streams; give -o a folder, or pick one with --stream"
+            )
+        request = self._shared_by(len({each.stream for each in histories}))
+        rows = rows_named(self.exclude, (row for each in histories for row in each.rows))
+        outcomes = []
+        for n, each in enumerate(histories, 1):
+            own = rows | rows_within(left_out, each.rows, each.samples)
+            outcomes.append(
+                self._attempt(each, f"{n} of {len(histories)}", request | {"exclude": own})
+            )
+        if self.report:
+            from spcstream.reports.study_report import write_study
+
+            write_study(self.report, source, outcomes)
+            print(f"The study is in {self.report}")
+        return outcomes
+
+    def finish(self, outcomes: list["Outcome"]) -> None:
+        failures = sum(made is None for _, _, made, _ in outcomes)
+        if failures and len(outcomes) > 1:
+            raise InputError(f"{failures} of {len(outcomes)} streams got no design")
+        raise typer.Exit(2 if failures else 0)
+
+    def deliver(self, made: Design, place: str = "") -> None:
+        saved = "Not saved: add -o FILE.json"
+        if self.output:
+            earlier = replaced_by(made, self.output)
+            saved = f"Saved as {save_design(made, self.output)}"
+            saved += f", in place of {earlier}" if earlier else ""
+        print(summary(made), printable(f"  {saved}{place}"), sep="\n", flush=True)
+
+    def _shared_by(self, streams: int) -> dict[str, Any]:
+        arl0, every, sharers = (
+            self.request["arl0"],
+            self.request["every"],
+            streams if self.shared_budget else 1,
+        )
+        rates = {
+            "arl0": (370 if arl0 is None else arl0) * sharers,
+            "every": every and every * sharers,
+        }
+        return self.request | rates
+
+    def _attempt(self, stream: StreamHistory, place: str, request: dict[str, Any]) -> "Outcome":
+        history = None
+        try:
+            history = stream.history
+            with progress_line(f"{stream.label} ({place})") as progress:
+                made = stream.design(progress=progress, **request)
+            self.deliver(made, "" if place == "1 of 1" else f" ({place})")
+        except InputError as error:
+            print(printable(f"error: {stream.label}: {error}"), file=sys.stderr)
+            return stream.label, history, None, str(error)
+        return stream.label, history, made, ""

@@ -1,0 +1,263 @@
+"""A server that starts with nothing, learns, and changes its designs while it runs."""
+
+import csv
+import json
+import threading
+from contextlib import suppress
+from http.client import HTTPException
+
+import numpy as np
+import pytest
+
+import spccharts
+import spcstream
+from harness.server import eventually
+from tests.kafka.plant import START, readings, sprt
+from tests.support import json_lines, run
+
+
+def versions(server, stream="oven"):
+    return server.api(f"designs?stream={stream}")
+
+
+def trail(server):
+    rows = csv.DictReader(server.ask("/api/v1/trail.csv")[1].decode().splitlines())
+    return [(row["action"], row["cause"], row["by"]) for row in rows][::-1]
+
+
+def standing(server):
+    alarms = csv.DictReader(server.ask("/api/v1/alarms.csv")[1].decode().splitlines())
+    return [alarm for alarm in alarms if alarm["open"] == "True"]
+
+
+def judge_of_next(server, stream="oven", value=180):
+    server.api("observations", {"stream": stream, "value": value})
+    return server.api(f"points?stream={stream}&limit=1")[0]["design"]
+
+
+def refusal(server, route, request):
+    status, answer = server.ask(f"/api/v1/{route}", json.dumps(request).encode())
+    assert status == 400
+    return json.loads(answer)["error"]
+
+
+def restart(server):
+    server.close()
+    server.start()
+
+
+def test_the_whole_loop_with_sigkill_between_and_during_the_steps(serve):
+    server = serve("[[learning.rules]]\narl0 = 100000\nsettings = {usl = 200}", ["--learn", 300])
+    feed = readings(0, 400) + readings(400, 800, mean=186)
+    server.api("observations", *feed[:299])
+    restart(server)
+    assert server.api("learning")[0]["message"] == "299 of 300 readings learned."
+    server.api("observations", *feed[299:320])
+    eventually(lambda: "being made" in str(server.api("learning")) or versions(server))
+    restart(server)
+    (learned,) = eventually(lambda: versions(server))
+    design = server.api(f"design?id={learned['id']}")
+    same = spccharts.design(
+        [each["value"] for each in feed[:300]],
+        times=[each["time"] for each in feed[:300]],
+        stream="oven",
+        arl0=100_000,
+        settings={"hold_rate": True, "usl": 200},
+    )
+    assert (learned["id"], learned["data"]["rows"], server.api("learning")) == (
+        same.id,
+        "1:300",
+        [],
+    )
+    assert design["alarming"]["held_arl0"] == 100_000
+    server.api("observations", *feed[320:700])
+    restart(server)
+    (alarm,) = standing(server)
+    request = {"stream": "oven", "alarm": alarm["id"], "by": "day shift", "note": "New heater."}
+    preview = server.api("designs", request | {"preview": True})
+    assert (preview["in_force"], len(versions(server))) == (False, 1)
+    assert preview["design"]["parameters"]["mean"] == pytest.approx(186, abs=0.2)
+    assert (preview["design"]["limits"], preview["recent"]["readings"]) == ({"usl": 200}, 700)
+    assert preview["recent"]["alarms"][0]["direction"] == "down"  # the old level is now too low
+    for delay in (0.002, 0.01, 0.03, 60):  # the design is in force whole, or not at all
+        killer = threading.Timer(delay, server.process.kill)
+        killer.start()
+        with suppress(OSError, HTTPException):
+            server.api("designs", request)
+        killer.cancel()
+        restart(server)
+        steps = len(versions(server)), len(trail(server)), 2 - len(standing(server))
+        assert steps in ((1, 1, 1), (2, 2, 2))
+    server.api("observations", *feed[700:])
+    assert [event["event"] for event in server.api("alarms")] == ["raised", "cleared"]
+    points = server.api("points?stream=oven")
+    assert [(p["observation"], p["reading"]) for p in points] == [
+        (n, each["value"]) for n, each in enumerate(feed, 1)
+    ]
+    assert [p["design"] for p in points[320:]] == [learned["id"]] * 380 + [preview["id"]] * 100
+    assert trail(server) == [
+        ("design", "learned", "spcstream"),
+        ("design", "new-normal", "day shift"),
+    ]
+    assert versions(server)[1]["note"] == "New heater."
+
+
+def test_rules_give_periods_budgets_approval_and_second_tries(serve):
+    rules = """
+        [[learning.rules]]
+        stream = "*/debug"
+        learn = "off"
+        [[learning.rules]]
+        stream = "line/*"
+        learn = "2h"
+        false_alarm_every = "10d"
+        shared_budget = true
+        [[learning.rules]]
+        stream = "room"
+        approve = true
+        settings = {iso_class = 7, edges = [0.5, 5], usl = 1}
+    """
+    server, counts = (
+        serve(rules, ["--learn", 100]),
+        np.random.default_rng(1).poisson([90, 4], (100, 2)),
+    )
+    wild = readings(0, 100, stream="wild")
+    wild[50]["value"] = -9999
+    receipt = server.api(
+        "observations",
+        *readings(0, 1, stream="line/debug"),
+        *readings(0, 200, stream="line/a"),
+        *readings(0, 100, stream="line/b"),
+        {"stream": "line/b", "value": 180, "time": "2036-01-01"},
+        *(
+            {"stream": "room", "bins": bins, "size": 28.3, "state": "at-rest"}
+            for bins in counts.tolist()
+        ),
+        {"stream": "idle", "values": [20] * 100},
+        *wild,
+    )
+    assert (receipt["refused"], receipt["dead_letters"][0]["stream"]) == (1, "line/debug")
+
+    def statuses():
+        return {each["stream"]: each["status"] for each in server.api("learning")}
+
+    eventually(lambda: statuses() == {"line/b": "learning", "room": "waiting", "idle": "failed"})
+    design = server.api(f"design?id={versions(server, 'line/a')[0]['id']}")
+    # Two hours at one a minute; and two streams share one alarm in ten days.
+    assert (design["phase1"]["used"], design["performance"]["arl0_target"]) == (121, 2 * 10 * 1440)
+    assert versions(server, "wild")[0]["data"]["used"] == 99
+    assert b"tried again at 200 readings" in server.ask("/stream?name=idle")[1]
+    server.api("observations", *readings(0, 100, stream="idle"))
+    assert eventually(lambda: versions(server, "idle"))[0]["data"]["rows"] == "101:200"
+    assert (versions(server, "room"), b"Approve" in server.ask("/stream?name=room")[1]) == (
+        [],
+        True,
+    )
+    run("command", "approve", "room", "--by", "quality", "--url", server.url)
+    (approved,) = versions(server, "room")
+    assert (approved["state"], approved["by"], approved["origin"]) == (
+        "at-rest",
+        "quality",
+        "approved",
+    )
+    again = server.api("designs", {"stream": "room", "exclude_rows": "1:10", "preview": True})[
+        "design"
+    ]
+    assert again["class_limits"]["thresholds"][0]["per_m3"] == 352_000
+    assert (again["state"], again["phase1"]["used"]) == ("at-rest", 90)
+
+
+def test_retention_spares_what_a_stream_has_still_to_learn_from(serve):
+    server = serve('[server]\nretention = "0.2s"', ["--learn", 60])
+    server.api("observations", *readings(0, 40), *readings(0, 60, stream="quick"))
+    eventually(lambda: server.api("points?stream=quick") == [])
+    server.api("observations", *readings(40, 60))
+    assert eventually(lambda: versions(server))[0]["data"]["used"] == 60
+
+
+def test_learning_is_off_beside_designs_and_wrong_rules_stop_the_start(serve, tmp_path):
+    server = serve(flags=["--designs", spcstream.save_design(sprt("a"), tmp_path)])
+    assert server.api("observations", {"stream": "b", "value": 1})["refused"] == 1
+    for rule, cause in (
+        ("settings = {ucl_ = 3}", "no setting 'ucl_'"),
+        ("settings = {lsl = 3, usl = 2}", "lsl must lie below usl"),
+        ("settings = {iso_class = 5}", "edges"),
+        ('chart = "cussum"', "did you mean cusum"),
+        ("learn = 3", "learn takes 10 to"),
+    ):
+        (tmp_path / "wrong.toml").write_text(f"[[learning.rules]]\n{rule}")
+        places = "--data", tmp_path / "other", "--config", tmp_path / "wrong.toml"
+        assert cause in run("serve", *places, "--port", 0, status=2).stderr
+
+
+def test_the_command_line_designs_from_a_stretch_publishes_lists_and_rolls_back(serve, tmp_path):
+    server, feed = serve(), readings(0, 300)
+    for each in feed[100:110]:
+        each["value"] += 50
+    server.api("observations", *feed)
+    at, oven = ("--url", server.url), ("--stream", "oven", "--chart", "individuals")
+    stretch = (
+        "--from",
+        START + 60 * 50,
+        "--to",
+        "2026-03-02T13:09",
+        "--leave-out",
+        "2026-03-02T10:40/2026-03-02T10:49",
+    )
+    said = run(
+        "design",
+        *at,
+        *oven,
+        *stretch,
+        "--report",
+        tmp_path / "study.html",
+        "-o",
+        tmp_path / "new.json",
+    ).stdout
+    assert "On the latest 300 readings it would have raised" in said
+    assert (tmp_path / "study.html").read_text().count("<svg") == 2
+    (design,), (first,) = spcstream.load_designs(tmp_path / "new.json"), versions(server)
+    kept = [each["value"] for each in feed[50:100] + feed[110:250]]
+    assert design.parameters["mean"] == pytest.approx(np.mean(kept))
+    run("publish", tmp_path / "new.json", *at, "--by", "quality", "--note", "Without the door.")
+    assert judge_of_next(server) == design.id
+    run("command", "rollback", "oven", *at)
+    restart(server)
+    assert judge_of_next(server) == first["id"] == sprt("*").id
+    listed = json_lines(run("versions", "oven", *at, "--json").stdout)
+    assert [(each["id"], each["in_force"]) for each in listed] == [
+        (first["id"], False),
+        (design.id, False),
+        (first["id"], True),
+    ]
+    assert "by quality  Without the door." in run("versions", "oven", *at).stdout
+    assert "no earlier design" in refusal(server, "designs/rollback", {"stream": "oven"})
+    assert "never had" in refusal(server, "designs/rollback", {"stream": "oven", "id": "x"})
+    assert "no readings" in refusal(server, "designs", {"stream": "oven", "to": "2020-01-01"})
+    assert "no alarm" in refusal(server, "designs", {"stream": "oven", "alarm": "x"})
+    assert "no setting" in refusal(server, "designs", {"stream": "oven", "settings": {"x": 1}})
+    assert "changed after" in refusal(server, "designs", design.to_dict() | {"quiet": 3})
+    assert server.api("designs", design.to_dict())["in_force"]
+
+
+def test_the_latest_change_wins_between_the_folder_and_the_api(serve, tmp_path):
+    folder, (first, uploaded, edited) = (
+        tmp_path / "designs",
+        (sprt("oven", mean) for mean in range(3)),
+    )
+    for design in (first, sprt("other")):
+        spcstream.save_design(design, folder)
+    server = serve(flags=["--designs", folder])
+    server.api("designs", {"design": uploaded.to_dict(), "by": "quality"})
+    restart(server)
+    assert judge_of_next(server) == uploaded.id
+    (folder / "broken.json").write_text("{")
+    spcstream.save_design(edited, folder)
+    eventually(lambda: b"broken.json" in server.ask("/")[1])
+    assert judge_of_next(server) == uploaded.id
+    (folder / "broken.json").unlink()
+    eventually(lambda: judge_of_next(server) == edited.id)
+    (folder / "oven.json").unlink()
+    eventually(lambda: server.api("observations", {"stream": "oven", "value": 0})["refused"])
+    assert [each["id"] for each in versions(server)] == [first.id, uploaded.id, edited.id, None]
+    assert [action for action, _, _ in trail(server)] == ["design", "design", "withdraw"]
