@@ -95,6 +95,9 @@ class Server(Section):
     host: str = "127.0.0.1"
     port: int = Field(8080, ge=0, le=65535)
     token: SecretStr | None = None
+    cert_file: Path | None = None  # with it, the server speaks TLS
+    key_file: Path | None = None
+    key_password: SecretStr | None = None
     ca_file: Path | None = None  # for the commands that ask a server
     retention: Duration = 30 * 86400
     max_body: int = Field(2**22, ge=1024)
@@ -156,6 +159,8 @@ def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.envi
         raise InputError("SASL needs kafka.username and SPCSTREAM_KAFKA_PASSWORD")
     if (kafka.ca_file or kafka.cert_file) and not kafka.tls:
         raise InputError("kafka.ca_file and cert_file need kafka.tls = true")
+    if settings.server.key_file and not settings.server.cert_file:
+        raise InputError("server.key_file needs server.cert_file")
     return settings
 
 

@@ -419,5 +419,5 @@ def test_design_reads_a_pattern_and_a_span_from_the_input_topics(cluster, tmp_pa
     designs = spcstream.load_designs(tmp_path / "new")
     assert [(each.stream, each.phase1["used"]) for each in designs] == [("l/a", 80), ("l/b", 80)]
     mean = sum(each["value"] for each in messages[10:90]) / 80
-    assert designs[0].parameters["mean"] == pytest.approx(mean)
+    assert (designs[0].model or designs[0].parameters)["mean"] == pytest.approx(mean)
     assert len(cluster.read(cluster.names.designs)) == 2

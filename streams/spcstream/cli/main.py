@@ -19,6 +19,7 @@ COMMANDS = (
     "simulate",
     "monitor",
     "serve",
+    "keys",
     "backup",
     "worker",
     "publish",

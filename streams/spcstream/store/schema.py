@@ -77,6 +77,12 @@ MIGRATIONS = (
         due INTEGER NOT NULL DEFAULT 0, failure TEXT, proposal TEXT
     );
     CREATE INDEX learners_by_stream ON learners (stream);
+
+    CREATE TABLE keys (
+        digest BLOB PRIMARY KEY, name TEXT NOT NULL, role TEXT NOT NULL, created REAL NOT NULL,
+        revoked REAL
+    );
+    CREATE TABLE sessions (digest BLOB PRIMARY KEY, key BLOB NOT NULL, expires REAL NOT NULL);
     """,
 )
 _SETTINGS = """

@@ -18,7 +18,7 @@ from spcstream.messages.versions import in_force
 from spcstream.reports.pages import environment
 from spcstream.store.points import KeptPoints
 from spcstream.store.queries import PAGE, Queries
-from spcstream.web.requests import number
+from spcstream.web.requests import CALLER, number
 
 _templates = environment("spcstream.web")
 
@@ -59,6 +59,7 @@ class Dashboard:
                 "size": PAGE,
                 "url": request.rel_url,
                 "now": time.time(),
+                "caller": request[CALLER],
                 "folder_problem": self._folder and self._folder.problem,
                 **self._queries.totals(),
             }

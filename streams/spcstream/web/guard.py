@@ -1,8 +1,5 @@
-"""Who may talk to the server, and how a refusal is answered."""
+"""What every request passes, and how a refusal is answered."""
 
-import base64
-import binascii
-import hmac
 import ipaddress
 from typing import Any
 
@@ -15,6 +12,7 @@ from spccharts.errors import InputError, explain
 from spcstream.kafka.clients import DeliveryError
 from spcstream.service import KeyReusedError
 from spcstream.store.database import StorageError
+from spcstream.web.access import Access
 
 _HEADERS = {
     # The plots are SVG with style attributes; scripts come from this server alone.
@@ -32,16 +30,21 @@ def is_loopback(host: str) -> bool:
         return False
 
 
-def guard(token: str | None) -> Middleware:
+def guard(access: Access) -> Middleware:
     @web.middleware
     async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
-            _admit(request, token)
+            _refuse_other_sites(request, is_locked=access.is_locked)
+            access.admit(request)
             response = await handler(request)
         except web.HTTPException as error:
             response = _refusal(error.status, error.text or error.reason)
+            if error.status == 401 and _wants_a_page(request):
+                response = access.sign_in_page(str(request.rel_url))
+            # With Basic, a browser shows its own dialogue, which suits only the token.
             if error.status == 401:
-                response.headers["WWW-Authenticate"] = 'Basic realm="spcstream"'
+                scheme = "Bearer" if access.has_keys else "Basic"
+                response.headers["WWW-Authenticate"] = f'{scheme} realm="spcstream"'
         except StorageError as error:
             response = _refusal(507, f"{error}; nothing of this request was counted")
         except (DeliveryError, KafkaError, TimeoutError) as error:
@@ -56,29 +59,22 @@ def guard(token: str | None) -> Middleware:
     return middleware
 
 
-def _admit(request: web.Request, token: str | None) -> None:
+def _refuse_other_sites(request: web.Request, *, is_locked: bool) -> None:
     host, origin = request.headers.get("Host", ""), request.headers.get("Origin")
     # Without this, another site could point its own name at this address and count as us.
     name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
-    if token is None and not is_loopback(name):
-        raise web.HTTPForbidden(text="without a token, only localhost may be the Host")
+    if not is_locked and not is_loopback(name):
+        raise web.HTTPForbidden(text="without a key or a token, only localhost may be the Host")
     foreign = request.headers.get("Sec-Fetch-Site", "none") not in ("none", "same-origin")
     followed_link = request.method == "GET" and request.headers.get("Sec-Fetch-Dest") == "document"
     if (origin is not None and origin.partition("://")[2] != host) or (
         foreign and not followed_link
     ):
         raise web.HTTPForbidden(text="other sites' pages may not use this server")
-    if token is not None and not hmac.compare_digest(_offered(request), token.encode()):
-        raise web.HTTPUnauthorized(text="send the token as a Bearer token, or as the password")
 
 
-def _offered(request: web.Request) -> bytes:
-    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-    raw = given.encode(errors="replace")
-    try:
-        return base64.b64decode(raw).partition(b":")[2] if scheme.lower() == "basic" else raw
-    except binascii.Error:
-        return b""
+def _wants_a_page(request: web.Request) -> bool:
+    return request.method == "GET" and "text/html" in request.headers.get("Accept", "")
 
 
 def _refusal(status: int, reason: str) -> Any:

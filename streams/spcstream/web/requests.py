@@ -8,6 +8,7 @@ from aiohttp import web
 
 from spccharts import InputError
 
+CALLER = "caller"  # what `access.py` adds to a request
 _BODY_SECONDS = 30
 
 
@@ -23,13 +24,14 @@ async def body(request: web.Request) -> bytes:
 
 
 async def signed_object(request: web.Request, what: str) -> dict[str, Any]:
+    """Its `by` is the name on the caller's key, whatever it says itself."""
     try:
         given = orjson.loads((await body(request)).removeprefix(b"\xef\xbb\xbf"))
     except orjson.JSONDecodeError:
         given = None
     if not isinstance(given, dict):
         raise InputError(f"{what} is a JSON object")
-    return given
+    return given | ({"by": name} if (name := request[CALLER].name) else {})
 
 
 def json_answer(content: object) -> web.Response:

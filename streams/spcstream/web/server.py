@@ -4,6 +4,7 @@ import asyncio
 import logging
 import os
 import signal
+import ssl
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass
@@ -23,10 +24,11 @@ from spcstream.kafka.history import KafkaReadings
 from spcstream.outputs import webhooks
 from spcstream.process import collect_garbage_rarely
 from spcstream.service import Monitoring, Service
-from spcstream.settings import Settings
+from spcstream.settings import Server, Settings
 from spcstream.store.database import StorageError, Store
 from spcstream.store.queries import Queries
 from spcstream.store.upkeep import Upkeep
+from spcstream.web.access import Access
 from spcstream.web.api import Api
 from spcstream.web.dashboard import Dashboard
 from spcstream.web.designs_api import DesignsApi
@@ -64,8 +66,12 @@ async def run_server(settings: Settings, plan: Plan) -> None:
         store = stack.enter_context(closing(Store(plan.data)))
         queries, server = Queries(store.path), settings.server
         token = server.token.get_secret_value() if server.token else None
-        if token is None and not is_loopback(server.host):
-            raise InputError(f"serving on {server.host} needs a token: set SPCSTREAM_SERVER_TOKEN")
+        access = stack.enter_context(closing(Access(store, token)))
+        if not (access.is_locked or is_loopback(server.host)):
+            raise InputError(
+                f"serving on {server.host} needs a token or a key: set SPCSTREAM_SERVER_TOKEN, or "
+                "see `spcstream keys`"
+            )
         start = _in_front_of_kafka if plan.on_kafka else _with_its_own_engine
         monitoring, tasks = await start(settings, plan, store, stack)
         upkeep = Upkeep(store, server.retention, [hook.name for hook in settings.webhooks])
@@ -78,7 +84,8 @@ async def run_server(settings: Settings, plan: Plan) -> None:
             tasks.append(partial(webhooks.deliver, hook, secret, store, queries))
         source = KafkaReadings(settings) if plan.on_kafka else None
         desk = stack.enter_context(closing(Desk(queries, monitoring, settings.learning, source)))
-        app = web.Application(middlewares=[guard(token)], client_max_size=server.max_body)
+        app = web.Application(middlewares=[guard(access)], client_max_size=server.max_body)
+        app.add_routes(access.routes())
         app.add_routes(Api(queries, monitoring).routes())
         app.add_routes(DesignsApi(queries, desk, settings.learning).routes())
         app.add_routes(Dashboard(queries, desk, settings.learning, plan.folder).routes())
@@ -150,15 +157,33 @@ async def _listen(runner: web.AppRunner, settings: Settings) -> asyncio.Server:
     server = settings.server
     assert runner.server is not None
     gate = partial(_Gate, runner.server, server.max_connections)
+    loop, tls = asyncio.get_running_loop(), _tls_context(server)
     try:
-        listener = await asyncio.get_running_loop().create_server(gate, server.host, server.port)
+        listener = await loop.create_server(
+            gate, server.host, server.port, ssl=tls, ssl_handshake_timeout=10 if tls else None
+        )
     except OSError as error:
         raise InputError(
             f"cannot listen on {server.host}:{server.port}: {error.strerror}; see --port"
         ) from None
     host = f"[{server.host}]" if ":" in server.host else server.host
-    print(f"Serving on http://{host}:{listener.sockets[0].getsockname()[1]}", flush=True)
+    print(
+        f"Serving on http{'s' * bool(tls)}://{host}:{listener.sockets[0].getsockname()[1]}",
+        flush=True,
+    )
     return listener
+
+
+def _tls_context(server: Server) -> ssl.SSLContext | None:
+    if server.cert_file is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    secret = server.key_password.get_secret_value() if server.key_password else ""
+    try:
+        context.load_cert_chain(server.cert_file, server.key_file, secret)
+    except OSError as error:
+        raise InputError(f"cannot use server.cert_file and key_file: {error}") from None
+    return context
 
 
 async def _watch_for_silence(service: Service) -> None:

@@ -10,6 +10,7 @@ let pressing = false;
 async function refresh() {
   try {
     const response = await fetch(location.href, { signal: AbortSignal.timeout(10000) });
+    if (response.status === 401) return location.reload(); // to the sign-in
     if (!response.ok) throw new Error(response.statusText);
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
     document.title = page.title;
@@ -40,7 +41,7 @@ addEventListener("click", ({ target }) => {
   if (!target.dataset.action) return;
   chosen = { ...target.dataset };
   form.reset();
-  form.elements.by.value = localStorage.by ?? "";
+  form.elements.by.value ||= localStorage.by ?? "";
   form.querySelector("h3").textContent = [target.textContent, chosen.stream].filter(Boolean).join(": ");
   for (const part of form.querySelectorAll("[data-for]")) part.hidden = part.dataset.for !== chosen.action;
   failure.hidden = true;
