@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import TypeVar
 
-from scipy.optimize import brentq
+import scipy
 
 from spccharts.errors import DesignError
 
@@ -35,7 +35,7 @@ def smallest_limit(
     low, high = _bracket(lambda limit: excess(limit) >= 0, guess, ceiling, 1.01 if near else 1.2)
     if low == 0:
         return high
-    limit = _rounded_up(brentq(excess, low, high, xtol=low * 1e-6))
+    limit = _rounded_up(scipy.optimize.brentq(excess, low, high, xtol=low * 1e-6))
     while excess(limit) < 0 and limit < high:  # the root may lie on the low side of a jump
         limit = _rounded_up(limit * (1 + 1e-7))
     return limit

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import gammainccinv, gammaincinv, ndtr, poch
 
 from spccharts.contract.fields import Side
@@ -82,5 +82,5 @@ def _share_above(rising: Callable[[float], float]) -> float:
     far = -_FAR if rising(0.0) >= 0 else _FAR
     for inner, outer in ((0.0, far / 3), (far / 3, far)):
         if (rising(outer) >= 0) == (far > 0):
-            return float(ndtr(-brentq(rising, inner, outer, xtol=1e-6)))
+            return float(ndtr(-scipy.optimize.brentq(rising, inner, outer, xtol=1e-6)))
     return float(far < 0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import gammaln
 
 from spccharts.errors import DesignError
@@ -97,7 +97,7 @@ class Likelihood:
             [math.log(self._counts.mean()), 0.01, 0.5],
         )
         fits = [
-            minimize(
+            scipy.optimize.minimize(
                 lambda point: -self._log(point[None, :])[0] / len(self._counts),
                 np.clip(np.array(start)[self._free], self._low, self._high),
                 method="L-BFGS-B",

@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.optimize import minimize_scalar
 
 from spccharts.contract.fields import Inflation, Side
 from spccharts.contract.task import DesignTask
@@ -79,7 +79,9 @@ def _least_loss(task: DesignTask, options: Schedule, side: Side, error: Estimati
         return min(quadratic_loss(k, h, error, options.shift_min, options.shift_max), 1e12 / k)
 
     bounds = (options.shift_min / 2, options.shift_max / 2)
-    return round(float(minimize_scalar(loss, bounds=bounds, options={"xatol": 0.004}).x), 3)
+    return round(
+        float(scipy.optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": 0.004}).x), 3
+    )
 
 
 def _limit(task: DesignTask, k: float, side: Side, error: EstimationError) -> float:

@@ -11,8 +11,8 @@ from functools import cached_property, partial
 from typing import Annotated, Self
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.optimize import minimize_scalar
 from scipy.special import ndtr
 
 from spccharts.contract.chart import Figures, Fit, State
@@ -114,7 +114,10 @@ def _best_weight(shift: float, side: Side, arl0: float) -> float:
     def delay(xi: float) -> float:
         return _arl(xi, smallest_limit(lambda k: _arl(xi, k, side, 0), arl0, 3), side, shift)
 
-    return round(float(minimize_scalar(delay, bounds=(0.02, 1), options={"xatol": 0.003}).x), 2)
+    return round(
+        float(scipy.optimize.minimize_scalar(delay, bounds=(0.02, 1), options={"xatol": 0.003}).x),
+        2,
+    )
 
 
 def _arl(xi: float, k: float, side: Side, shift: float) -> float:

@@ -4,8 +4,7 @@ import math
 from functools import cache
 
 import numpy as np
-from scipy.sparse import csc_array, eye_array
-from scipy.sparse.linalg import spsolve
+import scipy
 from scipy.special import ndtr
 
 from spccharts.contract.fields import Side
@@ -84,10 +83,12 @@ def _exact(table: Array, chances: Array) -> float:
     states, symbols = np.nonzero(table >= 0)
     if (table >= 0).all() and chances.sum() > 1 - 1e-14:
         return math.inf
-    moves = csc_array((chances[symbols], (states, table[states, symbols])), shape=(len(table),) * 2)
+    moves = scipy.sparse.csc_array(
+        (chances[symbols], (states, table[states, symbols])), shape=(len(table),) * 2
+    )
     # The tiny leak keeps the system regular when the limits are so wide that nothing signals.
-    system = (1 + 1e-14) * eye_array(len(table), format="csc") - moves
-    return float(np.atleast_1d(spsolve(system, np.ones(len(table))))[0])
+    system = (1 + 1e-14) * scipy.sparse.eye_array(len(table), format="csc") - moves
+    return float(np.atleast_1d(scipy.sparse.linalg.spsolve(system, np.ones(len(table))))[0])
 
 
 @cache

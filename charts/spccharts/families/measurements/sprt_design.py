@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import ndtri
 
 from spccharts.contract.fields import Duration, Positive
@@ -168,7 +168,7 @@ class _Optimum:
             return [kept, x[3] + math.log(options.rate) - logs(*x[:3])[1]]
 
         first, bounds = self._first_guess(start, given)
-        found = minimize(
+        found = scipy.optimize.minimize(
             lambda x: logs(*x[:3])[0] + x[3],
             first,
             method="SLSQP",

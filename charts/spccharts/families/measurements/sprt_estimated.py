@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import ndtr
 
 from spccharts.contract.chart import Figures
@@ -78,7 +78,9 @@ class Estimated:
 
     def quantile(self, share: float) -> float:
         """The in-control tests to signal that this share of Phase I samples falls short of."""
-        found = brentq(lambda x: 1 - self.exceedance(math.exp(x)) - share, -1, 300, xtol=1e-4)
+        found = scipy.optimize.brentq(
+            lambda x: 1 - self.exceedance(math.exp(x)) - share, -1, 300, xtol=1e-4
+        )
         return math.exp(found)
 
     def _diverges(self, moment: int) -> bool:

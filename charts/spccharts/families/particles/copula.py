@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from spccharts.errors import DesignError
 from spccharts.numerics import katz
@@ -47,7 +47,9 @@ class Margin:
 
         start = [math.log(counts[counts > 0].mean()), 0.95 * (counts > 0).mean(), 0.5]
         bounds = [(-20, 30), (1e-9, 1 - 1e-12), (0, 30)]
-        return margin(minimize(loss, start, method="Nelder-Mead", bounds=bounds, tol=1e-7).x)
+        return margin(
+            scipy.optimize.minimize(loss, start, method="Nelder-Mead", bounds=bounds, tol=1e-7).x
+        )
 
     @property
     def variance(self) -> float:

@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 from scipy.special import betaln, xlogy
 
 from spccharts.contract.history import History
@@ -71,7 +71,7 @@ class RoomFit:
     def _peak(self) -> Array:
         """The log of the mean total, and the log of its variance over its mean."""
         start = [math.log(self._mean), math.log(max(self.totals.var() / self._mean, 1.05))]
-        peak: Array = minimize(
+        peak: Array = scipy.optimize.minimize(
             lambda point: -self._log_likelihood(point[None, :])[0] / len(self.totals),
             np.clip(start, self._low, self._high),
             method="Nelder-Mead",

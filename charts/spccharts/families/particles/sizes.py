@@ -5,8 +5,8 @@ from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
+import scipy
 from pydantic import AfterValidator
-from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from spccharts.contract.fields import Positives
@@ -65,5 +65,7 @@ def lognormal_shares(edges: tuple[float, ...], totals: Array) -> Array:
         return normalised
 
     start = [observed @ log_mid_sizes(edges, len(edges)), np.log(LOG_SIZE_SD)]
-    found = minimize(lambda x: -observed @ np.log(shares(x)), start, bounds=[(-20, 20), (-2, 2)])
+    found = scipy.optimize.minimize(
+        lambda x: -observed @ np.log(shares(x)), start, bounds=[(-20, 20), (-2, 2)]
+    )
     return shares(found.x)
