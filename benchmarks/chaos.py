@@ -1,16 +1,17 @@
-"""Workers under seeded faults, with commands in flight, against an offline replay.
+"""Workers under seeded faults, with commands and learning in flight, against an offline replay.
 
 Its arguments are the numbers of observations and faults, and the seed.
 """
 
 import random
 import signal
+import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import partial
 from pathlib import Path
 
@@ -21,6 +22,7 @@ import spccharts
 from harness.cluster import Cluster
 from harness.examples import EXAMPLES, example
 from harness.offline import differences
+from harness.server import Server
 from spcstream.engine.commands import Command
 from spcstream.kafka.clients import Outgoing
 from tools.broker import Broker, local_broker
@@ -35,16 +37,22 @@ BROKER = {
 FAULTS = ("kill", "freeze", "leave", "reject", "kill", "join", "broker", "kill", "freeze", "leave")
 
 
+LEARNED = "cusum-both", "zigp-c"  # the examples that new streams are simulated from
+LENGTHS = 100, 101  # one for each learner, so that their designs differ
+
+
 class Chaos:
-    def __init__(self, broker: Broker, cluster: Cluster, seed: int) -> None:
+    def __init__(self, broker: Broker, cluster: Cluster, learners: list[Server], seed: int) -> None:
+        self.learners, self.newcomers = learners, list[str]()
         self.broker, self.cluster, self.rng = broker, cluster, random.Random(seed)
         self.wanted, self.faults, self.clock = 2, Counter[str](), 1_800_000_000
-        self.streams = [f"{name}/{number}" for name in EXAMPLES for number in range(3)]
+        self.streams = [f"{name}/old{number}" for name in EXAMPLES for number in range(3)]
 
     def run(self, observations: int, faults: int) -> None:
-        self.cluster.publish(*(self.design(name, f"{name}/*") for name in EXAMPLES))
+        self.cluster.publish(*(self.design(name, f"{name}/old*") for name in EXAMPLES))
         for number in range(faults):
             self.supervise()
+            self.newcomers.append(f"{self.rng.choice(LEARNED)}/new/{number}")
             self.feed(observations // faults // 2 + 1)
             self.command()
             self.feed(observations // faults // 2 + 1)
@@ -84,8 +92,9 @@ class Chaos:
 
     def records(self, observations: int) -> Iterator[Outgoing]:
         names = self.cluster.names
-        while observations > 0:
-            stream = self.rng.choice(self.streams)
+        newcomers = self.newcomers[-3:] * 2
+        while observations > 0 or newcomers:
+            stream = newcomers.pop() if newcomers else self.rng.choice(self.streams)
             name = stream.partition("/")[0]
             shift = EXAMPLES[name][2] * (self.rng.random() < 0.1)
             for message in spccharts.simulate(
@@ -116,11 +125,15 @@ class Chaos:
     def supervise(self) -> None:
         while len(self.alive()) < self.wanted:
             self.cluster.start_worker()
+        for learner in self.learners:
+            if learner.process.poll() is not None:
+                learner.start()
 
     def alive(self) -> list:
         return [worker for worker in self.cluster.workers if worker.poll() is None]
 
     def kill(self) -> None:
+        self.rng.choice(self.learners).close()
         for victim in self.alive()[self.rng.randrange(2) :][:1]:
             victim.kill()
             victim.wait()
@@ -161,6 +174,15 @@ class Chaos:
         self.broker.kill()
         self.broker.start()
 
+    def learned(self) -> dict[str, list[list[str]]]:
+        """By new stream, the versions that each learner knows of."""
+        return {
+            stream: [
+                [v["id"] for v in each.api(f"designs?stream={stream}")] for each in self.learners
+            ]
+            for stream in self.newcomers
+        }
+
     def settle(self) -> None:
         """Until the workers have saved all input and orders; then they stop, one by one."""
 
@@ -176,6 +198,7 @@ class Chaos:
                 place in tables and tables[place].step == (end, last) for place, end in ends.items()
             )
 
+        self.cluster.until(lambda: saved() and all(map(any, self.learned().values())), 300)
         time.sleep(6)  # the last no-data alarms fall due
         self.cluster.until(saved, 300)
         time.sleep(2)
@@ -194,14 +217,24 @@ def trial(
             "worker_session_timeout": SESSION,
             "worker_checkpoint_interval": 1,
         }
-        with closing(Cluster(broker.address, Path(folder), **settings)) as cluster:
-            chaos = Chaos(broker, cluster, seed)
+        with (
+            closing(Cluster(broker.address, Path(folder), **settings)) as cluster,
+            ExitStack() as stack,
+        ):
+            commands = (
+                ("serve", "--kafka", "--learn", n, "--data", f"{folder}/{n}") for n in LENGTHS
+            )
+            options = {"environ": cluster.environ, "stderr": subprocess.DEVNULL}
+            learners = [stack.enter_context(closing(Server(*each, **options))) for each in commands]
+            chaos = Chaos(broker, cluster, learners, seed)
             chaos.run(observations, faults)
             changelog = cluster.read(cluster.names.changelogs[cluster.names.counts])
             ends = {record.partition: record.offset + 1 for record in changelog}
             chaos.faults["records compacted away"] = sum(ends.values()) - len(changelog)
             chaos.faults["workers started"] = len(cluster.workers)
-            return differences(cluster), chaos.faults
+            learned = chaos.learned().values()
+            flapped = sum(len(first) != 1 or first != second for first, second in learned)
+            return differences(cluster) | {"learned designs": (len(learned), flapped)}, chaos.faults
 
 
 def main() -> int:
