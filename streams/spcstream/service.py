@@ -4,7 +4,8 @@ import hashlib
 import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from itertools import islice
+from itertools import groupby, islice
+from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
 import orjson
@@ -155,13 +156,10 @@ def _activate(catalog: Catalog, version: Version, design: Design | None) -> None
 
 
 def _in_batches(engine: Engine, records: Iterator[Incoming], now: float) -> Iterator[Event]:
-    while True:
-        batch, origins = Records(), []
-        for record, origin, key, mapping in records:
-            batch.add_record(record, key, mapping, now)
-            origins.append(origin)
-            if batch.observations >= FULL:
-                break
-        if not origins:
-            return
-        yield from batch.judge(engine, origins.__getitem__)
+    for mapping, alike in groupby(records, attrgetter("mapping")):
+        while waiting := list(islice(alike, FULL)):
+            while waiting:
+                batch, (payloads, origins, keys, _) = Records(), zip(*waiting, strict=True)
+                batch.fill(list(payloads), keys, [now] * len(waiting), mapping)
+                yield from batch.judge(engine, origins.__getitem__)
+                del waiting[: len(batch.records)]

@@ -19,7 +19,7 @@ _LONG_RUN = 100  # from here, a count that starts again is likelier a reboot tha
 
 @dataclass(slots=True)
 class StreamState:
-    """`orjson.dumps(state)` saves it and `from_dict` restores it. New fields need defaults."""
+    """It is saved as JSON, and `from_dict` restores it. New fields need defaults."""
 
     design: str
     chart: State

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
+import msgspec
 import orjson
 
 from spcstream.engine.stream_state import StreamState
@@ -79,7 +80,7 @@ class Checkpoints:
         return records, obsolete
 
     def _encoded(self, names: list[str]) -> Iterator[bytes]:
-        encoded = orjson.dumps({name: self.states[name] for name in names})
+        encoded = msgspec.json.encode({name: self.states[name] for name in names})
         if len(encoded) <= _PART_BYTES or len(names) == 1:
             yield encoded
         else:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import TypeVar
 
+import msgspec
 import orjson
 
 from spccharts import Design, InputError
@@ -96,7 +97,7 @@ class Store:
 
     def record(self, events: list[Event], now: float, states: dict[str, StreamState]) -> None:
         """Save events, and the states that changed with them."""
-        saved = {name: orjson.dumps(state) for name, state in states.items()}
+        saved = {name: msgspec.json.encode(state) for name, state in states.items()}
         points = [event for event in events if type(event) is Point]
         plotted = point_log.append(self.database, points, now, saved)
         self.database.executemany(

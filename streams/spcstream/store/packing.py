@@ -31,15 +31,19 @@ class Packer:
         # A block leaves as a whole, so it must not span much of the retention.
         self._longest_span = retention / 4
         self._sweep: Iterator[None] | None = None
+        self._yielded = 0.0
 
     def take_turn(self, *, in_a_lull: bool) -> bool:
         """Within a transaction. Gives whether there was work; after a failure, call `forget`."""
+        # With half as much time as intake has just had, it keeps up with any sender.
+        turn = min(max((time.monotonic() - self._yielded) / 2, _TURN), 1) if self._sweep else _TURN
         self._sweep = self._sweep or self._due(in_a_lull)
         if self._sweep is None:
             return False
-        deadline = time.monotonic() + _TURN
+        deadline = time.monotonic() + turn
         for _ in self._sweep:
             if time.monotonic() > deadline:
+                self._yielded = time.monotonic()
                 return True
         self.forget()
         return True

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Set
 from itertools import groupby
 from operator import attrgetter
 
-import orjson
+import msgspec
 
 from spcstream.engine.catalog import LEARNING
 from spcstream.messages.events import WITHIN_A_LOT, Point
@@ -47,7 +47,7 @@ def append(
     number, rows, tallies = logged(database), [], []
     for stream, own in by_stream.items():
         number += len(own)
-        rows.append((number, stream, now, orjson.dumps(own)))
+        rows.append((number, stream, now, msgspec.json.encode(own)))
         for design, stretch in groupby(own, _design):
             judged = list(stretch)
             if design.startswith(LEARNING):
