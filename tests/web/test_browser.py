@@ -52,7 +52,7 @@ def test_from_an_empty_server_to_a_new_normal(serve, mosquitto, page, tmp_path):
     expect(page.locator("h2")).to_contain_text("Learning")
     expect(page.locator("svg")).to_contain_text("Readings")
     mosquitto.send("plant/oven", readings(150, 200))
-    expect(page.locator("#versions")).to_contain_text("Learned from 200 readings")
+    expect(page.locator("#versions")).to_contain_text("After 200 readings")
     mosquitto.send("plant/oven", readings(200, 250) + readings(250, 400, mean=186))
     expect(main).to_contain_text("of 200 points signalled")
     page.get_by_role("link", name="Accept as the new normal").click()
@@ -79,7 +79,7 @@ def test_from_an_empty_server_to_a_new_normal(serve, mosquitto, page, tmp_path):
     page.get_by_role("button", name="Confirm").click()
     expect(page.locator("dialog")).to_be_hidden()
     page.get_by_role("link", name="Trail").click()
-    told = ["Action", "Uploaded", "Rolled back", "<b>New</b> heater", "Learned from 200"]
+    told = ["Action", "Uploaded", "Rolled back", "<b>New</b> heater", "After 200"]
     expect(page.locator("tr")).to_contain_text(told)
 
 

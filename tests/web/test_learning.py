@@ -3,6 +3,7 @@
 import csv
 import json
 import threading
+import time
 from contextlib import suppress
 from http.client import HTTPException
 
@@ -165,6 +166,17 @@ def test_rules_give_periods_budgets_approval_and_second_tries(serve):
     ]
     assert again["class_limits"]["thresholds"][0]["per_m3"] == 352_000
     assert (again["state"], again["phase1"]["used"]) == ("at-rest", 90)
+
+
+def test_arrival_gives_readings_without_times_their_rate(serve):
+    server = serve('[[learning.rules]]\nfalse_alarm_every = "1h"', ["--learn", 20])
+    began = time.time()
+    for each in readings(0, 20):
+        time.sleep(0.02)
+        server.api("observations", each | {"time": None})
+    interval = (time.time() - began) / 20
+    design = server.api(f"design?id={eventually(lambda: versions(server))[0]['id']}")
+    assert 0.019 <= 3600 / design["performance"]["arl0_target"] <= 1.1 * interval
 
 
 def test_retention_spares_what_a_stream_has_still_to_learn_from(serve):

@@ -1,7 +1,6 @@
 """What `spcstream design` does with its histories, wherever they came from."""
 
 import sys
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,8 +14,7 @@ from spcstream.cli.output import printable
 from spcstream.cli.progress import progress_line
 from spcstream.cli.summary import summary
 from spcstream.design_files import replaced_by, save_design
-from spcstream.designs.making import rows_named, rows_within
-from spcstream.messages.times import Span
+from spcstream.designs.making import rows_named
 
 if TYPE_CHECKING:
     from spcstream.reports.study_report import Outcome
@@ -38,9 +36,7 @@ class Job:
             made = design_from(None, stream=stream, progress=progress, **self._shared_by(1))
         self.deliver(made)
 
-    def attempt_each(
-        self, histories: list[StreamHistory], source: str, left_out: Iterable[Span] = ()
-    ) -> list["Outcome"]:
+    def attempt_each(self, histories: list[StreamHistory], source: str) -> list["Outcome"]:
         """One stream's failure does not stop the others."""
         if len(histories) > 1 and self.output and self.output.suffix.lower() == ".json":
             raise InputError(
@@ -48,12 +44,10 @@ class Job:
             )
         request = self._shared_by(len({each.stream for each in histories}))
         rows = rows_named(self.exclude, (row for each in histories for row in each.rows))
-        outcomes = []
-        for n, each in enumerate(histories, 1):
-            own = rows | rows_within(left_out, each.rows, each.samples)
-            outcomes.append(
-                self._attempt(each, f"{n} of {len(histories)}", request | {"exclude": own})
-            )
+        outcomes = [
+            self._attempt(each, f"{n} of {len(histories)}", request | {"exclude": rows})
+            for n, each in enumerate(histories, 1)
+        ]
         if self.report:
             from spcstream.reports.study_report import write_study
 

@@ -25,6 +25,8 @@ class StreamHistory:
     samples: list[Sample] = field(default_factory=list)
     rows: list[int] = field(default_factory=list)
     refused: list[DeadLetter] = field(default_factory=list)
+    left_out: set[int] = field(default_factory=set)  # rows, beside those of --exclude
+    interval: float | None = None  # if the samples have no times
 
     @property
     def label(self) -> str:
@@ -54,6 +56,8 @@ class StreamHistory:
         request["timezone"], request["unit"] = self.columns.get("timezone"), _unit_in(self.stream)
         if history.data.ndim > 1 and len(names := self.stream_columns) == history.data.shape[1]:
             request["names"] = names
+        request["exclude"] = {*request.get("exclude", ()), *self.left_out}
+        request["interval"] = request.get("interval") or self.interval
         request["settings"] = {"state": self.state, **settings}
         return design_from(history, stream=self.stream, provenance=provenance, **request)
 

@@ -47,7 +47,7 @@ class Live:
         if self._url:
             designs = [self._by_the_server(job, Client(self._url, self._settings.server))]
         else:
-            outcomes = job.attempt_each(self._kafka_histories(), "Kafka", self._left_out)
+            outcomes = job.attempt_each(self._kafka_histories(), "Kafka")
             designs = [design for _, _, design, _ in outcomes if design]
         if publish is not None and designs:
             put_in_force(designs, self._settings, self._url, **publish)
@@ -97,9 +97,13 @@ class Live:
             for state, own in by_state.items():
                 read = Readings(own)
                 source = read.provenance()["source"]
-                histories.append(
-                    StreamHistory(stream, state, source, self._zoned, read.samples, read.numbers)
+                history = StreamHistory(
+                    stream, state, source, self._zoned, read.samples, read.numbers
                 )
+                history.left_out = read.within(self._left_out)
+                if any(sample.data is not None for sample in read.samples):
+                    history.interval = read.interval()
+                histories.append(history)
         return histories
 
 

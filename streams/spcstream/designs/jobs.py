@@ -11,7 +11,7 @@ from spccharts import Design, DesignError, InputError
 from spccharts.designing.phase1.study import Study
 from spccharts.wrappers.learning import settings_for
 from spcstream.design_choices import FEWEST, MOST_READINGS, DesignRequest, Period, Rule
-from spcstream.designs.making import Readings, design_of, measure_of, rows_named, rows_within
+from spcstream.designs.making import Readings, design_of, measure_of, rows_named
 from spcstream.designs.trial import trial
 from spcstream.engine.catalog import LEARNING
 from spcstream.messages.times import Span
@@ -52,7 +52,7 @@ def propose(
     if len(readings.samples) > MOST_READINGS:
         raise InputError(f"that stretch has over {MOST_READINGS:,} readings; choose a shorter one")
     rows = rows_named(request.exclude_rows, readings.numbers)
-    rows |= rows_within((part.span for part in request.exclude), readings.numbers, readings.samples)
+    rows |= readings.within(part.span for part in request.exclude)
     if like is None:  # a rule's settings are for streams of any kind
         request = request.changed(
             settings=settings_for(readings.history().measure, request.settings)

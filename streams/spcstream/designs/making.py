@@ -2,8 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
+
+import numpy as np
 
 from spccharts import Design, DesignError, InputError
 from spccharts.contract.history import History
@@ -29,12 +32,22 @@ class Readings:
         for point in islice(points, MOST_READINGS + 1):
             if point["size"] is not None:  # release 0.1 kept no readings
                 reading, moment = point["reading"], point["moment"]
-                self.samples.append(Sample(measure_of(reading), reading, point["size"], moment))
+                # Arrival is no time for a model, since the chart will not be given it.
+                time = moment if point["time"] else None
+                self.samples.append(Sample(measure_of(reading), reading, point["size"], time))
                 self.numbers.append(point["observation"])
                 self.moments.append(moment)
 
     def history(self) -> History:
         return History.of(self.samples, self.numbers)
+
+    def interval(self) -> float | None:
+        """Between the readings' own times, or else their arrivals."""
+        return replace(self.history(), times=np.array(self.moments)).interval
+
+    def within(self, spans: Iterable[Span]) -> set[int]:
+        pairs = list(zip(self.numbers, self.moments, strict=True))
+        return {number for start, end in spans for number, time in pairs if start <= time <= end}
 
     def provenance(self) -> dict[str, str]:
         start, end = (format_time(round(time, 3)) for time in (self.moments[0], self.moments[-1]))
@@ -63,15 +76,6 @@ def rows_named(text: str, known: Iterable[int]) -> set[int]:
     return rows
 
 
-def rows_within(spans: Iterable[Span], rows: list[int], samples: list[Sample]) -> set[int]:
-    return {
-        row
-        for start, end in spans
-        for row, sample in zip(rows, samples, strict=True)
-        if sample.time is not None and start <= sample.time <= end
-    }
-
-
 def design_of(
     readings: Readings,
     stream: str,
@@ -85,6 +89,10 @@ def design_of(
     inherited = _settings_of(like) if like else {"hold_rate": True}
     target = like and (like.performance.get("arl0_target") or like.performance["arl0"])
     chosen = like.chart if like and not like.phase1.get("why") else "auto"
+    if (interval := readings.interval()) is None and choices.false_alarm_every:
+        raise DesignError(
+            "the readings all came at once and have no times, so give arl0 for the rate"
+        )
     made = _holding_if_it_can(
         lambda inherited: design_from(
             readings.history(),
@@ -94,6 +102,7 @@ def design_of(
             inherited=inherited,
             arl0=choices.arl0 or (target if target and 2 <= float(target) <= MAX_ARL0 else 370),
             every=choices.false_alarm_every,
+            interval=interval,
             guarantee=choices.guarantee,
             exclude=set(exclude),
             exclude_outliers=choices.exclude_outliers,

@@ -114,7 +114,7 @@ class Teacher:
             since=time.time(),
             origin="learned",
             by="spcstream",
-            note=f"Learned from {design.phase1['used']:,} readings.",
+            note=f"After {design.phase1['used']:,} readings.",
         )
         await self._monitoring.put_in_force([Change(version, design)])
 

@@ -24,7 +24,7 @@ Row = dict[str, Any]
 
 _CLOCKS_AGREE = 86400.0  # seconds by which a reading's time may lie after its record's
 _AT_ONCE = 2000  # records
-_KEPT = "stream", "design", "observation", "detail", "reading", "size"
+_KEPT = "stream", "time", "design", "observation", "detail", "reading", "size"
 
 
 @dataclass(frozen=True)
