@@ -65,6 +65,15 @@ def test_a_design_and_the_first_matching_rule_come_first():
     assert "cannot learn" in pattern.reason
 
 
+def test_a_design_for_one_state_leaves_a_patterns_others_and_a_misspelt_state_is_refused():
+    rest, work, own = sprt("*", state="rest"), sprt("*", state="work"), sprt("a", 1, state="work")
+    engine = learning(designs=[rest, work, own])
+    engine.reporter.points = True
+    *points, letter = send(engine, *({"value": 0, "state": s} for s in ("work", "rest", "Rest")))
+    assert [point.design for point in points] == [own.id, rest.id]
+    assert "none for 'Rest'" in letter.reason
+
+
 def test_a_design_or_a_reset_frees_a_place():
     engine = learning(most_streams=2)
 

@@ -19,6 +19,7 @@ from spcstream.messages.versions import (
     Who,
     described,
     in_force,
+    is_from_the_feed,
     to_roll_back_to,
 )
 from spcstream.service import Monitoring
@@ -87,8 +88,7 @@ class Desk:
     async def upload(self, upload: Upload) -> Answer:
         read: Any = Design.from_json if isinstance(upload.design, str) else Design.from_dict
         design = await asyncio.to_thread(read, upload.design)
-        was_previewed = str(design.phase1.get("source")).startswith("readings from ")
-        origin: Origin = "readings" if was_previewed else "uploaded"
+        origin: Origin = "readings" if is_from_the_feed(design) else "uploaded"
         return await self._put(design, "new-normal" if upload.alarm else origin, upload)
 
     async def roll_back(self, pick: Pick) -> Answer:

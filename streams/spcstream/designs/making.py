@@ -16,6 +16,7 @@ from spccharts.errors import FixedLimitsError
 from spccharts.wrappers import class_limits
 from spcstream.design_choices import MOST_READINGS, Choices
 from spcstream.messages.times import Span, format_time
+from spcstream.messages.versions import FROM_THE_FEED
 from spcstream.store.blocks import Row
 
 # They say what is watched, and not where the process stood.
@@ -52,7 +53,7 @@ class Readings:
     def provenance(self) -> dict[str, str]:
         start, end = (format_time(round(time, 3)) for time in (self.moments[0], self.moments[-1]))
         rows = f"{self.numbers[0]}:{self.numbers[-1]}"
-        return {"source": f"readings from {start} to {end}", "rows": rows}
+        return {"source": f"{FROM_THE_FEED} {start} to {end}", "rows": rows}
 
 
 def measure_of(reading: Any) -> Measure:

@@ -1,6 +1,6 @@
 """The designs in force. Streams whose charts are alike share one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Self
 from weakref import WeakValueDictionary
@@ -9,6 +9,7 @@ from spccharts import Design, SampleError
 from spccharts.contract.alarming import Alarming
 from spccharts.contract.chart import Chart
 from spccharts.contract.samples import Measure
+from spcstream.messages.versions import is_from_the_feed
 
 LEARNING = "learning"  # the kind of what stands in for a design, and the start of its id
 
@@ -34,6 +35,7 @@ class ActiveDesign:
     rules: Alarming | None
     jump: float | None  # these two are from the rules, which are slow to look into
     held_arl0: float | None
+    is_from_the_feed: bool = False
 
     @classmethod
     def of(cls, design: Design) -> Self:
@@ -59,6 +61,7 @@ class ActiveDesign:
             rules=rules,
             jump=rules.jump if rules else None,
             held_arl0=rules.held_arl0 if rules else None,
+            is_from_the_feed=is_from_the_feed(design),
         )
 
 
@@ -95,20 +98,24 @@ class Catalog:
         return self._designs.get(name)
 
     def find(self, stream: str, state: str | None) -> ActiveDesign:
-        """The design for this state, else the one for any state, else the stream's only one."""
-        designs = self.designs_of(stream) or self._by_prefix(stream)
-        if active := designs.get(state) or designs.get(None):
-            return active
-        if state is None and len(designs) == 1:
-            return next(iter(designs.values()))
-        states = ", ".join(sorted(map(str, designs)))
+        """By the closest name that has one: the design for this state, for any, or its only one."""
+        for designs in self.serving(stream):
+            if active := designs.get(state) or designs.get(None):
+                return active
+            if state is None and len(designs) == 1:
+                return next(iter(designs.values()))
+        if not (states := {str(each) for designs in self.serving(stream) for each in designs}):
+            raise SampleError(f"stream {stream!r} has no design", "stream")
         which = "no state is known yet" if state is None else f"none for {state!r}"
         raise SampleError(
-            f"stream {stream!r} has designs for the states {states}, and {which}", "state"
+            f"stream {stream!r} has designs for the states {', '.join(sorted(states))}, and {which}",
+            "state",
         )
 
-    def _by_prefix(self, stream: str) -> RoomDesigns:
+    def serving(self, stream: str) -> Iterator[RoomDesigns]:
+        """Those of its own name, and then of ever shorter patterns."""
+        if own := self.designs_of(stream):
+            yield own
         for length in self.prefix_lengths:
             if designs := self.designs_of(f"{stream[:length]}*"):
-                return designs
-        raise SampleError(f"stream {stream!r} has no design", "stream")
+                yield designs

@@ -37,6 +37,10 @@ class Engine:
         try:
             return self.catalog.find(stream, room)
         except SampleError:
+            # Or a misspelt room state would end the watch that someone has set up.
+            others = (each for designs in self.catalog.serving(stream) for each in designs.values())
+            if not all(each.is_from_the_feed for each in others):
+                raise
             if not (measure and (active := self.admissions.design_for(stream, room, measure))):
                 raise
             return active

@@ -10,6 +10,8 @@ from spccharts.contract.chart import Parameters
 from spccharts.design_file import MAX_NAME
 from spcstream.messages.times import format_time
 
+FROM_THE_FEED = "readings from"  # how such a design's source begins
+
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME)]
 Who = Annotated[str, Field(max_length=MAX_NAME)]
 Note = Annotated[str, Field(max_length=4000)]
@@ -64,8 +66,13 @@ class Change(NamedTuple):
     design: Design | None  # None withdraws
 
 
+def is_from_the_feed(design: Design) -> bool:
+    """It was made from a running system's readings, and not from a file."""
+    return str(design.phase1.get("source")).startswith(FROM_THE_FEED)
+
+
 def names_serving(stream: str) -> list[str]:
-    """Those that a design for it may have. The first that has any holds."""
+    """Those that a design for it may have. The closest comes first."""
     return [stream, *(f"{stream[:length]}*" for length in range(len(stream), -1, -1))]
 
 
@@ -82,7 +89,9 @@ def timeline(changes: Iterable[Version], stream: str) -> list[Version]:
             own.pop(change.state, None)
         elif not (change.is_first_only and change.state in own):
             own[change.state] = change.id
-        now = next((dict(by_rank[rank]) for rank in sorted(by_rank) if by_rank[rank]), {})
+        now: dict[str | None, str] = {}
+        for rank in sorted(by_rank):
+            now = now if None in now else by_rank[rank] | now
         for state in before | now:
             if before.get(state) != now.get(state):
                 found.append(change.changed(state=state, id=now.get(state)))

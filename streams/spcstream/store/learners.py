@@ -9,6 +9,7 @@ from spcstream.messages.times import parse_time
 from spcstream.messages.versions import Version, in_force
 from spcstream.store import versions
 
+_MOST_STATES = 20  # that one stream learns at once
 _COUNT = """
     UPDATE learners SET readings = readings + ?3, earliest = MIN(earliest, ?4), latest = MAX(latest, ?5)
     WHERE stream = ?1 AND state IS ?2
@@ -42,7 +43,9 @@ def count(database: sqlite3.Connection, points: list[Point], now: float) -> None
             times = [parse_time(p.time) if p.time else now for p in (read[0], read[-1])]
             row = read[0].stream, state, len(read), min(times), max(times)
             # From Kafka, a stream's last points of learning may come after its design.
-            if not database.execute(_COUNT, row).rowcount and not _is_served(database, *row[:2]):
+            if database.execute(_COUNT, row).rowcount or _is_served(database, *row[:2]):
+                continue
+            if len(every(database, [row[0]])) < _MOST_STATES:
                 database.execute(_BEGIN, (*row, read[0].observation))
 
 
