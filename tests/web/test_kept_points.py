@@ -16,6 +16,10 @@ import spccharts
 import spcstream
 from harness.examples import example
 from harness.server import Server, eventually
+from spcstream.store import packing
+from spcstream.store.packing import Packer
+from spcstream.store.points import KeptPoints
+from spcstream.store.schema import connect
 from tests.kafka.plant import START, sprt
 from tests.support import ROOT
 
@@ -137,3 +141,18 @@ def test_a_file_of_release_0_1_is_packed_whole_through_kills_and_a_full_disk(old
         assert_whole()
         eventually(lambda: size_of(tmp_path) < before / 10)
         assert_whole()
+
+
+def test_a_turn_of_packing_that_is_rolled_back_is_done_again(old_file, tmp_path, monkeypatch):
+    monkeypatch.setattr(packing, "_TURN", 0)
+    with closing(connect(tmp_path / "spcstream.sqlite")) as database:
+        packer, turns = Packer(database, retention=1e9), 0
+        while database.execute("BEGIN") and packer.take_turn(in_a_lull=True):
+            if (turns := turns + 1) == 10:
+                database.rollback()
+            else:
+                database.commit()
+                packer.committed()
+    kept = KeptPoints(tmp_path / "spcstream.sqlite")
+    assert turns > 10
+    assert [len(list(kept.points(name))) for name in "xyz"] == [20_000] * 3

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import orjson
 
+from spcstream.engine.catalog import LEARNING
 from spcstream.store import point_log
 from spcstream.store.blocks import moments, table_of
 from spcstream.store.columns import Table, pack, unpack
@@ -31,25 +32,24 @@ class Packer:
         # A block leaves as a whole, so it must not span much of the retention.
         self._longest_span = retention / 4
         self._sweep: Iterator[None] | None = None
+        self._uncommitted: Iterator[None] | None = None
         self._yielded = 0.0
 
     def take_turn(self, *, in_a_lull: bool) -> bool:
-        """Within a transaction. Gives whether there was work; after a failure, call `forget`."""
+        """Within a transaction. Gives whether there was work."""
         # With half as much time as intake has just had, it keeps up with any sender.
         turn = min(max((time.monotonic() - self._yielded) / 2, _TURN), 1) if self._sweep else _TURN
-        self._sweep = self._sweep or self._due(in_a_lull)
-        if self._sweep is None:
-            return False
+        sweep, self._sweep, self._uncommitted = self._sweep or self._due(in_a_lull), None, None
         deadline = time.monotonic() + turn
-        for _ in self._sweep:
+        for _ in sweep or ():
             if time.monotonic() > deadline:
-                self._yielded = time.monotonic()
-                return True
-        self.forget()
-        return True
+                self._uncommitted, self._yielded = sweep, time.monotonic()
+                break
+        return sweep is not None
 
-    def forget(self) -> None:
-        self._sweep = None
+    def committed(self) -> None:
+        """Only then may a sweep go on, since it ends by deleting all that it has passed."""
+        self._sweep = self._uncommitted
 
     def _due(self, in_a_lull: bool) -> Iterator[None] | None:
         execute = self._database.execute
@@ -117,8 +117,9 @@ class Packer:
         for part in _parts(table):
             times = moments(part)
             summary = len(times), part["observation"][-1], float(times.min()), float(times.max())
-            row = stream, *summary, began, arrived, pack(part)
-            execute("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+            is_learned = any(design.startswith(LEARNING) for design in set(part["design"]))
+            row = stream, *summary, began, arrived, is_learned, pack(part)
+            execute("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
 
 def _parts(table: Table) -> Iterator[Table]:

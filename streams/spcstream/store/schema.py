@@ -48,7 +48,7 @@ MIGRATIONS = (
     CREATE TABLE blocks (
         id INTEGER PRIMARY KEY, stream TEXT NOT NULL, points INTEGER NOT NULL,
         observation INTEGER NOT NULL, earliest REAL NOT NULL, latest REAL NOT NULL,
-        began REAL NOT NULL, arrived REAL NOT NULL, content BLOB NOT NULL
+        began REAL NOT NULL, arrived REAL NOT NULL, is_learned INTEGER NOT NULL, content BLOB NOT NULL
     );
     CREATE INDEX blocks_by_stream ON blocks (stream);
     CREATE INDEX blocks_by_time ON blocks (stream, latest, earliest);

@@ -19,9 +19,9 @@ _AFTER_A_FAILURE = 10.0
 _ROWS_AT_ONCE, _BLOCKS_AT_ONCE, _PAGES_AT_ONCE = 20_000, 500, 2000
 _EXPIRED_BLOCKS = f"""
     DELETE FROM blocks WHERE id IN (
-        SELECT id FROM blocks WHERE arrived < ? AND NOT EXISTS (
+        SELECT id FROM blocks WHERE arrived < ? AND NOT (is_learned AND EXISTS (
             SELECT 1 FROM learners WHERE learners.stream = blocks.stream AND kept_from <= observation
-        ) LIMIT {_BLOCKS_AT_ONCE}
+        )) LIMIT {_BLOCKS_AT_ONCE}
     )
 """
 
@@ -43,16 +43,17 @@ class Upkeep:
 
     async def tidy(self, *, in_a_lull: bool) -> bool:
         """All that is due, in short turns between which intake goes on. False if the disk refused."""
-        store = self._store
+        store, packer = self._store, self._packer
         try:
             await self._prune_if_due()
-            while await store.write(partial(self._packer.take_turn, in_a_lull=in_a_lull)):
+            while await store.write(
+                partial(packer.take_turn, in_a_lull=in_a_lull), packer.committed
+            ):
                 in_a_lull = in_a_lull and self._logged == await store.outside(self._count)
                 await self._prune_if_due()
             while await store.outside(partial(self._give_back_space, in_a_lull)):
                 pass
         except StorageError as error:
-            self._packer.forget()
             log.error("%s; no point is lost, and tidying will be tried again", error)
             return False
         return True
