@@ -61,7 +61,9 @@ class Service:
         def work() -> None:
             self._unsaved_designs = True
             for version, design in changes:
-                if self._store.add_version(version, design, in_trail=not at_start):
+                if self._store.add_version(
+                    version, design, trail="unless first" if at_start else "always"
+                ):
                     _activate(self._engine.catalog, version, design)
                     if version.takes_over_at_once:
                         self._save(partial(take_over, self._engine, version.stream, version.since))

@@ -13,7 +13,7 @@ from spcstream.cli.output import printable
 from spcstream.messages.times import format_time
 from spcstream.store import keys as stored
 from spcstream.store.keys import Key, Role
-from spcstream.store.schema import FILE_NAME, connect
+from spcstream.store.schema import FILE_NAME, connect, is_of_an_earlier_release
 
 
 def keys(
@@ -30,6 +30,10 @@ def keys(
     if action != "add" and not (data / FILE_NAME).is_file():
         raise InputError(f"{data} holds no {FILE_NAME}; give the folder that `serve --data` uses")
     try:
+        if is_of_an_earlier_release(data / FILE_NAME):
+            raise InputError(
+                f"{data} is of an earlier release; back it up, and serve it once first"
+            )
         with closing(connect(data / FILE_NAME)) as database:
             if role:
                 print(stored.add(database, name, role))

@@ -1,6 +1,7 @@
 """Writing orders and their marks to the commands topic, and keeping a worker's ledger current."""
 
 import logging
+import math
 import time
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager, suppress
@@ -83,15 +84,23 @@ async def open_control(settings: Settings) -> AsyncIterator[Control]:
         yield Control(names, writer, probe)
 
 
-async def changes_so_far(settings: Settings) -> list[Change]:
-    names, changes, relayed = await prepare_topics(settings), [], -1
-    async with open_tail(settings.kafka, names.commands) as tail:
+async def orders_so_far(settings: Settings) -> AsyncIterator[tuple[Any, dict[str, Any]]]:
+    """Each record of the commands topic that is a JSON object, with that object."""
+    async with open_tail(settings.kafka, (await prepare_topics(settings)).commands) as tail:
         async for each in tail.to_end():
-            with suppress(ValueError, LookupError, TypeError, AttributeError):  # as the ledger does
-                content = orjson.loads(each.value or b"")
-                if "design" in content and content.get("relayed", relayed + 1) > relayed:
-                    relayed = content.get("relayed", relayed)
-                    changes.append(change_in(content, each.timestamp / 1000))
+            with suppress(orjson.JSONDecodeError):
+                if isinstance(content := orjson.loads(each.value or b""), dict):
+                    yield each, content
+
+
+async def changes_so_far(settings: Settings, before: float = math.inf) -> list[Change]:
+    changes, relayed = [], -1
+    async for each, content in orders_so_far(settings):
+        with suppress(ValueError, LookupError, TypeError, AttributeError):  # as the ledger does
+            is_new = content.get("relayed", relayed + 1) > relayed
+            if "design" in content and is_new and each.offset < before:
+                relayed = content.get("relayed", relayed)
+                changes.append(change_in(content, each.timestamp / 1000))
     return changes
 
 

@@ -10,13 +10,13 @@ from typing import TypeVar
 import msgspec
 import orjson
 
-from spccharts import Design, InputError
+from spccharts import Design
 from spcstream.engine.commands import Command
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.messages.versions import Version
 from spcstream.store import learners, point_log, versions
-from spcstream.store.schema import FILE_NAME, connect
+from spcstream.store.schema import FILE_NAME, connect, lock
 
 Result = TypeVar("Result")
 
@@ -38,12 +38,8 @@ class StorageError(Exception):
 class Store:
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
+        self._lock = lock(folder)  # first, so that no file is migrated under another server
         self.database = connect(self.path)
-        self._lock = sqlite3.connect(folder / "lock", timeout=0, check_same_thread=False)
-        try:
-            self._lock.execute("BEGIN EXCLUSIVE")  # the system releases it however the process ends
-        except sqlite3.OperationalError:
-            raise InputError(f"another server is using {folder}") from None
         self._thread = ThreadPoolExecutor(1)
 
     async def write(
@@ -84,10 +80,10 @@ class Store:
         self._lock.close()
 
     def add_version(
-        self, version: Version, design: Design | None, *, in_trail: bool = True
+        self, version: Version, design: Design | None, *, trail: versions.Trail = "always"
     ) -> bool:
         """Whether it is in force."""
-        if is_added := versions.add(self.database, version, design, in_trail=in_trail):
+        if is_added := versions.add(self.database, version, design, trail=trail):
             learners.end_by(self.database, version)
         return is_added
 

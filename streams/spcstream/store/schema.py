@@ -1,6 +1,7 @@
 """The SQLite file. Its version is the number of migrations applied; released ones never change."""
 
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 from spccharts import InputError
@@ -110,3 +111,24 @@ def connect(path: Path) -> sqlite3.Connection:
 def open_to_read(path: Path) -> sqlite3.Connection:
     """Readers do not wait for the writer."""
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
+
+
+def lock(folder: Path) -> sqlite3.Connection:
+    """It holds until it is closed, or the process ends in whatever way."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        held = sqlite3.connect(folder / "lock", timeout=0, check_same_thread=False)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(f"cannot open {folder / FILE_NAME}: {error}") from None
+    try:
+        held.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError:
+        raise InputError(f"another server is using {folder}") from None
+    return held
+
+
+def is_of_an_earlier_release(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with closing(open_to_read(path)) as database:
+        return bool(0 < database.execute("PRAGMA user_version").fetchone()[0] < len(MIGRATIONS))

@@ -2,18 +2,26 @@
 
 import sqlite3
 from collections.abc import Iterator
+from typing import Literal
 
 import orjson
 
 from spccharts import Design
-from spcstream.messages.versions import Version, names_serving, timeline
+from spcstream.messages.versions import Change, Version, names_serving, timeline
+
+Trail = Literal["always", "unless first", "never"]
 
 _COLUMNS = "stream", "state", "id", "since", "origin", "by", "note"
+_GUESSED = "origin = 'folder' AND note = 'From before the upgrade.'"
 _SELECT = f"SELECT {', '.join(f'[{name}]' for name in _COLUMNS)} FROM versions"
 
 
 def add(
-    database: sqlite3.Connection, version: Version, design: Design | None, *, in_trail: bool = True
+    database: sqlite3.Connection,
+    version: Version,
+    design: Design | None,
+    *,
+    trail: Trail = "always",
 ) -> bool:
     """False, and nothing is kept, if it counts only as a first design and is not the first."""
     query = "SELECT id FROM versions WHERE stream = ? AND state IS ? ORDER BY seq DESC LIMIT 1"
@@ -25,7 +33,7 @@ def add(
     row = [getattr(version, name) for name in _COLUMNS]
     if present != version.id or version.origin == "folder":  # what the folder gave is looked up
         database.execute("INSERT INTO versions VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)
-    if present != version.id and (in_trail or present):
+    if present != version.id and (trail == "always" or (present and trail == "unless first")):
         entry = orjson.dumps(version.trail_entry())
         database.execute("INSERT INTO trail VALUES (NULL, ?, ?)", (version.stream, entry))
     if design and not version.stream.endswith("*"):
@@ -57,3 +65,14 @@ def latest(database: sqlite3.Connection, origin: str | None = None) -> list[Vers
 
 def _versions(rows: sqlite3.Cursor) -> Iterator[Version]:
     return (Version.model_construct(**dict(zip(_COLUMNS, row, strict=True))) for row in rows)
+
+
+def has_guesses(database: sqlite3.Connection) -> bool:
+    """Those of the migration from release 0.1."""
+    return bool(database.execute(f"SELECT 1 FROM versions WHERE seq = 1 AND {_GUESSED}").fetchall())
+
+
+def replace_guesses(database: sqlite3.Connection, known: list[Change]) -> None:
+    database.execute(f"DELETE FROM versions WHERE {_GUESSED}")
+    for version, each in known:
+        add(database, version, each, trail="never")

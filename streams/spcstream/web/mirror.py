@@ -11,11 +11,12 @@ from aiokafka import TopicPartition
 
 from spcstream.engine.commands import Command
 from spcstream.kafka.clients import open_consumer
-from spcstream.kafka.control import Control
+from spcstream.kafka.control import Control, changes_so_far
 from spcstream.kafka.ledger import change_in, change_record
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.messages.versions import Change, Version, in_force
 from spcstream.settings import Settings
+from spcstream.store import versions
 from spcstream.store.database import Store
 from spcstream.store.queries import Queries
 
@@ -60,6 +61,10 @@ class Mirror:
     async def follow(self) -> None:
         """Offsets are saved with what they brought, so a restart neither skips nor repeats."""
         cursors = await self._store.write(self._store.cursors)
+        if await self._store.outside(partial(versions.has_guesses, self._store.database)):
+            copied = cursors.get(_cursor(TopicPartition(self._names.commands, 0)), 0)
+            known = await changes_so_far(self._settings, copied)
+            await self._store.write(partial(versions.replace_guesses, self._store.database, known))
         topics = (self._names.commands, *self._kinds)
         async with open_consumer(
             self._settings.kafka, *topics, auto_offset_reset="earliest"
