@@ -107,6 +107,12 @@ class Rule(Choices):
     shared_budget: bool | Annotated[int, Field(ge=1)] = False
     approve: bool = False  # a person must, before the design is in force
 
+    @model_validator(mode="after")
+    def _for_every_state(self) -> "Rule":
+        if "state" in self.settings:
+            raise ValueError("a rule takes no state, since each room state learns by itself")
+        return self
+
     @cached_property
     def length(self) -> int | Period | None:
         return parse_length(USUAL_LEARNING if self.learn is None else self.learn)

@@ -101,7 +101,7 @@ class Live:
                     stream, state, source, self._zoned, read.samples, read.numbers
                 )
                 history.left_out = read.within(self._left_out)
-                if any(sample.data is not None for sample in read.samples):
+                if read.measure:
                     history.interval = read.interval()
                 histories.append(history)
         return histories

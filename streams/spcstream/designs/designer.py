@@ -14,11 +14,15 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from spccharts import DesignError, InputError
+from spccharts import InputError
 
 _LENGTH = struct.Struct("<Q")
 _IDLE_SECONDS = 60
 _LONGEST_JOB = 900  # seconds
+
+
+class JobError(InputError):
+    """The process gave no answer, which may be no fault of the job."""
 
 
 class Designer:
@@ -39,7 +43,7 @@ class Designer:
                 self.close()
                 if isinstance(error, OSError | EOFError):
                     cause = "took too long" if isinstance(error, TimeoutError) else "ended early"
-                    raise DesignError(f"designing {cause}; try fewer readings") from None
+                    raise JobError(f"designing {cause}; perhaps the history is too long") from None
                 raise
             self._idle = asyncio.get_running_loop().call_later(_IDLE_SECONDS, self.close)
         if isinstance(result, InputError):

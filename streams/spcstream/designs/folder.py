@@ -47,7 +47,7 @@ class DesignsFolder:
                 changes = await asyncio.to_thread(lambda: changes_by(self._load(), queries))
                 await service.put_in_force(changes)
                 self._taken, self.problem = seen, None
-            except (InputError, StorageError) as error:
+            except (InputError, StorageError, OSError) as error:
                 if str(error) != self.problem:
                     log.error("The designs in force stay as they are: %s", error)
                 self._taken = seen if isinstance(error, InputError) else self._taken
@@ -82,7 +82,12 @@ def changes_by(designs: list[Design], queries: Queries) -> list[Change]:
     # A folder that is empty has more likely gone missing than been emptied.
     gone = (v for v in present if designs and (v.stream, v.state) not in offered)
     return changes + [
-        Change(version.changed(id=None, since=now, by="", note="Its file was removed."), None)
+        Change(
+            version.changed(
+                id=None, since=now, origin="folder", by="", note="Its file was removed."
+            ),
+            None,
+        )
         for version in gone
-        if version.id and version.origin == "folder"
+        if version.id and version.id == given.get((version.stream, version.state))
     ]

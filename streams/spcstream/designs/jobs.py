@@ -11,7 +11,7 @@ from spccharts import Design, DesignError, InputError
 from spccharts.designing.phase1.study import Study
 from spccharts.wrappers.learning import settings_for
 from spcstream.design_choices import FEWEST, MOST_READINGS, DesignRequest, Period, Rule
-from spcstream.designs.making import Readings, design_of, measure_of, rows_named
+from spcstream.designs.making import Readings, design_of, rows_named
 from spcstream.designs.trial import trial
 from spcstream.engine.catalog import LEARNING
 from spcstream.messages.times import Span
@@ -47,16 +47,12 @@ def propose(
     stream, state = request.stream, request.state
     points, latest = source.stretch(stream, request.span, first, _RECENT)
     readings = Readings(_in_state(points, state, path))
-    if not any(sample.data is not None for sample in readings.samples):
+    if readings.measure is None:
         raise InputError(f"no readings of {stream!r} are kept for that stretch of time")
-    if len(readings.samples) > MOST_READINGS:
-        raise InputError(f"that stretch has over {MOST_READINGS:,} readings; choose a shorter one")
     rows = rows_named(request.exclude_rows, readings.numbers)
     rows |= readings.within(part.span for part in request.exclude)
     if like is None:  # a rule's settings are for streams of any kind
-        request = request.changed(
-            settings=settings_for(readings.history().measure, request.settings)
-        )
+        request = request.changed(settings=settings_for(readings.measure, request.settings))
     design = design_of(readings, stream, state, request, like=like, exclude=rows)
     recent = Readings(_in_state(latest, state, path))
     return Proposal(design, *trial(design, readings, recent, with_report=request.report))
@@ -79,7 +75,7 @@ def learn(learner: Learner, rule: Rule, path: Path) -> Lesson:
     if learner.failure is None:
         points: Iterable[Row] = kept.points(learner.stream, Span(), learner.first)
     else:
-        points = kept.latest(learner.stream, max(_MOST_RETRIED, learner.due))[::-1]
+        points = kept.backwards(learner.stream)
     own = (
         point
         for point in points
@@ -92,7 +88,11 @@ def learn(learner: Learner, rule: Rule, path: Path) -> Lesson:
         missing = (1 / max(share, 0.1) - 1) * max(len(window), FEWEST)
         return Lesson(due=learner.readings + max(1, int(missing)), failure=learner.failure)
     # After a failure, the latest readings may be sounder, and else more of them may be enough.
-    tries = [window] if learner.failure is None else [window[::-1], [*window, *own][::-1]]
+    tries = (
+        [window]
+        if learner.failure is None
+        else [window[::-1], [*window, *islice(own, max(_MOST_RETRIED - len(window), 0))][::-1]]
+    )
     for history in tries:
         try:
             return Lesson(_learned(history, learner, rule))
@@ -127,11 +127,8 @@ def _with_readings(points: list[Row]) -> int:
 
 
 def _learned(points: list[Row], learner: Learner, rule: Rule) -> Design:
-    measure = measure_of(next(p["reading"] for p in reversed(points) if p["reading"] is not None))
-    readings = Readings(
-        p for p in points if p["reading"] is None or measure_of(p["reading"]) == measure
-    )
-    rule = rule.changed(settings=settings_for(measure, rule.settings))
+    readings = Readings(points)
+    rule = rule.changed(settings=settings_for(readings.measure or "value", rule.settings))
     make = partial(design_of, readings, learner.stream, learner.state)
     design = make(rule)
     # Nobody is there to act on the note, and a missing-value code must not blind the chart.
@@ -154,4 +151,7 @@ def _in_state(points: Iterable[Row], state: str | None, path: Path) -> Iterable[
         judge = design(point["design"])
         return judge.state if judge else (point["detail"] or {}).get("state")
 
+    points = list(islice(points, 2 * MOST_READINGS))
+    if not any(map(state_of, points)):  # a stream's only design serves it without one
+        return points
     return (point for point in points if state_of(point) == state)

@@ -1,9 +1,9 @@
 """A design from a stream's points, in the manner of the design that it is to replace."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -24,20 +24,28 @@ _OF_THE_CHART = "side", "edges", "names", "rules", "spread", "lot_size", "r", "s
 
 
 class Readings:
-    """Those of one stream in one room state, in order. Gaps are among them."""
+    """Those of one stream in one room state, in order, with gaps. A stray measure is left out."""
 
     def __init__(self, points: Iterable[Row]) -> None:
-        self.samples: list[Sample] = []
-        self.numbers: list[int] = []
-        self.moments: list[float] = []
-        for point in islice(points, MOST_READINGS + 1):
+        kept = []
+        for point in points:
             if point["size"] is not None:  # release 0.1 kept no readings
                 reading, moment = point["reading"], point["moment"]
                 # Arrival is no time for a model, since the chart will not be given it.
-                time = moment if point["time"] else None
-                self.samples.append(Sample(measure_of(reading), reading, point["size"], time))
-                self.numbers.append(point["observation"])
-                self.moments.append(moment)
+                sample = Sample(
+                    measure_of(reading), reading, point["size"], point["time"] and moment
+                )
+                kept.append((sample, point["observation"], moment))
+            if len(kept) > MOST_READINGS:
+                raise InputError(
+                    f"that stretch has over {MOST_READINGS:,} readings; choose a shorter one"
+                )
+        measures = Counter(sample.measure for sample, _, _ in kept if sample.data is not None)
+        self.measure = max(measures, key=measures.__getitem__, default=None)
+        kept = [each for each in kept if each[0].data is None or each[0].measure == self.measure]
+        self.samples: list[Sample] = [sample for sample, _, _ in kept]
+        self.numbers: list[int] = [number for _, number, _ in kept]
+        self.moments: list[float] = [moment for _, _, moment in kept]
 
     def history(self) -> History:
         return History.of(self.samples, self.numbers)
@@ -99,7 +107,7 @@ def design_of(
             readings.history(),
             stream=stream,
             chart=choices.chart or chosen,
-            settings={"state": state, **choices.settings},
+            settings={**choices.settings, "state": state},
             inherited=inherited,
             arl0=choices.arl0 or (target if target and 2 <= float(target) <= MAX_ARL0 else 370),
             every=choices.false_alarm_every,

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections import Counter
 from contextlib import closing
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,7 @@ from aiokafka.errors import KafkaError
 
 from spccharts import Design, DesignError, InputError
 from spcstream.design_choices import Learning, Rule
-from spcstream.designs.designer import Designer
+from spcstream.designs.designer import Designer, JobError
 from spcstream.designs.standing import progress
 from spcstream.messages.versions import Change, Version
 from spcstream.service import Monitoring
@@ -26,6 +27,8 @@ log = logging.getLogger(__name__)
 
 _LOOK_EVERY = 0.5  # seconds, or ten times as long as looking takes
 _AFTER_A_FAULT = 10.0
+_TRIES = 3
+_MOST_ARL0 = 1e10
 
 
 def check_rules(learning: Learning) -> None:
@@ -48,7 +51,7 @@ def with_budget_shared(rule: Rule, learning: Learning, queries: Queries) -> Rule
         sharers = max(1, sum(learning.rule_for(name) is rule for name in queries.names()))
     if rule.false_alarm_every:
         return rule.changed(false_alarm_every=rule.false_alarm_every * sharers)
-    return rule.changed(arl0=(rule.arl0 or 370) * sharers)
+    return rule.changed(arl0=min((rule.arl0 or 370) * sharers, _MOST_ARL0))
 
 
 class Teacher:
@@ -56,7 +59,7 @@ class Teacher:
 
     def __init__(self, learning: Learning, store: Store, monitoring: Monitoring) -> None:
         self._learning, self._store, self._monitoring = learning, store, monitoring
-        self._queries = Queries(store.path)
+        self._queries, self._breakdowns = Queries(store.path), Counter[str]()
 
     async def run(self) -> None:
         with closing(Designer()) as designer:
@@ -88,6 +91,9 @@ class Teacher:
             try:
                 lesson: Lesson = await designer.run("learn", learner, rule, self._store.path)
             except InputError as error:
+                self._breakdowns[stream] += 1
+                if isinstance(error, JobError) and self._breakdowns[stream] < _TRIES:
+                    raise
                 await self._note(learner, due=2 * learner.readings, failure=str(error))
                 continue
             if lesson.design:

@@ -4,13 +4,16 @@ import asyncio
 import time
 from collections import defaultdict, deque
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 from spcstream.engine.catalog import Catalog
+from spcstream.engine.commands import Command
 from spcstream.engine.core import MAX_STREAMS, Engine
 from spcstream.engine.learning import Admission, Admissions
 from spcstream.kafka.clients import open_tail
+from spcstream.kafka.control import orders_so_far
 from spcstream.kafka.partition import gather
 from spcstream.kafka.topics import prepare_topics
 from spcstream.messages.events import Point
@@ -24,7 +27,7 @@ Row = dict[str, Any]
 
 _CLOCKS_AGREE = 86400.0  # seconds by which a reading's time may lie after its record's
 _AT_ONCE = 2000  # records
-_KEPT = "stream", "time", "design", "observation", "detail", "reading", "size"
+_KEPT = "stream", "time", "design", "observation", "reading", "size"
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ class KafkaReadings:
     async def _points(self, pattern: str, start: float) -> AsyncIterator[Row]:
         engine = Engine(Catalog())
         engine.admissions = Admissions(rules=(Admission(stream="*"),), most_streams=MAX_STREAMS)
-        since = start - _CLOCKS_AGREE
+        since, switches = start - _CLOCKS_AGREE, await self._switches(pattern)
         for topic in (await prepare_topics(self.settings)).changelogs:
             async with open_tail(self.settings.kafka, topic) as tail:
                 if 0 < since < time.time():
@@ -68,14 +71,43 @@ class KafkaReadings:
                     records.append(record)
                     if len(records) == _AT_ONCE:
                         for point in _judged(
-                            engine, records, pattern, self.settings.mapping_of(topic)
+                            engine, records, pattern, self.settings.mapping_of(topic), switches
                         ):
                             yield point
-                for point in _judged(engine, records, pattern, self.settings.mapping_of(topic)):
+                for point in _judged(
+                    engine, records, pattern, self.settings.mapping_of(topic), switches
+                ):
                     yield point
 
+    async def _switches(self, pattern: str) -> "_Switches":
+        found = _Switches()
+        async for _, content in orders_so_far(self.settings):
+            with suppress(ValueError, LookupError):
+                command = Command.model_validate(content["command"])
+                if command.action == "switch" and matches(command.stream, pattern):
+                    found.waiting[command.stream].append(command)
+        return found
 
-def _judged(engine: Engine, records: list[Any], pattern: str, mapping: Mapping | None) -> list[Row]:
+
+class _Switches:
+    """Room states that came by command. Each holds from its time until a reading names another."""
+
+    def __init__(self) -> None:
+        self.waiting: defaultdict[str, deque[Command]] = defaultdict(deque)
+        self._states: dict[str, tuple[str | None, str | None]] = {}  # as named, and as it holds
+
+    def state_at(self, point: Point, arrived: float) -> str | None:
+        named = (point.detail or {}).get("state")
+        before, state = self._states.get(point.stream, (None, None))
+        while (waiting := self.waiting[point.stream]) and waiting[0].time <= arrived:
+            state = waiting.popleft().state
+        self._states[point.stream] = named, state if named == before else named
+        return self._states[point.stream][1]
+
+
+def _judged(
+    engine: Engine, records: list[Any], pattern: str, mapping: Mapping | None, switches: _Switches
+) -> list[Row]:
     """It empties `records`. What a worker would refuse is no history."""
     points = []
     while records:
@@ -84,11 +116,9 @@ def _judged(engine: Engine, records: list[Any], pattern: str, mapping: Mapping |
             [run for run in batch.runs if matches(run.stream, pattern)]
         ):
             if isinstance(event, Point):
-                moment = (
-                    parse_time(event.time) if event.time else arrivals[place // MAX_OBSERVATIONS]
-                )
-                points.append(
-                    {name: getattr(event, name) for name in _KEPT} | {"moment": moment or 0.0}
-                )
+                arrived = arrivals[place // MAX_OBSERVATIONS] or 0.0
+                moment = parse_time(event.time) if event.time else arrived
+                placed = {"moment": moment, "detail": {"state": switches.state_at(event, arrived)}}
+                points.append({name: getattr(event, name) for name in _KEPT} | placed)
         del records[: len(batch.records)]
     return points

@@ -38,8 +38,11 @@ class KeptPoints:
 
     def latest(self, stream: str, most: int, span: Span = _ALWAYS) -> list[Row]:
         """In order of arrival."""
-        parts = map(reversed, self._parts(stream, span, 0, backwards=True))
-        return list(islice(chain.from_iterable(parts), most))[::-1]
+        return list(islice(self.backwards(stream, span), most))[::-1]
+
+    def backwards(self, stream: str, span: Span = _ALWAYS) -> Iterator[Row]:
+        for part in self._parts(stream, span, 0, backwards=True):
+            yield from reversed(part)
 
     def stretch(
         self, stream: str, span: Span, first: int, recent: int
