@@ -4,6 +4,7 @@ import random
 from datetime import datetime
 from itertools import pairwise
 
+import msgspec
 import orjson
 import pytest
 from hypothesis import given, settings
@@ -68,7 +69,7 @@ def judged(records, cuts):
         for number in range(start, stop):
             batch.add_record(records[number], arrived=float(number))
         events += batch.judge(engine, lambda number, start=start: {"offset": start + number})
-    state = orjson.dumps(dict(sorted(engine.states.items())))
+    state = msgspec.json.encode(dict(sorted(engine.states.items())))
     return events, (state, engine.judged, engine.duplicates)
 
 

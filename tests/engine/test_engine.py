@@ -1,3 +1,4 @@
+import msgspec
 import orjson
 import pytest
 from hypothesis import given, settings
@@ -129,12 +130,12 @@ def engine():
 def test_bad_input_becomes_a_dead_letter_and_changes_nothing(record, reason):
     running = engine()
     feed(running, b'{"stream": "a", "value": 2}', dict)
-    before = orjson.dumps(running.states)
+    before = msgspec.json.encode(running.states)
     (letter,) = feed(running, record, lambda: {"offset": 5})
     assert reason in letter.reason
     assert letter.origin == {"offset": 5}
     assert letter.record.encode() == record or not record.isascii()
-    assert orjson.dumps(running.states) == before
+    assert msgspec.json.encode(running.states) == before
 
 
 def test_one_bad_observation_in_a_list_spares_the_others():

@@ -1,5 +1,6 @@
 """Commands, silence, duplicates, late data, packed records and foreign JSON."""
 
+import msgspec
 import numpy as np
 import orjson
 import pytest
@@ -229,4 +230,4 @@ def test_no_packed_or_foreign_record_raises(message, mapping):
     assert all(
         isinstance(event, AlarmEvent | DeadLetter | Point) and event.to_json() for event in events
     )
-    assert orjson.dumps(engine.states)
+    assert msgspec.json.encode(engine.states)

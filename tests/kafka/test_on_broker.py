@@ -2,13 +2,13 @@
 
 import time
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from urllib.request import urlopen
 
 import orjson
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import NewTopic, RecordsToDelete
+from msgspec.structs import replace
 
 import spcstream
 from harness.cluster import PATIENCE, Cluster

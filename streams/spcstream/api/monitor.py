@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import msgspec
 import orjson
 
 from spccharts import Design, InputError, SampleError
@@ -63,7 +64,7 @@ class Monitor:
 
     def snapshot(self) -> bytes:
         """The state of every stream, as JSON for `restore`. It names designs but holds none."""
-        return orjson.dumps({"format": SNAPSHOT_FORMAT, "streams": self._engine.states})
+        return msgspec.json.encode({"format": SNAPSHOT_FORMAT, "streams": self._engine.states})
 
     def restore(self, snapshot: bytes) -> None:
         """Go on from a snapshot. A stream whose design has changed starts afresh."""

@@ -1,8 +1,9 @@
 """Everything the engine remembers about one stream."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any, Self
+
+from msgspec import Struct
 
 from spccharts.contract.chart import State
 from spccharts.contract.fields import format_duration
@@ -17,14 +18,13 @@ from spcstream.messages.events import AlarmEvent
 _LONG_RUN = 100  # from here, a count that starts again is likelier a reboot than a retry
 
 
-@dataclass(slots=True)
-class StreamState:
-    """It is saved as JSON, and `from_dict` restores it. New fields need defaults."""
+class StreamState(Struct, omit_defaults=True):
+    """msgspec saves it, less what is at its default, and `from_dict` restores it."""
 
     design: str
     chart: State
     observations: int = 0
-    alarms: OpenAlarms = field(default_factory=dict)
+    alarms: OpenAlarms = {}
     state: str | None = None  # of the room
     time: float | None = None  # the latest that an observation has had
     arrived: float | None = None  # by the clock, for the latest observation
@@ -95,6 +95,8 @@ class StreamState:
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        alarms = {cause: OpenAlarm.from_dict(alarm) for cause, alarm in saved["alarms"].items()}
+        alarms = {
+            cause: OpenAlarm.from_dict(alarm) for cause, alarm in saved.get("alarms", {}).items()
+        }
         widening = Widening(**saved["widening"]) if saved.get("widening") else None
         return cls(**{**saved, "alarms": alarms, "widening": widening})
