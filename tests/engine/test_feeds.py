@@ -100,6 +100,43 @@ def test_without_times_only_a_count_that_starts_again_is_a_restart():
     assert (engine.judged, engine.duplicates) == (5, 3)
 
 
+@pytest.mark.parametrize(
+    "sent",
+    [
+        [(48, None), (49, None), (50, None), (1, None), (2, None), (3, None)],
+        [(1, None), (2, None), (3, None), (1, None), (2, None), (1, None)],
+        [(65530, None), (65533, None), (2, None), (3, None)],
+        [(500, 1e9), (501, 2e9), (502, 1e9 + 2), (0, 1e9 + 3), (1, 1e9 + 4)],
+        [(0, 1e9), (501, 2e9), (502, 1e9 + 2), (30, 1e9 + 3), (31, 1e9 + 4)],
+        [(0, 1e9), (1, 1e9 + 1), (2, 2e9), (0, 1e9 + 3), (1, 1e9 + 4)],
+        [(1, 1e9), (2, 1e9 + 1), (1, 5), (2, 6), (1, 5), (2, 6)],
+    ],
+    ids=["reboot", "same start", "wrap", "wild time", "wild, late start", "wild last", "clock too"],
+)
+@pytest.mark.parametrize("late_after", [None, "1h"])
+def test_restarts_wraps_and_a_wild_time_cost_no_reading_and_resends_still_count_once(
+    sent, late_after
+):
+    engine = engine_for(sprt(late_after=late_after))
+    messages = [{"seq": seq, "time": time, "value": n / 100} for n, (seq, time) in enumerate(sent)]
+    assert send(engine, *messages, messages[-1]) == []
+    assert (engine.judged, engine.duplicates) == (len(sent), 1)
+
+
+@pytest.mark.parametrize("place", range(4))
+@pytest.mark.parametrize("wild", [2e9, 1e9 + 7200])
+def test_one_wild_time_makes_no_later_reading_late_and_hides_no_pause(place, wild):
+    engine, times = (
+        engine_for(sprt(late_after="1h", no_data_after="2h")),
+        [1e9 + n for n in range(5)],
+    )
+    times[place] = wild if place else 2e9
+    events = send(engine, *({"time": time, "value": 0} for time in times))
+    assert (engine.judged, any(isinstance(event, DeadLetter) for event in events)) == (5, False)
+    assert "older" in send(engine, {"time": 1e9 - 7200, "value": 0})[0].reason
+    assert send(engine, {"time": 1e9 + 9000, "value": 0})[0].cause == "no-data"
+
+
 @pytest.mark.parametrize(("late_after", "refused"), [(None, []), ("1min", [DeadLetter])])
 def test_late_observations_count_unless_the_design_sets_a_limit(late_after, refused):
     engine = engine_for(sprt(late_after=late_after))

@@ -9,19 +9,22 @@ from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent, Event
 
+_VAST = 30 * 86400  # seconds
+_NEVER = -1e12  # before any time
 
-def on_arrival(run: StreamRun, known: StreamState, active: ActiveDesign) -> list[Event]:
+
+class LateError(SampleError):
+    """An observation that lies further behind than its design allows."""
+
+
+def on_arrival(
+    run: StreamRun, known: StreamState, active: ActiveDesign, restarts: bool
+) -> list[Event]:
     """For a run's first observation. A SampleError leaves everything as it was."""
     events: list[Event] = []
     time, now = run.times[0], Moment(run.stream, known.observations + 1, run.times[0])
-    if (
-        active.late_after
-        and time is not None
-        and known.time is not None
-        and known.time - time > active.late_after
-    ):
-        late = format_duration(known.time - time)
-        raise SampleError(f"it is {late} older than the stream's latest observation", "time")
+    if active.minds_times and time is not None:
+        _place_in_time(time, known, active, restarts)
     is_empty = run.data[0] is None and active.rules is not None and active.rules.no_data
     since = known.read if known.gaps and known.read is not None else known.time
     known.gaps, known.read = (known.gaps + 1, since) if is_empty else (0, None)
@@ -36,6 +39,22 @@ def on_arrival(run: StreamRun, known: StreamState, active: ActiveDesign) -> list
     if known.design != active.id:
         events += hand_over(known, active, now)
     return events
+
+
+def _place_in_time(time: float, known: StreamState, active: ActiveDesign, restarts: bool) -> None:
+    """A leap ahead is believed only once the next observation goes on from it."""
+    latest, before = known.time, known.before_leap
+    if latest is None:  # nothing vouches for a first time, but only a vast step back disproves it
+        known.before_leap = _NEVER
+        return
+    is_first = before == _NEVER
+    was_wild = before is not None and time >= before and (not is_first or latest - time > _VAST)
+    if latest - time > active.longest_step and (was_wild or restarts):
+        known.time, known.read = time, None
+    elif active.late_after and latest - time > active.late_after:
+        late = format_duration(latest - time)
+        raise LateError(f"it is {late} older than the stream's latest observation", "time")
+    known.before_leap = latest if time - latest > active.longest_step else None
 
 
 def hand_over(known: StreamState, active: ActiveDesign, now: Moment) -> list[AlarmEvent]:

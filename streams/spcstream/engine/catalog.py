@@ -1,5 +1,6 @@
 """The designs in force. Streams whose charts are alike share one."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Self
@@ -36,6 +37,11 @@ class ActiveDesign:
     jump: float | None  # these two are from the rules, which are slow to look into
     held_arl0: float | None
     is_from_the_feed: bool = False
+
+    @property
+    def longest_step(self) -> float:
+        """A time that leaps further ahead may be wild. Only for a design that minds times."""
+        return min(self.late_after or math.inf, self.longest_pause or math.inf)
 
     @classmethod
     def of(cls, design: Design) -> Self:

@@ -1,10 +1,10 @@
 """The one engine. Its output follows from its input alone, so a replay repeats it exactly."""
 
-import math
 from operator import itemgetter
 
 from spccharts import SampleError
 from spccharts.contract.samples import Measure
+from spcstream.engine import numbering
 from spcstream.engine.alarms import NO_DATA
 from spcstream.engine.arrival import on_arrival
 from spcstream.engine.batch import StreamRun
@@ -75,7 +75,9 @@ class Engine:
         """False, or a SampleError, leaves everything as it was. A run of one is never false."""
         stream, length = run.stream, len(run.data)
         known = self.states.get(stream)
-        if known and run.seqs[0] is not None and known.has_seen(run.seqs[0], run.times[0]):
+        seq, last = run.seqs[0], known.seq if known else None
+        restarts = seq is not None and last is not None and seq <= last
+        if known and restarts and (length > 1 or not numbering.is_restart(known, seq or 0, run)):
             self.duplicates += length == 1
             return length == 1
         room = run.state or (known.state if known else None)
@@ -96,9 +98,11 @@ class Engine:
             or known.design != active.id
             or active.minds_times
         ):
-            for event in on_arrival(run, known, active):
+            for event in on_arrival(run, known, active, restarts):
                 outcomes.append((run.places[0], event))
             self.note_learning(stream, known)
+        if seq is not None and (restarts or last is None):
+            numbering.note_opening(known, seq, run)
         known.count(run, room)
         self.changed.add(stream)
         self.judged += length
@@ -159,11 +163,12 @@ def _is_smooth(run: StreamRun, active: ActiveDesign, known: StreamState | None) 
         if len(run.data) > most:
             return False
     if active.minds_times:
-        latest = known.time if known else None
-        late_after, longest_pause = active.late_after or math.inf, active.longest_pause or math.inf
+        if known is None or (latest := known.time) is None or known.before_leap is not None:
+            return False
+        step = active.longest_step
         for time in run.times:
             if time is not None:
-                if latest is not None and not -late_after <= time - latest <= longest_pause:
+                if abs(time - latest) > step:
                     return False
-                latest = time if latest is None or time > latest else latest
+                latest = time if time > latest else latest
     return True

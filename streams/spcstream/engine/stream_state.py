@@ -15,7 +15,7 @@ from spcstream.engine.catalog import LEARNING, ActiveDesign
 from spcstream.engine.widening import Widening
 from spcstream.messages.events import AlarmEvent
 
-_LONG_RUN = 100  # from here, a count that starts again is likelier a reboot than a retry
+_FAR = 3600  # seconds
 
 
 class StreamState(Struct, omit_defaults=True):
@@ -33,6 +33,10 @@ class StreamState(Struct, omit_defaults=True):
     gaps: int = 0  # empty readings in a row
     read: float | None = None  # the latest time before those
     widening: Widening | None = None
+    first_seq: int | None = None  # these two are of the numbering that `seq` belongs to
+    first_print: int | None = None
+    behind: float | None = None  # the last observation's time, if `time` is far ahead of it
+    before_leap: float | None = None  # `time` before the last observation, if that leapt ahead
     learns: Measure | None = None  # what its readings hold, while it has no design
 
     @classmethod
@@ -53,14 +57,6 @@ class StreamState(Struct, omit_defaults=True):
         narrowing = self.widening.points_to_narrowing(arl0) if self.widening else math.inf
         return min(active.quiet - calm, narrowing)
 
-    def has_seen(self, seq: int, time: float | None) -> bool:
-        """A number that is not higher marks a duplicate, unless the producer has restarted."""
-        if self.seq is None or seq > self.seq:
-            return False
-        if time is None or self.time is None:
-            return not (seq <= 1 and self.seq >= _LONG_RUN)
-        return time <= self.time
-
     def count(self, run: StreamRun, room: str | None) -> None:
         """For a run that is in sequence."""
         times, seq = run.times, run.seqs[-1]
@@ -71,6 +67,8 @@ class StreamState(Struct, omit_defaults=True):
         time = times[0] if length == 1 else run.latest_time()
         if time is not None and (self.time is None or time > self.time):
             self.time = time
+        is_behind = (last := times[-1]) is not None and last + _FAR < (self.time or 0)
+        self.behind = last if is_behind else None
 
     def may_report_silence(self, now: float | None) -> bool:
         return NO_DATA not in self.alarms and not self.is_shelved(now)
