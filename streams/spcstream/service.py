@@ -127,6 +127,7 @@ class Service:
         if len(events) == _MOST_EVENTS:
             raise InputError("this batch is too large, and none of it counts; send it in parts")
         self._store.record(events, now, {name: engine.states[name] for name in engine.changed})
+        self._store.record_drops(engine.take_drops())
         return events
 
     async def _transact(self, work: Callable[[], Result]) -> Result:

@@ -127,15 +127,15 @@ def engine():
         (b"7", "JSON object"),
     ],
 )
-def test_bad_input_becomes_a_dead_letter_and_changes_nothing(record, reason):
+def test_bad_input_becomes_a_dead_letter_and_changes_no_chart(record, reason):
     running = engine()
     feed(running, b'{"stream": "a", "value": 2}', dict)
-    before = msgspec.json.encode(running.states)
+    before = msgspec.json.encode(running.states["a"])
     (letter,) = feed(running, record, lambda: {"offset": 5})
     assert reason in letter.reason
     assert letter.origin == {"offset": 5}
     assert letter.record.encode() == record or not record.isascii()
-    assert msgspec.json.encode(running.states) == before
+    assert msgspec.json.encode(msgspec.structs.replace(running.states["a"], drops=None)) == before
 
 
 def test_one_bad_observation_in_a_list_spares_the_others():

@@ -146,6 +146,37 @@ def test_late_observations_count_unless_the_design_sets_a_limit(late_after, refu
     assert engine.states["a"].observations == 3 - len(refused)
 
 
+@pytest.mark.parametrize(
+    ("dropped", "reason"),
+    [
+        ([{"seq": seq, "value": 0} for seq in range(20, 30)], "repeats"),
+        ([{"seq": 50, "time": 1e9, "value": 0}] * 11, "repeats"),
+        ([{"time": 5, "value": 0}] * 10, "late"),
+        ([{"value": "x"}, {"count": 1}] * 5, "refused"),
+    ],
+)
+def test_a_stream_whose_input_is_all_dropped_alarms_until_one_counts(dropped, reason):
+    engine = engine_for(sprt(late_after="1h"))
+    send(engine, *({"seq": seq, "time": 1e9, "value": 0} for seq in (49, 50)))
+
+    def alarms(*messages):
+        events = send(engine, *messages)
+        return [(each.event, each.cause) for each in events if isinstance(each, AlarmEvent)]
+
+    assert alarms(*dropped[:-1]) == []
+    assert alarms(dropped[-1], *dropped) == [("raised", "dropped")]
+    assert engine.take_drops() == {
+        "a": {"repeats": 0, "late": 0, "refused": 0, reason: 2 * len(dropped)}
+    }
+    assert alarms({"seq": 51, "value": 0}, *dropped[:5]) == [("cleared", "dropped")]
+
+
+def test_a_long_resend_is_counted_and_is_no_alarm():
+    engine, feed = engine_for(sprt()), [{"seq": n, "time": n, "value": 0} for n in range(500)]
+    assert send(engine, *feed, *feed, arrived=1e9) == []
+    assert engine.take_drops()["a"]["repeats"] == 500
+
+
 def test_the_longest_pattern_serves_and_like_charts_are_held_once():
     designs = [sprt("*"), sprt("a/*", 1), sprt("a/b*", 2), sprt("a/bc", 1)]
     catalog = Catalog(designs)

@@ -36,6 +36,7 @@ class Monitor:
     ) -> None:
         catalog = Catalog([designs] if isinstance(designs, Design) else designs)
         self._engine = Engine(catalog, points=points, requests=requests)
+        self._engine.counts_refusals = False  # the caller hears of each
 
     def observe(self, observation: Mapping[str, Any]) -> list[Event]:
         """The events that an observation causes. Bad input raises SampleError and changes nothing."""

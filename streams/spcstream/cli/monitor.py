@@ -10,6 +10,7 @@ import typer
 from spcstream.cli.options import with_columns
 from spcstream.cli.output import event_line, note, refusal_line
 from spcstream.design_files import load_designs
+from spcstream.engine.drops import in_words
 from spcstream.inputs.files.columns import Columns
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point, Request
 
@@ -62,6 +63,9 @@ def monitor(
     for reason, count in reasons.items():
         if count > _REPEATS_SHOWN:
             note(f"{count - _REPEATS_SHOWN:,} more rows were refused because {reason}")
+    for stream, drops in tally.drops.items():
+        if drops["repeats"] or drops["late"]:
+            note(f"{stream}: {in_words(drops)}")
     if page and report:
         page.write(report, Path(file).name)
     print(tally, file=sys.stderr)

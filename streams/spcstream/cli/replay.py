@@ -22,6 +22,7 @@ class Tally:
     observations: int = 0
     refused: int = 0
     events: Counter[str] = field(default_factory=Counter)
+    drops: dict[str, dict[str, int]] = field(default_factory=dict)  # by stream
 
     def count(self, event: Event) -> None:
         if isinstance(event, AlarmEvent):
@@ -34,6 +35,8 @@ class Tally:
         text = f"{self.observations:,} observations, {raised:,} alarm{'' if raised == 1 else 's'}"
         if still_open := raised - self.events["cleared"]:
             text += f" ({still_open:,} still open)"
+        if repeats := sum(each["repeats"] for each in self.drops.values()):
+            text += f", {repeats:,} dropped as repeats"
         return text + (f", {self.refused:,} refused" if self.refused else "")
 
 
@@ -57,12 +60,18 @@ def replay(
                 batch.add(row.observation, place)
             else:
                 unread.append((place, row))
+                if stream := lone or row.stream:
+                    batch.add_refusal(stream, row.reason, place)
         tally.observations += len(rows)
-        for place, outcome in sorted([*engine.judge(batch.runs), *unread], key=itemgetter(0)):
+        for place, outcome in sorted([*unread, *engine.judge(batch.runs)], key=itemgetter(0)):
             row = rows[place]
             event = _refusal(reader, row, outcome) if isinstance(outcome, SampleError) else outcome
             tally.count(event)
             yield row.number if isinstance(row, Row) else None, event
+    tally.observations -= engine.duplicates
+    tally.drops = {
+        name: known.drops.totals() for name, known in engine.states.items() if known.drops
+    }
 
 
 def _refusal(reader: Reader, row: Read, error: SampleError) -> DeadLetter:

@@ -6,6 +6,7 @@ from spcstream.engine import alarms
 from spcstream.engine.alarms import NO_DATA, Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign
+from spcstream.engine.drops import DROPPED
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent, Event
 
@@ -36,6 +37,10 @@ def on_arrival(
             events.append(known.report_gaps(now, active))
     if not is_empty and (silence := known.alarms.pop(NO_DATA, None)):
         events.append(silence.follow_up("cleared", now, "data are coming again."))
+    if known.drops:
+        known.drops.in_a_row = 0
+    if dropping := known.alarms.pop(DROPPED, None):
+        events.append(dropping.follow_up("cleared", now, "its observations count again."))
     if known.design != active.id:
         events += hand_over(known, active, now)
     return events

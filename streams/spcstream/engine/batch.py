@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import Struct
 
 from spccharts.contract.samples import Measure, Run
-from spcstream.messages.observations import Observation
+from spcstream.messages.observations import Form, Observation
 
 
 class StreamRun(Run):
@@ -19,6 +19,7 @@ class StreamRun(Run):
     stream: str
     measure: Measure
     state: str | None
+    form: Form = "plain"
 
     def part(self, start: int, stop: int) -> "StreamRun":
         cut = slice(start, stop)
@@ -30,7 +31,7 @@ class StreamRun(Run):
             self.seqs[cut],
             self.places[cut],
         )
-        return StreamRun(*columns, self.stream, self.measure, self.state)
+        return StreamRun(*columns, self.stream, self.measure, self.state, self.form)
 
     def is_in_sequence(self) -> bool:
         """Whether no observation can be a repeat of one before it in this run."""
@@ -62,6 +63,7 @@ def run_of_one(one: Observation, place: int = 0, arrived: float | None = None) -
         one.stream,
         one.measure,
         one.state,
+        one.form,
     )
 
 
@@ -71,7 +73,12 @@ class Batch(Struct):
 
     def add(self, observation: Observation, place: int, arrived: float | None = None) -> None:
         run = self._growing.get(observation.stream)
-        if run is None or run.measure != observation.measure or run.state != observation.state:
+        if (
+            run is None
+            or run.measure != observation.measure
+            or run.state != observation.state
+            or run.form != observation.form
+        ):
             run = self._growing[observation.stream] = run_of_one(observation, place, arrived)
             self.runs.append(run)
         else:
@@ -81,6 +88,12 @@ class Batch(Struct):
             run.arrivals.append(arrived)
             run.seqs.append(observation.seq)
             run.places.append(place)
+
+    def add_refusal(self, stream: str, why: str, place: int, arrived: float | None = None) -> None:
+        """Of input that never became an observation, so that the engine counts it in its order."""
+        self.add_run(
+            run_of_one(Observation("value", why, stream=stream, form="refused"), place, arrived)
+        )
 
     def add_run(self, run: StreamRun) -> None:
         self._growing.pop(run.stream, None)

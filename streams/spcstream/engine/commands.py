@@ -78,6 +78,8 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
                 known.design, known.learns = "", None
             engine.note_learning(stream, known)
             known.gaps = 0
+            if known.drops:
+                known.drops.in_a_row = 0
             known.seq = known.time = known.arrived = known.behind = None
             return alarms.clear_all(known.alarms, now, f"closed because {by} reset the chart.")
         case "acknowledge":

@@ -6,9 +6,10 @@ from spccharts import SampleError
 from spccharts.contract.samples import Measure
 from spcstream.engine import numbering
 from spcstream.engine.alarms import NO_DATA
-from spcstream.engine.arrival import on_arrival
+from spcstream.engine.arrival import LateError, on_arrival
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import LEARNING, ActiveDesign, Catalog
+from spcstream.engine.drops import DROPPED, Drops, Reason
 from spcstream.engine.learning import Admissions
 from spcstream.engine.reporting import Outcome, Reporter
 from spcstream.engine.stream_state import StreamState
@@ -26,6 +27,8 @@ class Engine:
         self.states: dict[str, StreamState] = {}
         self.learners: set[str] = set()
         self.changed: set[str] = set()  # whoever saves the states empties it
+        self.dropping: set[str] = set()
+        self.counts_refusals = True
         self.judged = self.duplicates = 0
 
     def restore(self, states: dict[str, StreamState]) -> None:
@@ -63,6 +66,8 @@ class Engine:
             except SampleError as error:
                 if len(run.data) == 1:
                     outcomes.append((run.places[0], error.with_traceback(None)))
+                    reason: Reason = "late" if isinstance(error, LateError) else "refused"
+                    outcomes += self._drop(run, reason, str(error)) if self.counts_refusals else ()
                     continue
             # Halve it, until each gap, repeat and refusal stands alone.
             middle = len(run.data) // 2
@@ -77,8 +82,9 @@ class Engine:
         known = self.states.get(stream)
         seq, last = run.seqs[0], known.seq if known else None
         restarts = seq is not None and last is not None and seq <= last
-        if known and restarts and (length > 1 or not numbering.is_restart(known, seq or 0, run)):
-            self.duplicates += length == 1
+        if (restarts or run.form == "refused") and (
+            length > 1 or self._drops(run, known, outcomes)
+        ):
             return length == 1
         room = run.state or (known.state if known else None)
         active = (room is None and self.catalog.found.get(stream)) or self._design(run, room, known)
@@ -95,6 +101,7 @@ class Engine:
             is_gap
             or known.gaps
             or NO_DATA in known.alarms
+            or (known.drops and known.drops.in_a_row)
             or known.design != active.id
             or active.minds_times
         ):
@@ -118,6 +125,61 @@ class Engine:
         ):
             outcomes += self.reporter.report(run, results, known, active)
         return True
+
+    def take_drops(self) -> dict[str, dict[str, int]]:
+        """The totals of the streams that have lost input since this was last asked."""
+        streams, self.dropping = self.dropping, set()
+        known = ((stream, self.states.get(stream)) for stream in streams)
+        return {stream: state.drops.totals() for stream, state in known if state and state.drops}
+
+    def count_repeats(self, runs: list[StreamRun]) -> None:
+        """Of input that its transport knows to have come before. Nothing is judged."""
+        for run in runs:
+            if run.form != "refused" and (known := self.states.get(run.stream)):
+                known.drops = known.drops or Drops()
+                known.drops.repeats += len(run.data)
+                self.duplicates += len(run.data)
+                self.changed.add(run.stream)
+                self.dropping.add(run.stream)
+
+    def _drops(self, run: StreamRun, known: StreamState | None, outcomes: list[Outcome]) -> bool:
+        """For one that was refused in decoding, or whose number is not above the last."""
+        if run.form == "refused":
+            outcomes += self._drop(run, "refused", run.data[0])
+        elif known and not numbering.is_restart(known, run.seqs[0] or 0, run):
+            why = (
+                f"their seq is not above {known.seq}; reset the stream if its device has restarted"
+            )
+            outcomes += self._drop(run, "repeats", why)
+            self.duplicates += 1
+        else:
+            return False
+        return True
+
+    def _drop(self, run: StreamRun, reason: Reason, why: str) -> list[Outcome]:
+        """Count one observation. Names that nothing watches are not remembered."""
+        stream, known, arrived = run.stream, self.states.get(run.stream), run.arrivals[0]
+        try:
+            active = self.design_of(
+                stream, *((known.state, known.learns) if known else (None, None))
+            )
+        except SampleError:  # it may have designs for other room states
+            others = (each for designs in self.catalog.serving(stream) for each in designs.values())
+            if (other := next(others, None)) is None:
+                return []
+            active = other
+        if known is None:
+            if len(self.states) >= MAX_STREAMS:
+                return []
+            known = self.states[stream] = StreamState.new(active)
+        drops = known.drops = known.drops or Drops()
+        is_timed = reason == "repeats" and run.times[0] is not None
+        drops.count(reason, arrived, run.seqs[0] if is_timed else None)
+        self.changed.add(stream)
+        self.dropping.add(stream)
+        if drops.are_too_many and DROPPED not in known.alarms and not known.is_shelved(arrived):
+            return [(run.places[0], known.report_drops(stream, active, arrived, why))]
+        return []
 
     def _design(self, run: StreamRun, room: str | None, known: StreamState | None) -> ActiveDesign:
         # A gap does not tell what the readings hold.

@@ -12,6 +12,7 @@ from spccharts.contract.samples import Measure
 from spcstream.engine.alarms import NO_DATA, ON_TOP, Moment, OpenAlarm, OpenAlarms, open_alarm
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import LEARNING, ActiveDesign
+from spcstream.engine.drops import DROPPED, Drops
 from spcstream.engine.widening import Widening
 from spcstream.messages.events import AlarmEvent
 
@@ -37,6 +38,7 @@ class StreamState(Struct, omit_defaults=True):
     first_print: int | None = None
     behind: float | None = None  # the last observation's time, if `time` is far ahead of it
     before_leap: float | None = None  # `time` before the last observation, if that leapt ahead
+    drops: Drops | None = None
     learns: Measure | None = None  # what its readings hold, while it has no design
 
     @classmethod
@@ -84,6 +86,15 @@ class StreamState(Struct, omit_defaults=True):
             now, active, self.gaps, f"no data: the last {self.gaps:,} readings were empty."
         )
 
+    def report_drops(
+        self, stream: str, active: ActiveDesign, arrived: float | None, why: str
+    ) -> AlarmEvent:
+        drops = self.drops or Drops()
+        reason = f"its last {drops.in_a_row:,} observations were not judged: {why.rstrip('.')}."
+        signal = Signal("up", drops.in_a_row, drops.in_a_row, lambda: Explanation(reason), DROPPED)
+        now = Moment(stream, self.observations, arrived or self.time, sum(drops.totals().values()))
+        return open_alarm(self.alarms, signal, now, active, DROPPED)
+
     def _no_data(self, now: Moment, active: ActiveDesign, limit: float, reason: str) -> AlarmEvent:
         signal = Signal("up", limit, limit, lambda: Explanation(reason), NO_DATA)
         return open_alarm(self.alarms, signal, now, active, NO_DATA)
@@ -97,4 +108,5 @@ class StreamState(Struct, omit_defaults=True):
             cause: OpenAlarm.from_dict(alarm) for cause, alarm in saved.get("alarms", {}).items()
         }
         widening = Widening(**saved["widening"]) if saved.get("widening") else None
-        return cls(**{**saved, "alarms": alarms, "widening": widening})
+        drops = Drops(**saved["drops"]) if saved.get("drops") else None
+        return cls(**{**saved, "alarms": alarms, "widening": widening, "drops": drops})

@@ -13,15 +13,18 @@ from prometheus_client import (
     Gauge,
     generate_latest,
 )
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
 
 from spcstream.kafka.ledger import Place
 from spcstream.kafka.partition import Partition
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event
+from spcstream.metrics import drops_metric
 
 log = logging.getLogger(__name__)
 
 
-class Health:
+class Health(Collector):
     def __init__(self, patience: float) -> None:
         """`patience` is the seconds without a checkpoint after which the worker counts as stuck."""
         self.ready = False
@@ -45,6 +48,12 @@ class Health:
         Gauge(
             "spcstream_checkpoint_age_seconds", "Since state was saved", registry=registry
         ).set_function(self._age)
+        self._partitions: list[Partition] = []
+        registry.register(self)
+
+    def collect(self) -> Iterable[Metric]:
+        states = (pair for each in self._partitions for pair in each.engine.states.items())
+        return [drops_metric((name, known.drops.totals()) for name, known in states if known.drops)]
 
     def count(self, judged: int, duplicates: int) -> None:
         self._judged.inc(judged)
@@ -63,7 +72,8 @@ class Health:
     def report(self, partitions: Iterable[Partition], ends: dict[Place, int]) -> None:
         self._lag.clear()
         self._streams.set(0)
-        for partition in partitions:
+        self._partitions = list(partitions)
+        for partition in self._partitions:
             self._lag.labels(*partition.place).set(ends[partition.place] - partition.offset)
             self._streams.inc(len(partition.engine.states))
 

@@ -2,12 +2,16 @@
 
 import time
 from collections.abc import Iterator
+from itertools import islice
 
 import orjson
 
 from spcstream.engine.catalog import LEARNING
 from spcstream.messages.events import Point
 
+DROPS_HEADER = "spcstream-drops"
+
+_STREAMS_A_HEADER = 300
 _BURST_SECONDS = 5
 _RECORD_BYTES = 500_000
 
@@ -28,6 +32,13 @@ class PointBudget:
         """The points as JSON lists that each fit in a record. Those from learning are free."""
         self._credit -= sum(not point.design.startswith(LEARNING) for point in points)
         return _records(points)
+
+
+def drop_headers(totals: dict[str, dict[str, int]]) -> Iterator[list[tuple[str, bytes]]]:
+    """They go on an empty list of points, which a reader of release 0.1 takes in its stride."""
+    pairs = iter(totals.items())
+    while part := dict(islice(pairs, _STREAMS_A_HEADER)):
+        yield [(DROPS_HEADER, orjson.dumps(part))]
 
 
 def _records(points: list[Point]) -> Iterator[bytes]:

@@ -19,7 +19,7 @@ from spcstream.kafka.faust_hooks import Consumer, Fetched
 from spcstream.kafka.health import Health
 from spcstream.kafka.ledger import FormatError, record
 from spcstream.kafka.partition import Partition
-from spcstream.kafka.points import PointBudget
+from spcstream.kafka.points import PointBudget, drop_headers
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.settings import Settings
 
@@ -86,6 +86,10 @@ class Worker:
             with self.guard():
                 for partition in self._partitions.values():
                     await self._announce(partition)
+                    await self._control.writer.deliver(
+                        Outgoing(self._names.points, None, b"[]", None, headers)
+                        for headers in drop_headers(partition.engine.take_drops())
+                    )
                 obsolete: list[Outgoing] = []
                 await self._control.writer.deliver(self._saved_states(obsolete, offsets))
                 await self._control.writer.deliver(obsolete)

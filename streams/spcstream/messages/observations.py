@@ -1,7 +1,7 @@
 """Observation messages: the one place where they are decoded, checked and encoded."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import msgspec
 import orjson
@@ -23,6 +23,9 @@ from spcstream.messages.times import format_time, parse_time
 
 MAX_SEQ = 2**63 - 1
 _MEASURES: tuple[Measure, ...] = ("value", "count", "bins")
+# A `number` is a value or a count, whichever its design takes. A `total` counts by its increase.
+# What is `refused` has the reason as its data.
+Form = Literal["plain", "number", "total", "refused"]
 
 
 class Observation(Sample):
@@ -31,6 +34,7 @@ class Observation(Sample):
     stream: str = ""
     state: str | None = None  # of the room, from this observation on
     seq: int | None = None
+    form: Form = "plain"
 
     def to_dict(self) -> dict[str, Any]:
         """The message that `parse_observation` turns back into this observation."""

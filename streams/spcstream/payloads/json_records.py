@@ -10,6 +10,7 @@ import orjson
 from msgspec import Struct
 
 from spccharts import SampleError
+from spccharts.design_file import MAX_NAME
 from spcstream.engine.batch import Batch
 from spcstream.engine.core import Engine
 from spcstream.engine.reporting import Outcome
@@ -82,7 +83,7 @@ class Records(Batch, Struct):
             ]
         except SampleError as error:
             messages = []
-            self._refuse(error, place)
+            self._refuse(error, place, None if mapping else key, arrived)
         for index, message in enumerate(messages):
             self._add_one(message, key, place + index, arrived)
         self.observations += len(messages) or 1
@@ -91,7 +92,7 @@ class Records(Batch, Struct):
         """`origin` says where a record came from, by its number from 0."""
         outcomes = engine.judge(self.runs)
         if self._refused:
-            outcomes = sorted(outcomes + self._refused, key=itemgetter(0))
+            outcomes = sorted(self._refused + outcomes, key=itemgetter(0))
         events = []
         for place, outcome in outcomes:
             if isinstance(outcome, SampleError):
@@ -104,10 +105,17 @@ class Records(Batch, Struct):
         try:
             self.add(parse_observation(message, key), place, arrived)
         except SampleError as error:
-            self._refuse(message.error if isinstance(message, Unnamed) else error, place)
+            if isinstance(message, Unnamed):
+                self._refuse(message.error, place, None, arrived)
+            else:
+                self._refuse(error, place, _stream_of(message, key), arrived)
 
-    def _refuse(self, error: SampleError, place: int) -> None:
+    def _refuse(
+        self, error: SampleError, place: int, stream: object, arrived: float | None
+    ) -> None:
         self._refused.append((place, error.with_traceback(None)))
+        if isinstance(stream, str) and 0 < len(stream) <= MAX_NAME:
+            self.add_refusal(stream, str(error), place, arrived)
 
     def _dead_letter(
         self, error: SampleError, origin: Origin, number: int, index: int

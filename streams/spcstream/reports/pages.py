@@ -8,6 +8,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from spccharts import InputError
 from spccharts.contract.fields import format_duration
 from spccharts.designing.wording import catch_in_words, promise_in_words
+from spcstream.engine.drops import in_words
 from spcstream.messages.times import format_time
 from spcstream.messages.versions import ORIGINS
 
@@ -28,6 +29,7 @@ def environment(package: str = "spcstream.reports") -> Environment:
         "duration": format_duration,
         "when": _when,
         "reason": _reason,
+        "drops": in_words,
         "origin": ORIGINS.get,
     }
     return made

@@ -23,6 +23,11 @@ Result = TypeVar("Result")
 WEBHOOK = "webhook "  # the start of its cursor's name
 
 _SHORT_WAL = 2**17  # bytes
+_DROPS = """
+    INSERT INTO streams (name, repeats, late, refused) VALUES (:name, :repeats, :late, :refused)
+    ON CONFLICT (name) DO UPDATE SET
+        repeats = MAX(repeats, :repeats), late = MAX(late, :late), refused = MAX(refused, :refused)
+"""
 # From Kafka, a former owner's `raised` may come after the new owner's `cleared`.
 _RAISE = """
     INSERT OR IGNORE INTO alarms VALUES (
@@ -112,6 +117,10 @@ class Store:
                 self.database.execute(
                     "INSERT INTO dead_letters VALUES (?, ?)", (now, event.to_json())
                 )
+
+    def record_drops(self, totals: dict[str, dict[str, int]]) -> None:
+        """By stream. From Kafka, a replay may bring totals that have been passed."""
+        self.database.executemany(_DROPS, [{"name": name, **each} for name, each in totals.items()])
 
     def add_to_trail(self, command: Command) -> None:
         """An acknowledgement also reaches the alarms that the engine no longer holds."""

@@ -21,6 +21,7 @@ _OPEN = """cleared IS NULL
     AND (acknowledged IS NULL OR json_extract(CAST(raised AS TEXT), '$.design') != '')"""
 _STREAMS = f"""
     SELECT name, design, streams.arrived, points, signals, request, shelved_until, open.raised,
+        repeats, late, refused,
         COALESCE(open.badness, 0) AS badness
     FROM streams LEFT JOIN (
         SELECT stream, raised, MAX(1 + 2 * critical + (acknowledged IS NULL)) AS badness

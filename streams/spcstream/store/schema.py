@@ -44,6 +44,9 @@ MIGRATIONS = (
     """,
     """
     ALTER TABLE streams ADD COLUMN packed INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE streams ADD COLUMN repeats INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE streams ADD COLUMN late INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE streams ADD COLUMN refused INTEGER NOT NULL DEFAULT 0;
     -- `observation` is the last one. `earliest` and `latest` are by the points' own times, and
     -- `began` and `arrived` by the clock.
     CREATE TABLE blocks (

@@ -13,6 +13,7 @@ from spcstream.engine.commands import Command
 from spcstream.kafka.clients import open_consumer
 from spcstream.kafka.control import Control, changes_so_far
 from spcstream.kafka.ledger import change_in, change_record
+from spcstream.kafka.points import DROPS_HEADER
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.messages.versions import Change, Version, in_force
 from spcstream.settings import Settings
@@ -85,6 +86,8 @@ class Mirror:
                     self._take(
                         place.topic, orjson.loads(record.value or b""), record.timestamp / 1000
                     )
+                    if drops := dict(record.headers).get(DROPS_HEADER):
+                        self._store.record_drops(orjson.loads(drops))
                 except (ValueError, LookupError, TypeError, AttributeError):
                     log.warning(
                         "Skipping offset %d of %s, which is not ours", record.offset, place.topic
