@@ -10,10 +10,11 @@ from functools import cache
 from spccharts import InputError, SampleError
 from spccharts.contract.fields import zone_named
 from spccharts.contract.samples import shown
-from spcstream.inputs.files.cells import MONTHS, bare, is_missing
+from spcstream.inputs.files.cells import MONTHS
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.source import Note
 from spcstream.messages.times import parse_iso_times, parse_time
+from spcstream.messages.words import bare, is_missing
 
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?![\d:])\.?")
 _NAMED_DATE = re.compile(

@@ -6,13 +6,13 @@ from typing import Any
 
 from spccharts import InputError, SampleError
 from spcstream.inputs.files.blocks import in_blocks
-from spcstream.inputs.files.cells import MissingCodes
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import key
 from spcstream.inputs.files.rows import Blocks, Read, Row
 from spcstream.inputs.files.source import Source
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, decode_record, parse_observation
+from spcstream.messages.words import MissingCodes
 from spcstream.payloads.packed import Packed, is_packed, unpacked
 
 MAX_DOCUMENT = 2**26

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from spccharts import InputError, SampleError
 from spccharts.contract.samples import shown
-from spcstream.inputs.files.cells import PASS_FAIL, bare, is_missing
+from spcstream.messages.words import PASS_FAIL, bare, is_missing
 
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN_COMMAS = re.compile(r"[-0-9,\n]*")

@@ -5,11 +5,12 @@ from typing import Any
 
 from spccharts import InputError
 from spccharts.contract.samples import Measure
-from spcstream.inputs.files.cells import is_missing, is_number, is_text, is_time
+from spcstream.inputs.files.cells import is_number, is_text, is_time
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import Header
 from spcstream.inputs.files.source import Note
 from spcstream.inputs.files.table_layout import TableLayout
+from spcstream.messages.words import is_missing
 
 
 class NoColumnError(InputError):

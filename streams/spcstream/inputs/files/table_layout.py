@@ -8,11 +8,12 @@ from itertools import chain, islice
 
 from spccharts import InputError
 from spcstream.inputs.files.blocks import in_blocks
-from spcstream.inputs.files.cells import is_data, is_missing, is_summary_label, is_text
+from spcstream.inputs.files.cells import is_data, is_summary_label, is_text
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import Header, key, key_without_unit
 from spcstream.inputs.files.source import Note, Source
 from spcstream.inputs.files.splitting import Cells, choose_delimiter, split, split_blocks
+from spcstream.messages.words import is_missing
 
 MAX_COLUMNS = 20_000
 TIME_NAMES = ("timestamp", "datetime", "time", "date")

@@ -10,7 +10,7 @@ from typing import Any
 
 from spccharts import SampleError
 from spccharts.contract.samples import clean_column, clean_data, clean_size
-from spcstream.inputs.files.cells import MissingCodes, bare, is_missing, is_number
+from spcstream.inputs.files.cells import is_number
 from spcstream.inputs.files.clock import Clock
 from spcstream.inputs.files.columns import LITRES, Columns
 from spcstream.inputs.files.names import key
@@ -22,6 +22,7 @@ from spcstream.inputs.files.splitting import Cells
 from spcstream.inputs.files.table_layout import TableLayout
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, clean_name
+from spcstream.messages.words import MissingCodes, bare, is_missing
 
 _PARTS = 16  # into which a block with a bad row is cut
 
