@@ -148,7 +148,7 @@ def test_real_messages_and_designs_fit_their_schemas():
             )
             validators[kind].validate(event.to_dict())
     assert kinds == {"point", "alarm-event", "request"}
-    for wrong in ({"stream": "a"}, {"stream": "a", "count": -1}, {"stream": "a", "value": "1"}):
+    for wrong in ({"stream": "a"}, {"stream": "a", "count": -1}, {"stream": "a", "value": {}}):
         assert not validators["observation"].is_valid(wrong)
         with pytest.raises(spccharts.SampleError):
             monitor.observe(wrong)

@@ -13,6 +13,7 @@ Measure = Literal["value", "count", "bins"]
 
 MAX_COUNT = 2**53
 MAX_LIST = 10_000
+UNCOUNTABLE = 999_999_999  # stands for a count that is too numerous to count, so that it alarms
 _NUMBERS, _LISTS = (int, float), (list, tuple)
 
 

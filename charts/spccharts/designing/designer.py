@@ -9,7 +9,7 @@ from pydantic import Field, ValidationError
 from spccharts.contract.chart import Chart, Fit, Parameters
 from spccharts.contract.fields import Duration, Natural, format_duration
 from spccharts.contract.history import History
-from spccharts.contract.samples import Measure
+from spccharts.contract.samples import UNCOUNTABLE, Measure
 from spccharts.contract.task import DesignTask
 from spccharts.design_file import Design
 from spccharts.designing import cycle_choice, health, model_fitting
@@ -72,6 +72,7 @@ def design_from(
     most_gaps, cycle_note = health.most_gaps(history), None
     if history is not None:
         history, phase1["exclusions"] = without(history, exclude, outliers=exclude_outliers)
+        _refuse_uncountable(history)
         study, cycle_note = cycle_choice.studied(
             history, chart, {"timezone": timezone, **(settings or {})}
         )
@@ -134,6 +135,14 @@ def plain(figures: Any) -> Any:
     if isinstance(figures, Iterable) and not isinstance(figures, str):
         return [plain(figure) for figure in figures]
     return figures
+
+
+def _refuse_uncountable(history: History) -> None:
+    if history.data.ndim == 1 and len(rows := history.rows[history.data == UNCOUNTABLE]):
+        raise DesignError(
+            f"row {rows[0]} is too numerous to count, so it is no good history; leave it out with "
+            f"--exclude {','.join(map(str, rows[:20]))}"
+        )
 
 
 def _target(arl0: float, every: float | None, interval: float | None) -> float:

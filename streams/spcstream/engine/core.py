@@ -2,8 +2,10 @@
 
 from operator import itemgetter
 
+from msgspec.structs import replace
+
 from spccharts import SampleError
-from spccharts.contract.samples import Measure
+from spccharts.contract.samples import Measure, clean_data
 from spcstream.engine import numbering
 from spcstream.engine.alarms import NO_DATA
 from spcstream.engine.arrival import LateError, on_arrival
@@ -90,8 +92,10 @@ class Engine:
         active = (room is None and self.catalog.found.get(stream)) or self._design(run, room, known)
         if length > 1 and not _is_smooth(run, active, known):
             return False
-        chart, is_gap = active.chart, run.data[0] is None
-        if not is_gap:
+        chart, given = active.chart, run
+        if run.form != "plain":
+            run = _as_taken(run, active)
+        if not (is_gap := run.data[0] is None):
             if run.measure != active.measure:
                 reason = f"takes {active.measure}, not {run.measure}"
                 raise SampleError(f"the {active.kind} chart of {stream!r} {reason}", run.measure)
@@ -109,7 +113,7 @@ class Engine:
                 outcomes.append((run.places[0], event))
             self.note_learning(stream, known)
         if seq is not None and (restarts or last is None):
-            numbering.note_opening(known, seq, run)
+            numbering.note_opening(known, seq, given)
         known.count(run, room)
         self.changed.add(stream)
         self.judged += length
@@ -182,8 +186,8 @@ class Engine:
         return []
 
     def _design(self, run: StreamRun, room: str | None, known: StreamState | None) -> ActiveDesign:
-        # A gap does not tell what the readings hold.
-        learns = known and known.learns if run.data[0] is None else None
+        # Neither a gap nor a bare number tells what the readings hold.
+        learns = known.learns if known and (run.data[0] is None or run.form == "number") else None
         active = self.design_of(run.stream, room, learns or run.measure)
         if room is None and known and active.kind != LEARNING:  # known, so memory stays bounded
             self.catalog.found[run.stream] = active
@@ -208,6 +212,14 @@ class Engine:
         """New streams compete for the last places, so their observations go one by one."""
         new = [run for run in runs if run.stream not in self.states]
         return [run for run in runs if run.stream in self.states] + _one_by_one(new)
+
+
+def _as_taken(run: StreamRun, active: ActiveDesign) -> StreamRun:
+    if run.measure == active.measure or active.measure == "bins":
+        return run
+    return replace(
+        run, measure=active.measure, data=[clean_data(active.measure, x) for x in run.data]
+    )
 
 
 def _one_by_one(runs: list[StreamRun]) -> list[StreamRun]:

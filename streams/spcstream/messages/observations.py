@@ -20,8 +20,10 @@ from spccharts.contract.samples import (
 )
 from spccharts.design_file import MAX_NAME
 from spcstream.messages.times import format_time, parse_time
+from spcstream.messages.words import is_no_reading, number_for
 
 MAX_SEQ = 2**63 - 1
+_NUMERAL = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.A)
 _MEASURES: tuple[Measure, ...] = ("value", "count", "bins")
 # A `number` is a value or a count, whichever its design takes. A `total` counts by its increase.
 # What is `refused` has the reason as its data.
@@ -45,6 +47,20 @@ class Observation(Sample):
             )
         optional = (("state", self.state), ("seq", self.seq))
         return message | {name: part for name, part in optional if part is not None}
+
+
+class Formed(dict[str, Any]):
+    """A message that a decoder made, whose observation is not of the plain form."""
+
+    def __init__(self, form: Form, message: dict[str, Any]) -> None:
+        super().__init__(message)
+        self.form = form
+
+
+def of_a_bare_reading(reading: object, **others: Any) -> dict[str, Any]:
+    """Nothing says whether it is a value or a count, so its design will."""
+    is_count = isinstance(reading, bool) or isinstance(as_meant(reading, "value"), str)
+    return Formed("number", {**others, "count" if is_count else "value": reading})
 
 
 Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
@@ -102,16 +118,27 @@ def decode_record(record: bytes | str) -> list[Any]:
     try:
         content = orjson.loads(record)
     except orjson.JSONDecodeError as error:
+        if _is_bare(error.doc):
+            return [error.doc]
         if word := re.match(r"-?(NaN|Infinity)", error.doc[error.pos :]):
             raise SampleError(f"{word[0]} is not a JSON number; send null for a gap") from None
         raise SampleError(f"not JSON: {error.msg} at character {error.pos + 1}") from None
     return content if isinstance(content, list) else [content]
 
 
+def _is_bare(text: str) -> bool:
+    """A device's whole payload may be `+020.50` or `NG`, which JSON does not allow."""
+    return bool(text.strip()) and not isinstance(as_meant(text, "count"), str)
+
+
 def parse_observation(message: object, stream: str | None = None) -> Observation:
     """A checked observation, or a SampleError. `stream` serves a message that names none."""
     if not isinstance(message, dict):
         raise SampleError(f"an observation is a JSON object, not {shown(message)}")
+    if isinstance(message, Formed):
+        observation = checked_observation(message, stream)
+        observation.form = message.form
+        return observation
     try:
         if usual := msgspec.convert(message, _Usual).observation(stream):
             return usual
@@ -122,7 +149,12 @@ def parse_observation(message: object, stream: str | None = None) -> Observation
 
 def checked_observation(message: dict[str, Any], stream: str | None) -> Observation:
     name, measure = clean_name(message.get("stream", stream)), _measure_of(message)
-    data, size = clean_data(measure, message[measure]), message.get("size")
+    data = clean_data(measure, as_meant(message[measure], measure))
+    size, seq = as_meant(message.get("size"), "value"), message.get("seq")
+    if size == 0 and measure != "value" and not (any(data) if isinstance(data, list) else data):
+        data = None  # nothing was inspected, and nothing found
+    if isinstance(seq, str) and re.fullmatch(r"[0-9]{1,19}", seq):
+        seq = int(seq)
     return Observation(
         measure,
         data,
@@ -130,8 +162,24 @@ def checked_observation(message: dict[str, Any], stream: str | None) -> Observat
         None if (time := message.get("time")) is None else parse_time(time),
         name,
         None if (state := message.get("state")) is None else clean_name(state, "state"),
-        None if (seq := message.get("seq")) is None else _clean_seq(seq),
+        None if seq is None else _clean_seq(seq),
     )
+
+
+def as_meant(given: Any, measure: Measure) -> Any:
+    """Numbers in quotes, truth values and the usual words, as numbers or None. Else what was given."""
+    if isinstance(given, list) and not {*map(type, given)} <= {int, float}:
+        items = [item if isinstance(item, list) else as_meant(item, measure) for item in given]
+        return items if None not in items or any(item is not None for item in items) else None
+    if isinstance(given, bool):
+        return int(given)
+    if not isinstance(given, str) or len(given) > 100:
+        return given
+    if _NUMERAL.fullmatch(given):
+        return float(given)
+    if (number := number_for(given, is_count=measure != "value")) is not None:
+        return number
+    return None if is_no_reading(given) else given
 
 
 def _clean_seq(seq: object) -> int:

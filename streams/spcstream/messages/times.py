@@ -20,6 +20,9 @@ _MANY = 24  # times, from which numpy repays the cost of calling it
 _USUAL_FORM = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,6})?)(Z|[-+]\d\d:\d\d)?", re.A)
 _SHAPE = bytes.maketrans(b"123456789", b"0" * 9)
 _LAST_MILLISECOND = 10**14
+_UNITS = (10**17, 10**9), (_LAST_MILLISECOND, 10**6), (MILLISECONDS_FROM, 1000), (-math.inf, 1)
+_EPOCH_NUMBER = re.compile(r"\d{9,20}(\.\d*)?", re.A)
+_SPELT = re.compile(r"(20\d\d[01]\d[0-3]\d)([0-2]\d[0-5]\d(?:[0-5]\d)?)", re.A)
 _EARLIEST = (datetime(1000, 1, 1, tzinfo=UTC) - _EPOCH).total_seconds()
 
 
@@ -54,21 +57,30 @@ def _bound(time: object, absent: float) -> float:
 def parse_time(time: object) -> float:
     """Seconds since 1970. A time without a zone is UTC."""
     if isinstance(time, str):
-        try:
-            time = _from_iso(time)
-        except ValueError:
-            raise _not_a_time(time) from None
+        time = _from_text(time)
     if isinstance(time, datetime):
         seconds = (time - (_NAIVE_EPOCH if time.tzinfo is None else _EPOCH)).total_seconds()
     elif type(time) is int and 0 <= time < _LAST_MILLISECOND:
         return time / 1000 if time >= MILLISECONDS_FROM else float(time)
-    elif isinstance(time, int | float) and not isinstance(time, bool) and abs(time) < 1e15:
-        seconds = round(time / 1000 if time >= MILLISECONDS_FROM else float(time), 6)
+    elif isinstance(time, int | float) and not isinstance(time, bool) and abs(time) < 1e20:
+        seconds = round(time / next(unit for least, unit in _UNITS if time >= least), 6)
     else:
         raise _not_a_time(time)
     if not _EARLIEST <= seconds < MILLISECONDS_FROM:
         raise _not_a_time(time)
     return seconds
+
+
+def _from_text(text: str) -> datetime | float:
+    """Nine digits or more are an epoch number, unless they spell a date and a time of day."""
+    try:
+        if text[4:5] == "-" or not _EPOCH_NUMBER.fullmatch(text):
+            return _from_iso(text)
+        if spelt := _SPELT.fullmatch(text):
+            return _from_iso("T".join(spelt.groups()))
+        return int(text) if text.isdigit() else float(text)
+    except ValueError:
+        raise _not_a_time(text) from None
 
 
 def parse_times(times: list[Any]) -> list[Any]:
@@ -87,6 +99,8 @@ def parse_iso_times(texts: list[str]) -> list[float]:
     """Raises ValueError or TypeError unless all are ISO 8601, and all or none have a zone."""
     if len(texts) >= _MANY and (alike := _parse_alike(texts)):
         return alike
+    if {text[4:5] for text in texts} != {"-"}:
+        raise ValueError("some may be epoch numbers")
     moments = list(map(_from_iso, texts))
     epoch = _EPOCH if moments[0].tzinfo else _NAIVE_EPOCH
     seconds = list(map(timedelta.total_seconds, map(sub, moments, repeat(epoch))))
@@ -125,6 +139,4 @@ def format_time(seconds: float | None) -> str | None:
 
 
 def _not_a_time(time: object) -> SampleError:
-    return SampleError(
-        f"time {shown(time)} is neither ISO 8601 nor epoch seconds or milliseconds", "time"
-    )
+    return SampleError(f"time {shown(time)} is neither ISO 8601 nor an epoch number", "time")

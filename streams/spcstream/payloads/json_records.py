@@ -15,7 +15,12 @@ from spcstream.engine.batch import Batch
 from spcstream.engine.core import Engine
 from spcstream.engine.reporting import Outcome
 from spcstream.messages.events import DeadLetter, Event, dead_letter
-from spcstream.messages.observations import decode_record, parse_observation, usual_observation
+from spcstream.messages.observations import (
+    decode_record,
+    of_a_bare_reading,
+    parse_observation,
+    usual_observation,
+)
 from spcstream.payloads.mapping import Mapping, Unnamed
 from spcstream.payloads.measurements import measurement_runs
 from spcstream.payloads.packed import Packed, is_packed, packed_run, unpacked
@@ -79,11 +84,13 @@ class Records(Batch, Struct):
                 return
         try:
             messages = [
-                one for message in _messages(record, key, mapping) for one in unpacked(message)
+                one
+                for message in _messages(record, key, mapping, arrived)
+                for one in unpacked(message)
             ]
         except SampleError as error:
             messages = []
-            self._refuse(error, place, None if mapping else key, arrived)
+            self._refuse(error, place, None if mapping and not mapping.is_ours else key, arrived)
         for index, message in enumerate(messages):
             self._add_one(message, key, place + index, arrived)
         self.observations += len(messages) or 1
@@ -138,13 +145,18 @@ class Records(Batch, Struct):
         )
 
 
-def _messages(record: bytes, key: str | None, mapping: Mapping | None) -> list[Any]:
+def _messages(
+    record: bytes, key: str | None, mapping: Mapping | None, arrived: float | None = None
+) -> list[Any]:
     """Raises SampleError if the whole record is refused."""
     if len(record) > MAX_RECORD:
         raise SampleError(f"a record may hold {MAX_RECORD:,} bytes, and this has {len(record):,}")
-    messages = decode_record(record)
-    if mapping is not None:
-        messages = mapping.messages(messages, key)
+    if mapping is not None and not mapping.is_ours:
+        messages = mapping.messages(record, key, arrived)
+    else:
+        messages = decode_record(record)
+        if key and len(messages) == 1 and not isinstance(messages[0], dict | list):
+            messages = [of_a_bare_reading(messages[0])]
     observations = len(messages)
     for index, message in enumerate(messages):
         if is_packed(message):

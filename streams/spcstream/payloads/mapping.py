@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from spccharts import SampleError
 from spccharts.contract.chart import Parameters
+from spcstream.messages.observations import decode_record
 
 _ABSENT = object()
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
@@ -67,9 +68,12 @@ class Mapping(Parameters):
     topic: str = Field(min_length=1, max_length=200)
     sensors: tuple[Sensor, ...] = ()
 
-    def messages(self, contents: list[Any], key: str | None) -> list[Any]:
-        if not self.sensors:
-            return contents
+    @property
+    def is_ours(self) -> bool:
+        return not self.sensors
+
+    def messages(self, record: bytes, key: str | None, arrived: float | None) -> list[Any]:
+        contents = decode_record(record)
         mapped = [
             m
             for content in contents

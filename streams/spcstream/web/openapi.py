@@ -16,6 +16,7 @@ Schema = dict[str, Any]
 
 _NAME = {"type": "string", "minLength": 1, "maxLength": MAX_NAME}
 _NUMBER = {"type": "number", "minimum": -LARGEST, "maximum": LARGEST}
+_WORD = {"type": ["string", "boolean"], "description": "A number in quotes, or a usual word."}
 _COUNT = {"type": "integer", "minimum": 0}
 
 
@@ -65,8 +66,8 @@ def schemas() -> dict[str, Schema]:
             "state": _or_null(_NAME),
             "seq": _or_null(_COUNT),
             "time": time,
-            "value": _or_null(_NUMBER, _list(_NUMBER, minItems=1)),
-            "count": _or_null(_COUNT),
+            "value": _or_null(_NUMBER, _WORD, _list(_NUMBER, minItems=1)),
+            "count": _or_null(_COUNT, _WORD),
             "bins": _or_null(_list(_COUNT, minItems=1)),
             "size": _or_null(size),
             "times": _list(time),

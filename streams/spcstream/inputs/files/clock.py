@@ -64,7 +64,7 @@ class Clock:
     def read_column(self, cells: list[str]) -> Sequence[float | None]:
         if self._zone is not UTC:  # a local time may depend on the one before it
             return list(map(self.read, cells))
-        if self.format is None and {cell[4:5] for cell in cells} == {"-"}:
+        if self.format is None:
             with suppress(ValueError, TypeError):
                 return parse_iso_times(cells)
         return list(map(cache(self.read), cells))  # streams that are sampled together share times
