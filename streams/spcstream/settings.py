@@ -134,7 +134,9 @@ class Settings(Section):
     inputs: tuple[payload_mapping.Mapping, ...] = ()
 
     def mapping_of(self, topic: str) -> payload_mapping.Mapping | None:
-        return next((each for each in self.inputs if each.topic == topic and each.sensors), None)
+        return next(
+            (each for each in self.inputs if each.topic == topic and not each.is_ours), None
+        )
 
 
 def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.environ) -> Settings:

@@ -63,7 +63,8 @@ def rise_or_fall(change: float, unit: str = "") -> str:
 
 
 def zone_named(name: str) -> tzinfo:
-    """A zone such as Europe/Paris, or a fixed offset such as +01:00."""
+    """A zone such as Europe/Paris, or a fixed offset such as +01:00 or GMT-04:00."""
+    name = re.sub(r"^\s*(UTC|GMT)\s*(?=[-+])", "", name, flags=re.I)
     try:
         if name[:1] not in "+-":
             return UTC if name == "UTC" else ZoneInfo(name)

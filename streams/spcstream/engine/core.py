@@ -15,6 +15,7 @@ from spcstream.engine.drops import DROPPED, Drops, Reason
 from spcstream.engine.learning import Admissions
 from spcstream.engine.reporting import Outcome, Reporter
 from spcstream.engine.stream_state import StreamState
+from spcstream.engine.totals import advance
 
 MAX_STREAMS = 250_000  # a design for `*` must not let a flood of names fill the memory
 
@@ -94,7 +95,7 @@ class Engine:
             return False
         chart, given = active.chart, run
         if run.form != "plain":
-            run = _as_taken(run, active)
+            run = _as_taken(run, active, known)
         if not (is_gap := run.data[0] is None):
             if run.measure != active.measure:
                 reason = f"takes {active.measure}, not {run.measure}"
@@ -114,6 +115,8 @@ class Engine:
             self.note_learning(stream, known)
         if seq is not None and (restarts or last is None):
             numbering.note_opening(known, seq, given)
+        if given.form == "total":
+            known.counter = advance(known.counter, given.data[0]).counter
         known.count(run, room)
         self.changed.add(stream)
         self.judged += length
@@ -214,7 +217,11 @@ class Engine:
         return [run for run in runs if run.stream in self.states] + _one_by_one(new)
 
 
-def _as_taken(run: StreamRun, active: ActiveDesign) -> StreamRun:
+def _as_taken(run: StreamRun, active: ActiveDesign, known: StreamState | None) -> StreamRun:
+    if run.form == "total":
+        if isinstance(run.data[0], list):
+            raise SampleError("a running total is one number, not a list", run.measure)
+        return replace(run, data=[advance(known.counter if known else None, run.data[0]).increase])
     if run.measure == active.measure or active.measure == "bins":
         return run
     return replace(
@@ -229,7 +236,7 @@ def _one_by_one(runs: list[StreamRun]) -> list[StreamRun]:
 
 def _is_smooth(run: StreamRun, active: ActiveDesign, known: StreamState | None) -> bool:
     """Whether the observations after the first concern the chart alone."""
-    if (not all(run.data) and None in run.data) or not run.is_in_sequence():
+    if (not all(run.data) and None in run.data) or run.form == "total" or not run.is_in_sequence():
         return False
     if arl0 := active.held_arl0:
         goes_on = known and known.design == active.id

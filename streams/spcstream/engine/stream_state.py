@@ -13,6 +13,7 @@ from spcstream.engine.alarms import NO_DATA, ON_TOP, Moment, OpenAlarm, OpenAlar
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import LEARNING, ActiveDesign
 from spcstream.engine.drops import DROPPED, Drops
+from spcstream.engine.totals import Counter
 from spcstream.engine.widening import Widening
 from spcstream.messages.events import AlarmEvent
 
@@ -38,6 +39,7 @@ class StreamState(Struct, omit_defaults=True):
     first_print: int | None = None
     behind: float | None = None  # the last observation's time, if `time` is far ahead of it
     before_leap: float | None = None  # `time` before the last observation, if that leapt ahead
+    counter: Counter | None = None  # if its readings are running totals
     drops: Drops | None = None
     learns: Measure | None = None  # what its readings hold, while it has no design
 

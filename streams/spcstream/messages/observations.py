@@ -63,6 +63,12 @@ def of_a_bare_reading(reading: object, **others: Any) -> dict[str, Any]:
     return Formed("number", {**others, "count" if is_count else "value": reading})
 
 
+def with_bare_as_object(messages: list[Any], key: str | None) -> list[Any]:
+    """A record that is one bare reading is of the stream that its key names."""
+    is_bare = key and len(messages) == 1 and not isinstance(messages[0], dict | list)
+    return [of_a_bare_reading(messages[0])] if is_bare else messages
+
+
 Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
 Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
 Size = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]

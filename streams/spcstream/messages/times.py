@@ -2,7 +2,8 @@
 
 import math
 import re
-from datetime import UTC, datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
 from itertools import repeat
 from operator import sub
@@ -81,6 +82,18 @@ def _from_text(text: str) -> datetime | float:
         return int(text) if text.isdigit() else float(text)
     except ValueError:
         raise _not_a_time(text) from None
+
+
+def in_zone(time: object, zone: tzinfo, near: float | None) -> object:
+    """Give a time that has no zone this one. Of the hour that comes twice, it takes the one `near`."""
+    with suppress(SampleError, OverflowError):
+        moment = _from_text(time) if isinstance(time, str) else None
+        if isinstance(moment, datetime) and moment.tzinfo is None:
+            both = (moment.replace(tzinfo=zone, fold=fold) for fold in (0, 1))
+            return min(
+                both, key=lambda each: abs(parse_time(each) - near) if near else 0
+            ).isoformat()
+    return time
 
 
 def parse_times(times: list[Any]) -> list[Any]:

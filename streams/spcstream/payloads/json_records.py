@@ -17,9 +17,9 @@ from spcstream.engine.reporting import Outcome
 from spcstream.messages.events import DeadLetter, Event, dead_letter
 from spcstream.messages.observations import (
     decode_record,
-    of_a_bare_reading,
     parse_observation,
     usual_observation,
+    with_bare_as_object,
 )
 from spcstream.payloads.mapping import Mapping, Unnamed
 from spcstream.payloads.measurements import measurement_runs
@@ -113,7 +113,7 @@ class Records(Batch, Struct):
             self.add(parse_observation(message, key), place, arrived)
         except SampleError as error:
             if isinstance(message, Unnamed):
-                self._refuse(message.error, place, None, arrived)
+                self._refuse(message.error, place, message.message.get("stream"), arrived)
             else:
                 self._refuse(error, place, _stream_of(message, key), arrived)
 
@@ -154,9 +154,7 @@ def _messages(
     if mapping is not None and not mapping.is_ours:
         messages = mapping.messages(record, key, arrived)
     else:
-        messages = decode_record(record)
-        if key and len(messages) == 1 and not isinstance(messages[0], dict | list):
-            messages = [of_a_bare_reading(messages[0])]
+        messages = with_bare_as_object(decode_record(record), key)
     observations = len(messages)
     for index, message in enumerate(messages):
         if is_packed(message):

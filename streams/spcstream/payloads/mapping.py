@@ -1,27 +1,44 @@
 """Foreign JSON as observations, by paths into it."""
 
 import re
-from typing import Any, NamedTuple, Self
+from datetime import tzinfo
+from functools import cached_property
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from spccharts import SampleError
 from spccharts.contract.chart import Parameters
-from spcstream.messages.observations import decode_record
+from spccharts.contract.fields import listed, zone_named
+from spccharts.contract.samples import shown
+from spcstream.messages.observations import Formed, decode_record, with_bare_as_object
+from spcstream.messages.quality import code, is_good
+from spcstream.messages.times import in_zone
+from spcstream.messages.words import MissingCodes
 
 _ABSENT = object()
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+_PATHS = "value", "count", "bins", "size", "time", "seq", "state"
+
+
+def _known_zone(name: str) -> str:
+    zone_named(name)
+    return name
+
+
+Zone = Annotated[str, AfterValidator(_known_zone)]
+Codes = Annotated[tuple[str | int | float | bool, ...], BeforeValidator(listed)]
 
 
 class Unnamed(NamedTuple):
-    """A message whose stream is unknown. It is refused alone, so that the record's others count."""
+    """A message that cannot be made whole. It is refused alone, so that the record's others count."""
 
     message: dict[str, Any]
     error: SampleError
 
 
 class Sensor(Parameters):
-    """Every field but `stream` is a path such as `data.readings.0.temp`."""
+    """The fields from `value` to `quality` are paths such as `data.readings.0.temp`."""
 
     stream: str = "{key}"  # text, with {key} for the record's key and {path} for a field
     value: str | tuple[str, ...] | None = None
@@ -31,35 +48,58 @@ class Sensor(Parameters):
     time: str | None = None
     seq: str | None = None
     state: str | None = None
+    quality: str | None = None  # a reading whose flag is not good is a gap
+    good: Codes = ()  # the flags that are, if they are not the usual ones
+    missing: Codes = ()  # readings that are gaps
+    totals: bool = False
+    timezone: Zone | None = None  # of times that name none
 
     @model_validator(mode="after")
     def _one_measure(self) -> Self:
         if sum(path is not None for path in (self.value, self.count, self.bins)) != 1:
             raise ValueError("a sensor has one of value, count and bins")
+        if self.totals and (self.bins or isinstance(self.value, tuple)):
+            raise ValueError("totals are one number, not a list")
         return self
 
-    def message(self, content: object, key: str | None) -> dict[str, Any] | Unnamed | None:
+    def message(
+        self, content: object, key: str | None, arrived: float | None
+    ) -> dict[str, Any] | Unnamed | None:
         """None if the record says nothing of this sensor."""
-        message: dict[str, Any] = {}
-        for name, path in self:
-            if name != "stream" and path is not None:
-                found = _at(content, path) if isinstance(path, str) else path
-                if isinstance(path, tuple):
-                    parts = [_at(content, each) for each in path]
-                    found = (
-                        _ABSENT
-                        if all(p is _ABSENT for p in parts)
-                        else [None if p is _ABSENT else p for p in parts]
-                    )
-                if found is not _ABSENT:
-                    message[name] = found
-        if not message.keys() & {"value", "count", "bins"}:
+        found = ((name, _found(content, getattr(self, name))) for name in _PATHS)
+        message = {name: part for name, part in found if part is not _ABSENT}
+        if not (measure := next((name for name in _PATHS[:3] if name in message), None)):
             return None
         try:
             stream = _PLACEHOLDER.sub(lambda found: _text(content, key, found[1]), self.stream)
+            message = {"stream": stream, **message}
+            message[measure] = self._sound(message[measure], content)
         except SampleError as error:
             return Unnamed(message, error)
-        return {"stream": stream, **message}
+        if self.timezone and "time" in message:
+            message["time"] = in_zone(message["time"], zone_named(self.timezone), arrived)
+        return Formed("total", message) if self.totals else message
+
+    def _sound(self, reading: Any, content: object) -> Any:
+        """What is left of the reading once its flag and the codes for a missing one have spoken."""
+        flag = _at(content, self.quality) if self.quality else _ABSENT
+        if flag is not _ABSENT and flag is not None:
+            if (verdict := is_good(flag, [code(each) for each in self.good])) is None:
+                raise SampleError(
+                    f"the quality {shown(flag)} is not known; list the good ones in `good`"
+                )
+            if not verdict:
+                return None
+        if not self.missing:
+            return reading
+        if not isinstance(reading, list):
+            return None if reading in self._missing else reading
+        kept = [item for item in reading if item not in self._missing]
+        return (kept or None) if self.value or len(kept) == len(reading) else None
+
+    @cached_property
+    def _missing(self) -> MissingCodes:
+        return MissingCodes(",".join(map(str, self.missing)))
 
 
 class Mapping(Parameters):
@@ -67,22 +107,51 @@ class Mapping(Parameters):
 
     topic: str = Field(min_length=1, max_length=200)
     sensors: tuple[Sensor, ...] = ()
+    timezone: Zone | None = None  # for the sensors that name none
+
+    @cached_property
+    def zoned_sensors(self) -> tuple[Sensor, ...]:
+        return tuple(each.changed(timezone=each.timezone or self.timezone) for each in self.sensors)
 
     @property
     def is_ours(self) -> bool:
-        return not self.sensors
+        return not (self.sensors or self.timezone)
 
     def messages(self, record: bytes, key: str | None, arrived: float | None) -> list[Any]:
         contents = decode_record(record)
+        if not self.sensors:
+            return [
+                _zoned(each, zone_named(self.timezone or "UTC"), arrived)
+                for each in with_bare_as_object(contents, key)
+            ]
         mapped = [
             m
             for content in contents
-            for sensor in self.sensors
-            if (m := sensor.message(content, key))
+            for sensor in self.zoned_sensors
+            if (m := sensor.message(content, key, arrived))
         ]
         if not mapped:
             raise SampleError(f"the record has none of the fields that {self.topic} is mapped from")
         return mapped
+
+
+def _zoned(message: Any, zone: tzinfo, arrived: float | None) -> Any:
+    if isinstance(message, dict) and "time" in message:
+        message["time"] = in_zone(message["time"], zone, arrived)
+    if isinstance(message, dict) and isinstance(times := message.get("times"), list):
+        message["times"] = [in_zone(time, zone, arrived) for time in times]
+    return message
+
+
+def _found(content: object, path: Any) -> Any:
+    if isinstance(path, tuple):
+        parts = [_at(content, each) for each in path]
+        return (
+            _ABSENT
+            if all(p is _ABSENT for p in parts)
+            else [None if p is _ABSENT else p for p in parts]
+        )
+    return _at(content, path) if isinstance(path, str) else _ABSENT if path is None else path
 
 
 def _at(content: object, path: str) -> Any:

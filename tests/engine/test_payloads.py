@@ -1,0 +1,124 @@
+"""What devices really send: loose JSON, and foreign JSON through a mapping."""
+
+import orjson
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import spccharts
+from harness.feeding import feed
+from spcstream.engine.catalog import Catalog
+from spcstream.engine.core import Engine
+from spcstream.messages.events import DeadLetter, Point
+from spcstream.payloads.mapping import Mapping
+from tests.kafka.plant import sprt
+
+COUNTS = spccharts.design(chart="u", stream="n*", settings={"centre": 2}, arl0=50)
+
+
+def points(*records, key="s", arrived=None, **mapping):
+    """Each record's point, or the reason for its refusal."""
+    engine = Engine(Catalog([sprt("*"), COUNTS]), points=True, requests=False)
+    mapping = Mapping(topic="t", **mapping) if mapping else None
+    encoded = (each if isinstance(each, bytes) else orjson.dumps(each) for each in records)
+    events = [
+        event for each in encoded for event in feed(engine, each, dict, key, mapping, arrived)
+    ]
+    return [
+        e.reason if isinstance(e, DeadLetter) else e
+        for e in events
+        if isinstance(e, Point | DeadLetter)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("key", "record", "reading"),
+    [
+        ("s", {"value": "20.5"}, 20.5),
+        ("s", b"020.50", 20.5),
+        ("s", b"+20.5\r\n", 20.5),
+        ("s", b"20", 20.0),
+        ("s", b"true", 1.0),
+        ("s", {"value": "unavailable"}, None),
+        ("s", b"nan", None),
+        ("n", b"20", 20),
+        ("n", {"count": True}, 1),
+        ("n", {"count": "NG"}, 1),
+        ("n", b"OK", 0),
+        ("n", {"count": "<1"}, 0),
+        ("n", {"count": "7", "size": "2", "seq": "5"}, 7),
+        ("n", {"count": 0, "size": 0}, None),
+    ],
+)
+def test_ordinary_payloads(key, record, reading):
+    (point,) = points(record, key=key)
+    assert (point.reading, type(point.reading)) == (reading, type(reading))
+
+
+@pytest.mark.parametrize(
+    "time",
+    [1772443200000000, 1772443200000000000, "1772443200000", "1772443200.0", "20260302092000"],
+)
+def test_epochs_of_any_fineness_and_in_quotes(time):
+    assert points({"value": 1, "time": time})[0].time == "2026-03-02T09:20:00Z"
+    packed = points({"values": [1] * 30, "times": [time] * 30})
+    assert {point.time for point in packed} == {"2026-03-02T09:20:00Z"}
+
+
+def test_a_quoted_epoch_that_looks_like_an_old_date_is_an_epoch():
+    assert points({"values": [1], "times": ["1772011200000"]})[0].time == "2026-02-25T09:20:00Z"
+
+
+def test_a_mapping_has_a_zone_and_arrival_settles_the_hour_that_comes_twice():
+    mapping = {"sensors": [{"value": "v", "time": "t"}], "timezone": "Europe/Berlin"}
+    summer, zoned = points(
+        {"v": 1, "t": "2026-07-02T11:20:00"}, {"v": 1, "t": "2026-07-02T11:20Z"}, **mapping
+    )
+    assert (summer.time, zoned.time) == ("2026-07-02T09:20:00Z", "2026-07-02T11:20:00Z")
+    for arrived, hour in ((1792888200, "00"), (1792891800, "01")):
+        (point,) = points({"v": 1, "t": "2026-10-25 02:30"}, arrived=arrived, **mapping)
+        assert point.time == f"2026-10-25T{hour}:30:00Z"
+    assert (
+        points({"value": 1, "time": "2026-07-02T11:20"}, timezone="+02:00")[0].time == summer.time
+    )
+
+
+def test_missing_codes_and_bad_quality_are_gaps_and_an_unknown_flag_is_refused():
+    sensor = {"value": "v", "quality": "q", "missing": [-9999]}
+    flags = ["Good", 192, True, None, "BadNotConnected", 0, False, "Uncertain", 1]
+    *found, refusal = points(*({"v": 2, "q": flag} for flag in flags), sensors=[sensor])
+    assert [point.reading for point in found] == [2] * 4 + [None] * 4
+    assert "`good`" in refusal
+    found = points(
+        {"v": 2, "q": 0}, {"v": 2, "q": 192}, {"v": "-9999.0"}, sensors=[sensor | {"good": [0]}]
+    )
+    assert [point.reading for point in found] == [2, None, None]
+
+
+def test_totals_count_by_their_increase_and_a_resend_leaves_them_alone():
+    sent = [(1, 65520), (2, 65530), (1, 65520), (2, 65530), (3, 4), (4, 900), (5, 3), (6, 9)]
+    sensors = [{"count": "c", "seq": "n", "totals": True}]
+    found = points(*({"n": n, "c": total} for n, total in sent), key="n", sensors=sensors)
+    assert [point.reading for point in found] == [None, 10, 10, 896, 3, 6]
+
+
+leaves = (
+    st.none()
+    | st.booleans()
+    | st.floats()
+    | st.integers(-(2**63), 2**63)
+    | st.text("01.-e:TNaG<", max_size=22)
+)
+
+
+@settings(max_examples=300, deadline=None, derandomize=True, database=None)
+@given(
+    st.lists(
+        st.dictionaries(st.sampled_from("vtqs"), leaves | st.lists(leaves, max_size=2)), max_size=3
+    )
+)
+def test_no_mapped_record_raises(records):
+    shared = {"time": "t", "quality": "q", "size": "s", "missing": [0], "timezone": "Asia/Tokyo"}
+    sensors = [{"value": "v", "totals": True, **shared}, {"stream": "n", "count": "v", **shared}]
+    found = points(*records, sensors=sensors, arrived=1e9)
+    assert len(found) == sum(2 if "v" in record else 1 for record in records)
