@@ -1,9 +1,10 @@
-"""What devices really send: loose JSON, and foreign JSON through a mapping."""
+"""What devices really send: loose JSON, foreign JSON through a mapping, and line protocol."""
 
 import orjson
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from influxdb_client import Point as InfluxPoint
 
 import spccharts
 from harness.feeding import feed
@@ -122,3 +123,68 @@ def test_no_mapped_record_raises(records):
     sensors = [{"value": "v", "totals": True, **shared}, {"stream": "n", "count": "v", **shared}]
     found = points(*records, sensors=sensors, arrived=1e9)
     assert len(found) == sum(2 if "v" in record else 1 for record in records)
+
+
+names = st.text('ab ,="é#/', min_size=1, max_size=5).filter(lambda name: not name.startswith("#"))
+
+
+@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@given(
+    names,
+    st.dictionaries(names, names, max_size=3),
+    names,
+    st.text(' ,="\\\nx'),
+    st.floats(-1e9, 1e9) | st.integers(-99, 99),
+)
+def test_what_influxdbs_own_client_writes_is_read_back(name, tags, field, remark, reading):
+    line = (
+        InfluxPoint(name).field(field, reading).field("zz", f"x{remark}").time(1772443200123456789)
+    )
+    for key, tag in tags.items():
+        line.tag(key, tag)
+    (point, _) = points(f"{line.to_line_protocol()}\nother v=1".encode(), format="influx")
+    assert point.stream == "/".join([name, *(tags[key] for key in sorted(tags)), field])
+    assert (point.reading, point.time) == (reading, "2026-03-02T09:20:00.123457Z")
+
+
+def test_a_bad_line_is_refused_alone_and_a_design_says_what_an_integer_is():
+    record = b'# note\nn v=3i\n\ns v=3i\ns v=x\ns\nn v=1.5\ns v=1,Quality="StatusBadTimeout" 60\n'
+    count, value, *refusals, gap = points(record, format="influx", precision="s")
+    assert (repr(count.reading), repr(value.reading)) == ("3", "3.0")
+    assert (gap.reading, gap.time) == (None, "1970-01-01T00:01:00Z")
+    for reason, words in zip(refusals, ("no number", "not line protocol", "whole"), strict=True):
+        assert words in reason
+
+
+def test_telegrafs_json_alone_and_in_a_batch():
+    metric = {
+        "name": "s",
+        "tags": {"z": "2", "a": "1"},
+        "fields": {"t": 2, "x": "y"},
+        "timestamp": 1772443200,
+    }
+    *found, refusal = points(metric, {"metrics": [metric, {"name": "s"}]}, format="telegraf")
+    assert [(p.stream, p.reading, p.time) for p in found] == [
+        ("s/1/2/t", 2, "2026-03-02T09:20:00Z")
+    ] * 2
+    assert "not a metric" in refusal
+
+
+pieces = st.sampled_from([*'ns ,="\\\n#-19e.iut\xff', " v=", "9" * 19, "1e999"])
+metrics = st.dictionaries(
+    st.sampled_from(["name", "tags", "fields", "timestamp", "metrics"]),
+    leaves
+    | st.dictionaries(st.sampled_from(["a", "quality"]), leaves | st.lists(leaves, max_size=2)),
+)
+
+
+@settings(max_examples=500, deadline=None, derandomize=True, database=None)
+@given(st.lists(pieces, max_size=20).map("".join), metrics, st.sampled_from([None, "s", "ns"]))
+def test_no_line_or_metric_raises(text, metric, precision):
+    found = points(
+        text.encode("latin-1"), f"s v=1 {text}".encode(), format="influx", precision=precision
+    )
+    found += points(
+        metric, {"name": "s", "fields": {"v": 1}} | metric, format="telegraf", precision=precision
+    )
+    assert all(isinstance(each, str) or each.to_json() for each in found)

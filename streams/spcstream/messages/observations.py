@@ -1,7 +1,7 @@
 """Observation messages: the one place where they are decoded, checked and encoded."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 import orjson
@@ -47,6 +47,13 @@ class Observation(Sample):
             )
         optional = (("state", self.state), ("seq", self.seq))
         return message | {name: part for name, part in optional if part is not None}
+
+
+class Unnamed(NamedTuple):
+    """A message that cannot be made whole. It is refused alone, so that the record's others count."""
+
+    message: dict[str, Any]
+    error: SampleError
 
 
 class Formed(dict[str, Any]):

@@ -16,12 +16,13 @@ from spcstream.engine.core import Engine
 from spcstream.engine.reporting import Outcome
 from spcstream.messages.events import DeadLetter, Event, dead_letter
 from spcstream.messages.observations import (
+    Unnamed,
     decode_record,
     parse_observation,
     usual_observation,
     with_bare_as_object,
 )
-from spcstream.payloads.mapping import Mapping, Unnamed
+from spcstream.payloads.mapping import Mapping
 from spcstream.payloads.measurements import measurement_runs
 from spcstream.payloads.packed import Packed, is_packed, packed_run, unpacked
 

@@ -1,9 +1,9 @@
-"""Foreign JSON as observations, by paths into it."""
+"""A topic's records as observations: foreign JSON by paths into it, or another format."""
 
 import re
 from datetime import tzinfo
 from functools import cached_property
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -11,10 +11,11 @@ from spccharts import SampleError
 from spccharts.contract.chart import Parameters
 from spccharts.contract.fields import listed, zone_named
 from spccharts.contract.samples import shown
-from spcstream.messages.observations import Formed, decode_record, with_bare_as_object
+from spcstream.messages.observations import Formed, Unnamed, decode_record, with_bare_as_object
 from spcstream.messages.quality import code, is_good
 from spcstream.messages.times import in_zone
 from spcstream.messages.words import MissingCodes
+from spcstream.payloads.line_protocol import Precision, lines_in, metrics_in
 
 _ABSENT = object()
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
@@ -28,13 +29,6 @@ def _known_zone(name: str) -> str:
 
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Codes = Annotated[tuple[str | int | float | bool, ...], BeforeValidator(listed)]
-
-
-class Unnamed(NamedTuple):
-    """A message that cannot be made whole. It is refused alone, so that the record's others count."""
-
-    message: dict[str, Any]
-    error: SampleError
 
 
 class Sensor(Parameters):
@@ -108,6 +102,18 @@ class Mapping(Parameters):
     topic: str = Field(min_length=1, max_length=200)
     sensors: tuple[Sensor, ...] = ()
     timezone: Zone | None = None  # for the sensors that name none
+    format: Literal["json", "influx", "telegraf"] = "json"
+    precision: Precision | None = None  # of the last two's timestamps; by default their size tells
+
+    @model_validator(mode="after")
+    def _fits_its_format(self) -> Self:
+        if self.format != "json" and (self.sensors or self.timezone):
+            raise ValueError(
+                f"{self.format} names its own streams and times, so it takes no sensors or timezone"
+            )
+        if self.format == "json" and self.precision:
+            raise ValueError("precision goes with the formats influx and telegraf")
+        return self
 
     @cached_property
     def zoned_sensors(self) -> tuple[Sensor, ...]:
@@ -115,10 +121,14 @@ class Mapping(Parameters):
 
     @property
     def is_ours(self) -> bool:
-        return not (self.sensors or self.timezone)
+        return self.format == "json" and not (self.sensors or self.timezone)
 
     def messages(self, record: bytes, key: str | None, arrived: float | None) -> list[Any]:
+        if self.format == "influx":
+            return lines_in(record, self.precision)
         contents = decode_record(record)
+        if self.format == "telegraf":
+            return metrics_in(contents, self.precision)
         if not self.sensors:
             return [
                 _zoned(each, zone_named(self.timezone or "UTC"), arrived)
