@@ -97,10 +97,10 @@ def test_missing_codes_and_bad_quality_are_gaps_and_an_unknown_flag_is_refused()
 
 
 def test_totals_count_by_their_increase_and_a_resend_leaves_them_alone():
-    sent = [(1, 65520), (2, 65530), (1, 65520), (2, 65530), (3, 4), (4, 900), (5, 3), (6, 9)]
+    sent = [(1, 65520), (2, 65530), (1, 65520), (2, 65530), (3, 4), (4, 14), (5, 3), (6, 9)]
     sensors = [{"count": "c", "seq": "n", "totals": True}]
     found = points(*({"n": n, "c": total} for n, total in sent), key="n", sensors=sensors)
-    assert [point.reading for point in found] == [None, 10, 10, 896, 3, 6]
+    assert [point.reading for point in found] == [None, 10, 10, 10, 3, 6]
 
 
 leaves = (

@@ -60,13 +60,17 @@ def monitor(
             if reasons[event.reason] <= _REPEATS_SHOWN:
                 print(refusal_line(event), file=sys.stderr)
     sys.stdout.flush()
-    for reason, count in reasons.items():
-        if count > _REPEATS_SHOWN:
-            note(f"{count - _REPEATS_SHOWN:,} more rows were refused because {reason}")
-    for stream, drops in tally.drops.items():
-        if drops["repeats"] or drops["late"]:
-            note(f"{stream}: {in_words(drops)}")
+    _note_losses(reasons, tally.drops)
     if page and report:
         page.write(report, Path(file).name)
     print(tally, file=sys.stderr)
     raise typer.Exit(2 if tally.refused else 0)
+
+
+def _note_losses(reasons: Counter[str], drops: dict[str, dict[str, int]]) -> None:
+    for reason, count in reasons.items():
+        if count > _REPEATS_SHOWN:
+            note(f"{count - _REPEATS_SHOWN:,} more rows were refused because {reason}")
+    for stream, totals in drops.items():
+        if totals["repeats"] or totals["late"]:
+            note(f"{stream}: {in_words(totals)}")
