@@ -23,6 +23,9 @@ MAX_LINE = 2**20
 _HEAD_BYTES = 2**18
 _BLOCK_BYTES = 2**20
 _IDLE_SECONDS = 0.5
+_LEAST_HOLE = 32  # NUL bytes
+_HOLE = re.compile(f"\0{{{_LEAST_HOLE},}}")
+_PADDING = re.compile(f'(?<!\0)\0{{1,{_LEAST_HOLE - 1}}}(?=[,;|\t\n"]|$)')
 _WINDOWS = bytes(range(256)).decode("cp1252", "replace")
 
 Note = Callable[[str], None]
@@ -110,10 +113,12 @@ class Source:
         rest, done = "", 0
         for chunk in chain(filter(None, chunks), [b""]):
             text = rest + decoder.decode(chunk, final=not chunk)
+            if has_holes := "\0" in text:
+                text = _HOLE.sub("\0" * _LEAST_HOLE, text)
             lines = io.StringIO(text).readlines()
             unfinished = chunk and lines and lines[-1][-1] != "\n" and len(lines[-1]) < MAX_LINE
             rest = lines.pop() if unfinished else ""
-            if text.isascii() and max(map(len, lines), default=0) < MAX_LINE:
+            if text.isascii() and not has_holes and max(map(len, lines), default=0) < MAX_LINE:
                 yield lines
             else:
                 yield from until_refused(map(self._repaired, lines, count(done + 1)))
@@ -122,6 +127,7 @@ class Source:
     def _repaired(self, line: str, number: int) -> str:
         if len(line) >= MAX_LINE:
             raise InputError(f"{self.name}, line {number}: over {MAX_LINE:,} characters")
+        line = self._without_holes(line, number) if "\0" in line else line
         try:
             line.encode()
         except UnicodeEncodeError:
@@ -130,6 +136,14 @@ class Source:
             self._note("the text is not UTF-8, so it is read as Windows-1252; see --encoding")
             return re.sub("[\udc80-\udcff]", lambda stray: _WINDOWS[ord(stray[0]) - 0xDC00], line)
         return line.lstrip("\ufeff")  # files that were joined keep their marks
+
+    def _without_holes(self, line: str, number: int) -> str:
+        """A power cut leaves NUL bytes where the rest of a line should be. A few may be padding."""
+        cut, hole, rest = _PADDING.sub("", line).rpartition("\0")
+        if hole:
+            lost = ", and the broken row before them" * bool(cut.strip("\0 "))
+            self._note(f"skipped NUL bytes in line {number}, as a power cut leaves them{lost}")
+        return rest
 
     def _read_promptly(self, pipe: IO[bytes]) -> bytes:
         head = b""
@@ -157,7 +171,10 @@ class Source:
             sample = self._head[:4096].decode(encoding, "replace")
         except LookupError:
             raise InputError(f"--encoding {encoding} is not a text encoding") from None
-        if sum(map(sample.rstrip("\0").count, "\0\1\2\3\4")) > 4 and not self.is_workbook:
+        if (
+            sum(map(re.sub("\0{4,}|\0+$", "", sample).count, "\0\1\2\3\4")) > 4
+            and not self.is_workbook
+        ):
             raise InputError(f"{self.name} is neither text nor a workbook; export it as CSV")
         return "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
 
@@ -182,7 +199,7 @@ def _sniffed_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    start = head[:400]
+    start = re.sub(b"(\0\0){4,}", b"", head)[:400]
     for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
         if zeros.count(0) > 0.7 * len(zeros) > 0:
             return encoding
