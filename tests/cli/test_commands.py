@@ -64,7 +64,7 @@ def test_a_bad_row_stops_a_design_and_names_its_place(tmp_path):
 
 
 def test_monitor_reports_a_bad_row_and_goes_on(tmp_path, known):
-    file = write(tmp_path / "f.csv", "temp", [0, "NaN", 9])
+    file = write(tmp_path / "f.csv", "temp", [0, "OVER", 9])
     result = run("monitor", file, "--value", "temp", "--design", known, "--json", status=2)
     assert "line 3, column temp" in result.stderr
     assert [(e["stream"], e["observation"]) for e in json_lines(result.stdout)] == [("oven", 2)]

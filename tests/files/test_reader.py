@@ -12,9 +12,7 @@ from hypothesis import strategies as st
 
 from spccharts import InputError
 from spcstream.inputs.files import source
-from spcstream.inputs.files.columns import Columns
-from spcstream.inputs.files.reader import Reader
-from spcstream.inputs.files.rows import Row
+from tests.files.reading import read
 from tests.support import json_lines, run, shared
 
 CLEAN = "time,temp\n2026-03-12 09:20:00,1204.5\n2026-03-13 21:20:00,0\n2026-03-14 09:20:00,-3.25\n"
@@ -24,17 +22,6 @@ EXPECTED = [
     ("2026-03-14T09:20:00Z", -3.25),
 ]
 HEADER, *BODY = CLEAN.splitlines(keepends=True)
-
-
-def read(path, content=None, **options):
-    """The messages, the refusals and the notes."""
-    if content is not None:
-        path = path / "data.txt"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    notes = []
-    rows = list(Reader(str(path), Columns.of(**options), notes.append))
-    messages = [row.observation.to_dict() for row in rows if isinstance(row, Row)]
-    return messages, [row.summary() for row in rows if not isinstance(row, Row)], " ".join(notes)
 
 
 def timed(*times):
@@ -161,7 +148,7 @@ def test_files_that_are_refused(tmp_path, content, options, reason):
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
-        ("5,NaN,1", "line 3, column a: count is NaN"),
+        ("5,inf,1", "line 3, column a: count inf lies outside"),
         ("5,4,1.5", "line 3, column b: a count must be a whole number"),
         ("5,4,x1", "line 3, column b: 'x1' is not a number"),
         ("5,4,", "line 3, column b: this channel is empty"),

@@ -80,6 +80,7 @@ def design(
     """Design a chart for each stream in a file of history, or from the readings of a running system."""
     from spcstream.cli.design_job import Job
     from spcstream.cli.histories import read_histories
+    from spcstream.designs.making import row_ranges
 
     if arl0 is not None and false_alarm_every is not None:
         raise InputError("--arl0 and --false-alarm-every both give the false-alarm rate; use one")
@@ -103,7 +104,11 @@ def design(
     elif start or end or leave_out or publish:
         raise InputError("--from, --to, --leave-out and --publish go with --url or --kafka")
     elif file:
-        job.finish(job.attempt_each(read_histories(file, columns), Path(file).name))
+        job.finish(
+            job.attempt_each(
+                read_histories(file, columns, row_ranges(job.exclude)), Path(file).name
+            )
+        )
     else:
         job.without_history(columns.stream or "stream")
 

@@ -1,6 +1,7 @@
 """A file of history, stream by stream."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -11,8 +12,10 @@ from spccharts.contract.history import History
 from spccharts.contract.samples import Sample
 from spccharts.designing.designer import design_from
 from spcstream.cli.output import note
+from spcstream.inputs.files.channel_sizes import edges_in
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.reader import Reader
+from spcstream.inputs.files.rows import BadRow
 from spcstream.messages.events import DeadLetter
 
 
@@ -24,7 +27,7 @@ class StreamHistory:
     columns: dict[str, Any]
     samples: list[Sample] = field(default_factory=list)
     rows: list[int] = field(default_factory=list)
-    refused: list[DeadLetter] = field(default_factory=list)
+    refused: list[BadRow] = field(default_factory=list)
     left_out: set[int] = field(default_factory=set)  # rows, beside those of --exclude
     interval: float | None = None  # if the samples have no times
 
@@ -37,7 +40,8 @@ class StreamHistory:
         """A bad row stops the design: leaving it out would change the limits unseen."""
         if self.refused:
             more = f" (and {len(self.refused) - 1} more bad rows)" if self.refused[1:] else ""
-            raise InputError(f"{self.refused[0].summary()}{more}; mend the row or empty the cell")
+            cure = f"mend the row, or leave it out with --exclude {self.refused[0].number}"
+            raise InputError(f"{self.refused[0].summary()}{more}; {cure}")
         return History.of(self.samples, self.rows)
 
     @property
@@ -51,7 +55,7 @@ class StreamHistory:
         history, settings = self.history, request.pop("settings", {})
         rows = f"{min(self.rows)}:{max(self.rows)}"
         provenance = {"source": self.source, "rows": rows, "columns": self.columns}
-        if history.measure == "bins" and (edges := _edges_in(self.columns.get("bins", ()))):
+        if history.measure == "bins" and (edges := edges_in(self.columns.get("bins", ()))):
             settings = {"edges": edges, **settings}
         request["timezone"], request["unit"] = self.columns.get("timezone"), _unit_in(self.stream)
         if history.data.ndim > 1 and len(names := self.stream_columns) == history.data.shape[1]:
@@ -62,8 +66,13 @@ class StreamHistory:
         return design_from(history, stream=self.stream, provenance=provenance, **request)
 
 
-def read_histories(file: str, columns: Columns) -> list[StreamHistory]:
+def read_histories(
+    file: str, columns: Columns, excluded: Sequence[range] = ()
+) -> list[StreamHistory]:
+    """A bad row that is excluded is a gap."""
     reader = Reader(file, columns, note=note)
+    if reader.mixture:
+        raise InputError(reader.mixture)
     found: dict[tuple[str, str | None], StreamHistory] = {}
     states: dict[str, str | None] = {}
 
@@ -80,6 +89,11 @@ def read_histories(file: str, columns: Columns) -> list[StreamHistory]:
             history = history_of(row.observation.stream)
             history.samples.append(row.observation)
             history.rows.append(row.number)
+        elif any(row.number in rows for rows in excluded):
+            note(f"left out row {row.number}, as asked: {row.reason}")
+            for stream in [row.stream] if row.stream else dict.fromkeys(name for name, _ in found):
+                history_of(stream).samples.append(Sample("value", None))
+                history_of(stream).rows.append(row.number)
         elif row.stream is None:
             raise InputError(row.summary())
         else:
@@ -87,13 +101,6 @@ def read_histories(file: str, columns: Columns) -> list[StreamHistory]:
     if not found:
         raise InputError(f"{file} has no data rows{' in ' + columns.rows if columns.rows else ''}")
     return list(found.values())
-
-
-def _edges_in(names: list[str]) -> list[float] | None:
-    """The sizes in channel names such as `0.5um (Cum. Counts)`, if every name has one."""
-    found = [re.search(r"(\d*[.,]?\d+) ?[uµ\u03bc]m|^\W*(\d*\.\d+)$", name, re.I) for name in names]
-    sizes = [float((size[1] or size[2]).replace(",", ".")) for size in found if size]
-    return sizes if len(sizes) == len(names) and sizes == sorted(set(sizes) - {0}) else None
 
 
 def _unit_in(name: str) -> str | None:

@@ -15,7 +15,17 @@ from spcstream.inputs.files.roles import NoColumnError
 _DATA = ("value", "count")
 _PLACES = ("bins", "time", "stream_column", "state_column", "timezone")
 # Leaving out one of these gives other numbers, with no error.
-_MEANINGS = ("size", "size_unit", "per", "cumulative", "fail", "subgroup", "missing", "totals")
+_MEANINGS = (
+    "size",
+    "size_unit",
+    "per",
+    "cumulative",
+    "fail",
+    "subgroup",
+    "missing",
+    "quality",
+    "totals",
+)
 
 
 def reader_for(file: str, columns: Columns, designs: list[Design]) -> Reader:

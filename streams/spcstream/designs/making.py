@@ -71,18 +71,30 @@ def measure_of(reading: Any) -> Measure:
     return "count" if type(reading) is int else "value"
 
 
-def rows_named(text: str, known: Iterable[int]) -> set[int]:
-    """Those of the known rows that a text such as `15,40:45` names."""
-    known, rows = set(known), set[int]()
+def row_ranges(text: str) -> list[range]:
+    """Of a text such as `15,40:45`."""
+    ranges = []
     for part in text.split(",") if text else ():
-        found = re.fullmatch(r"\s*(\d+)(?:[:-](\d+))?\s*", part)
-        named = {r for r in known if found and int(found[1]) <= r <= int(found[2] or found[1])}
-        if not named:
-            raise InputError(
-                f"--exclude takes rows of the history, such as 15,40:45, and {part!r} is none"
-            )
-        rows |= named
+        if not (found := re.fullmatch(r"\s*(\d{1,18})(?:[:-](\d{1,18}))?\s*", part)):
+            raise _no_rows(part)
+        ranges.append(range(int(found[1]), int(found[2] or found[1]) + 1))
+    return ranges
+
+
+def rows_named(text: str, known: Iterable[int]) -> set[int]:
+    """Those of the known rows that such a text names."""
+    known, rows = set(known), set[int]()
+    for part, named in zip(text.split(","), row_ranges(text), strict=False):
+        if not (found := {row for row in known if row in named}):
+            raise _no_rows(part)
+        rows |= found
     return rows
+
+
+def _no_rows(part: str) -> InputError:
+    return InputError(
+        f"--exclude takes rows of the history, such as 15,40:45, and {part!r} is none"
+    )
 
 
 def design_of(

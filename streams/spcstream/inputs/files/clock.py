@@ -4,30 +4,22 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from copy import copy
+from datetime import UTC, datetime, timedelta, tzinfo
 from functools import cache
+from typing import Self
 
-from spccharts import InputError, SampleError
+from spccharts import SampleError
 from spccharts.contract.fields import zone_named
 from spccharts.contract.samples import shown
-from spcstream.inputs.files.cells import MONTHS
+from spcstream.inputs.files import dates
 from spcstream.inputs.files.columns import Columns
+from spcstream.inputs.files.date_order import settled_order
 from spcstream.inputs.files.source import Note
+from spcstream.inputs.files.table_layout import TableLayout
 from spcstream.messages.times import parse_iso_times, parse_time
 from spcstream.messages.words import bare, is_missing
 
-_NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d?)(?![\d:])\.?")
-_NAMED_DATE = re.compile(
-    r"(?:(?P<before>\d\d?)\.?[- ]?)?(?P<month>[a-z]{3,9})\.?[- ]?"
-    r"(?:(?P<after>\d\d?),? )?(?P<year>\d{4}|\d\d)(?![\d:])",
-    re.I,
-)
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.I)
-_CLOCK = re.compile(
-    r"[\sT,]*(?:(\d\d?)[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([AP])?(?:\.?M\.?)?)?"
-    r"\s*(Z|UTC|GMT)?\s*([-+]\d\d?(?::?\d\d)?)?",
-    re.I,
-)
 _SPREADSHEET_ZERO = datetime(1899, 12, 30)
 _SPREADSHEET_DAYS = (25_569, 73_051)  # 1970 to 2100
 
@@ -36,40 +28,63 @@ class Clock:
     def __init__(self, columns: Columns, note: Note) -> None:
         self.order: str | None = columns.date_order
         self.format = columns.time_format
-        self._zone = UTC if columns.timezone is None else zone_named(columns.timezone)
+        self.zone: tzinfo = UTC if columns.timezone is None else zone_named(columns.timezone)
         self._note = note
-        self._latest = 0.0
+        self._latest: dict[str, tuple[float, float]] = {}  # by stream, with the step that led to it
+        self._direction = 1  # of time, down the file
+        self._start: datetime | None = None  # if the times have no date, where they begin
 
-    def settle(self, cells: Callable[[bool], Iterable[str]], file: str, dated: bool) -> None:
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _latest=dict(self._latest))
+        return twin
+
+    def settle(
+        self, cells: Callable[[bool], Iterable[str]], table: TableLayout, dated: bool
+    ) -> None:
         """`cells(ahead)` gives the head's times or all. `dated`: the column's name says date."""
         head = [bare(cell) for cell in cells(False) if not is_missing(cell)]
         if self.format is None and head:
             self.format = _numeric_format(head, dated)
             if self.format == "spreadsheet":
                 self._note("the times are read as spreadsheet dates; see --time-format")
-        for ahead in (False, True):
-            doubtful = None
-            for cell in cells(ahead) if self.order is None and self.format is None else ():
-                found = _NUMERIC_DATE.match(_WEEKDAY.sub("", bare(cell)))
-                if not found or len(found[1]) == 4:
-                    continue
-                if found[2] == "." or 12 < max(int(found[1]), int(found[3])) <= 31:
-                    self.order = "mdy" if int(found[3]) > 12 else "dmy"
-                    return
-                doubtful = doubtful or (found[0] if int(found[1]) != int(found[3]) else None)
-            if doubtful is None:
-                return
-        raise InputError(f"{file}: {_doubt(doubtful or '')}")
+        if self.format is not None or not head:
+            return
+        if 2 * sum(":" in cell[:3] for cell in head) > len(head):
+            self._start = self._start_in(table)
+        elif self.order is None:
+            self.order = settled_order(cells, table.name)
+            if self.order == "ymd":
+                self._note(
+                    "the dates are read as year first, since time then runs on; see --date-order"
+                )
 
-    def read_column(self, cells: list[str]) -> Sequence[float | None]:
-        if self._zone is not UTC:  # a local time may depend on the one before it
-            return list(map(self.read, cells))
+    def going(self, direction: int) -> Self:
+        """A copy that takes time to run forwards (1) or backwards (-1) down the file."""
+        twin = copy(self)
+        twin._direction = direction
+        return twin
+
+    def turn_round(self, cells: Iterable[str]) -> None:
+        """For a file that begins with its newest row. `cells` are all its times."""
+        self._direction = -1
+        if self._start:  # the banner's date is that of the last row
+            twin, last = copy(self), None
+            for cell in cells:
+                with suppress(SampleError):
+                    last = twin.read(cell) or last
+            start = self._seconds(self._start, 0)
+            self._start -= timedelta(math.floor(((last or start) - start) / 86400 + self._slack()))
+
+    def read_column(self, cells: list[str], streams: list[str]) -> Sequence[float | None]:
+        if self.zone is not UTC or self._start:  # such a time may depend on the one before it
+            return list(map(self.read, cells, streams))
         if self.format is None:
             with suppress(ValueError, TypeError):
                 return parse_iso_times(cells)
         return list(map(cache(self.read), cells))  # streams that are sampled together share times
 
-    def read(self, cell: str) -> float | None:
+    def read(self, cell: str, stream: str = "") -> float | None:
         moment: datetime | float | None = None
         if self.format is None and cell[4:5] == "-":
             try:  # noqa: SIM105 (suppress is slow, and this may run for every row)
@@ -80,69 +95,89 @@ class Clock:
             if is_missing(cell):
                 return None
             try:
-                moment = self._parsed(bare(cell))
+                moment = self._parsed(bare(cell), stream)
             except (ValueError, OverflowError) as error:
                 if isinstance(error, SampleError):
                     raise
                 raise SampleError(
                     f"cannot read {shown(cell)} as a time; see --time-format", "time"
                 ) from None
-        if isinstance(moment, datetime) and moment.tzinfo is None and self._zone is not UTC:
-            return self._local(moment)
+        if isinstance(moment, datetime) and (
+            self._start or (self.zone is not UTC and not moment.tzinfo)
+        ):
+            return self._local(moment, stream)
         return parse_time(moment)
 
-    def _local(self, moment: datetime) -> float:
-        """The hour that comes twice in autumn is its second time if the first has gone by."""
-        first, second = (parse_time(moment.replace(tzinfo=self._zone, fold=n)) for n in (0, 1))
-        self._latest = second if first < self._latest <= second else first
-        return self._latest
+    def _local(self, moment: datetime, stream: str) -> float:
+        """Of the hour that comes twice in autumn, it takes the pass in which time runs on."""
+        first, second = self._seconds(moment, 0), self._seconds(moment, 1)
+        time, (latest, step) = first, self._latest.get(stream, (None, 0.0))
+        if first < second:
+            passes = [first, second][:: self._direction]
+            time = passes[0]
+            if latest is not None:
+                is_past = (latest - time) * self._direction > 0 or (
+                    latest == time and step >= second - first
+                )
+                time = (
+                    passes[1] if is_past and (passes[1] - latest) * self._direction >= 0 else time
+                )
+        self._latest[stream] = time, 0.0 if latest is None else abs(time - latest)
+        return time
 
-    def _parsed(self, cell: str) -> datetime | float:
+    def _seconds(self, moment: datetime, fold: int) -> float:
+        return parse_time(moment if moment.tzinfo else moment.replace(tzinfo=self.zone, fold=fold))
+
+    def _start_in(self, table: TableLayout) -> datetime:
+        if (
+            start := dates.start_in(table.banner, lambda cell: self._order_of(cell, table.name))
+        ) is None:
+            self._note(
+                "the times have no date, so they are placed on 1970-01-01 and the days after"
+            )
+            return datetime(1970, 1, 1)
+        self._note(
+            f"the times have no date, so they start on {start:%Y-%m-%d}, as the lines above say"
+        )
+        return start
+
+    def _order_of(self, cell: str, file: str) -> str | None:
+        return self.order or settled_order(lambda _: [cell], file)
+
+    def _slack(self) -> float:
+        """Days by which the first time may lie before the start: none, if that is only a date."""
+        return 0.5 if self._start and self._start.time() != datetime.min.time() else 0.0
+
+    def _on_its_day(self, cell: str, start: datetime, stream: str) -> datetime:
+        """A time of day that falls by over 12 hours has passed midnight."""
+        moment = dates.at(start.date(), cell)
+        seconds = self._seconds(moment, 0)
+        if stream not in self._latest:
+            return moment + timedelta(
+                math.ceil((self._seconds(start, 0) - seconds) / 86400 - self._slack())
+            )
+        nearest = math.floor((self._latest[stream][0] - seconds) / 86400 + 0.5)
+        latest_day = (
+            datetime.fromtimestamp(self._latest[stream][0], self.zone).date() - start.date()
+        ).days
+        # Days pass only in the file's direction.
+        return moment + timedelta((max if self._direction > 0 else min)(nearest, latest_day))
+
+    def _parsed(self, cell: str, stream: str) -> datetime | float:
         if self.format == "spreadsheet":
             days = math.fsum(float(part.replace(",", ".")) for part in cell.split())
             return _SPREADSHEET_ZERO + timedelta(seconds=round(days * 86400, 2))
         if self.format not in (None, "epoch"):
             return datetime.strptime(cell, self.format or "")
         if re.fullmatch(r"\d+([.,]\d*)?([eE]\+?\d+)?", cell):
-            number = float(cell.replace(",", "."))
-            return number / (1e9 if number > 1e17 else 1e6 if number > 1e14 else 1)
+            return float(cell.replace(",", "."))
         if re.match(r"\d{8}T|\d{4}-W", cell):
             return datetime.fromisoformat(cell)
         if re.fullmatch(r"\d{4}-\d\d", cell):
             return datetime.strptime(cell, "%Y-%m")
-        day, rest = self._day(_WEEKDAY.sub("", cell))
-        return _at(day, rest)
-
-    def _day(self, cell: str) -> tuple[date, str]:
-        if found := _NUMERIC_DATE.match(cell):
-            if self.order is None and len(found[1]) < 4 and int(found[1]) != int(found[3]):
-                raise SampleError(_doubt(found[0]), "time")
-            order = "ymd" if len(found[1]) == 4 else self.order or "dmy"
-            parts = dict(zip(order, map(int, found.group(1, 3, 4)), strict=True))
-            return date(_full_year(parts["y"]), parts["m"], parts["d"]), cell[found.end() :]
-        if found := _NAMED_DATE.match(cell):
-            month, day = (
-                MONTHS.index(found["month"][:3].lower()) + 1,
-                found["before"] or found["after"],
-            )
-            return date(_full_year(int(found["year"])), month, int(day or 1)), cell[found.end() :]
-        if ":" in cell:
-            self._note("the times have no date, so they are placed on 1970-01-01")
-        return date(1970, 1, 1), cell
-
-
-def _at(day: date, text: str) -> datetime:
-    found = _CLOCK.fullmatch(text)
-    if not found:
-        raise ValueError(text)
-    hour, minute, half = int(found[1] or 0), int(found[2] or 0), (found[4] or "").upper()
-    seconds = float((found[3] or "0").replace(",", "."))
-    if hour > (12 if half else 24) or minute > 59 or seconds >= 61:
-        raise ValueError(text)
-    hour = hour % 12 + 12 * (half == "P") if half else hour
-    zone = zone_named(found[6]) if found[6] else UTC if found[5] else None
-    midnight = datetime(day.year, day.month, day.day, tzinfo=zone)
-    return midnight + timedelta(hours=hour, minutes=minute, seconds=seconds)
+        if ":" in cell[:3]:
+            return self._on_its_day(cell, self._start or datetime(1970, 1, 1), stream)
+        return dates.at(*dates.day_and_rest(cell, self.order))
 
 
 def _numeric_format(head: list[str], dated: bool) -> str | None:
@@ -152,14 +187,3 @@ def _numeric_format(head: list[str], dated: bool) -> str | None:
         return None
     days = all(_SPREADSHEET_DAYS[0] <= int(cell[:5]) <= _SPREADSHEET_DAYS[1] for cell in head)
     return "spreadsheet" if days and (dated or any(cell[5:] for cell in head)) else None
-
-
-def _full_year(year: int) -> int:
-    return year if year >= 100 else year + (2000 if year < 70 else 1900)
-
-
-def _doubt(cell: str) -> str:
-    return (
-        f"the date {cell} may be day first or month first; settle it with --date-order dmy "
-        "or --date-order mdy"
-    )

@@ -29,12 +29,15 @@ class Columns:
     cumulative: bool = _option("Each channel counts its size and above.", False)
     per: Volume | None = _option("The counts are concentrations per this volume.")
     size_unit: Volume | None = _option("The unit of --size, if it is a volume and not litres.")
-    stream_column: str | None = _option("The column that names the stream; A,B joins two.")
+    stream_column: str | None = _option("The column that names the stream; A,B joins two, or none.")
     stream: str | None = _option("Name the stream, or pick one from a file that names several.")
     state_column: str | None = _option("The column that names the room state.")
     subgroup: str | None = _option("Neighbouring rows that agree in this column form a subgroup.")
     fail: str | None = _option("The codes that mean a failed unit; any other means a pass.")
     missing: str | None = _option("The codes that mean a missing reading, such as -9999,ERR.")
+    quality: str | None = _option(
+        "The column of flags; a reading that is not good is a gap. COLUMN=A,B names the good codes."
+    )
     totals: bool = _option("The numbers are running totals; take their increases.", False)
     rows: str | None = _option("Data rows A:B, from 1, inclusive. Either end may be left out.")
     sort: bool = _option("Put the rows in order of time.", False)
@@ -64,9 +67,19 @@ class Columns:
             self.stream_column,
             self.state_column,
             self.subgroup,
+            self.quality,
         )
         whole = [name for name in (*self.value, *self.count, *single) if name]
         return list({*whole, *(part for name in whole for part in name.split(","))})
+
+    def names_data_by_position(self) -> bool:
+        chosen = [
+            part
+            for name in (*self.value, *self.count, self.bins)
+            if name
+            for part in name.split(",")
+        ]
+        return bool(chosen) and all(re.fullmatch(r"\s*#\d+\s*", part) for part in chosen)
 
     def row_range(self) -> tuple[int, int]:
         found = re.fullmatch(r"\s*(\d*)\s*:\s*(\d*)\s*", self.rows or ":")

@@ -4,12 +4,12 @@ import re
 from collections import Counter
 
 from spccharts import InputError
-from spcstream.inputs.files.cells import is_data, is_text
+from spcstream.inputs.files.cells import is_data, is_text, is_time
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import key, key_without_unit
 from spcstream.inputs.files.source import Note
 from spcstream.inputs.files.splitting import Cells
-from spcstream.messages.words import is_missing
+from spcstream.messages.words import is_missing, is_no_reading
 
 _USUAL_NAMES = ("timestamp", "datetime", "time", "date", "value", "count", "size", "stream")
 _UNIT = re.compile(
@@ -22,7 +22,7 @@ class HeaderSearch:
 
     def __init__(self, rows: list[Cells], columns: Columns) -> None:
         self._rows, self._given = rows, columns.header
-        self._asked = {key(name) for name in columns.names()}
+        self._asked = {key(name) for name in columns.names() if not re.match(r"\s*#\d", name)}
         body = [cells for _, cells in rows if any(map(is_data, cells))][-200:] or [rows[-1][1]]
         self._width = Counter(map(len, reversed(body))).most_common(1)[0][0]
         body = [cells for cells in body if len(cells) == self._width]
@@ -33,8 +33,8 @@ class HeaderSearch:
             if sum(map(is_data, column)) > sum(map(is_text, column))
         ]
 
-    def header_and_start(self, note: Note) -> tuple[list[str], int]:
-        """The column names, and the line on which the data begin."""
+    def header_and_start(self, note: Note) -> tuple[list[str], int, int]:
+        """The column names, the line on which they are, and that on which the data begin."""
         place = self._header_place()
         if place is None:
             start = next((line for line, cells in self._rows if self._is_data(cells)), 1)
@@ -54,7 +54,7 @@ class HeaderSearch:
             )
         if names[0].startswith("#") and names[0].strip("# "):
             names = [names[0].lstrip("# "), *names[1:]]
-        return names[1:] if names[0] == "#" and len(names) > self._width else names, start
+        return names[1:] if names[0] == "#" and len(names) > self._width else names, first, start
 
     def _header_place(self) -> int | None:
         if self._given is not None:
@@ -72,7 +72,37 @@ class HeaderSearch:
                     break
                 if candidates and not cells[0].rstrip().endswith(":"):
                     break
-        return max(candidates, key=self._fitness, default=None)
+        return self._with_what_was_asked(max(candidates, key=self._fitness, default=None))
+
+    def _with_what_was_asked(self, found: int | None) -> int | None:
+        """A line with more of the names that the user gave is the header, if data stand below them."""
+
+        def asked_in(place: int) -> int:
+            cells, below = (
+                self._rows[place][1],
+                [row for _, row in self._rows[place + 1 : place + 5]],
+            )
+            if any(map(is_time, cells)):
+                return 0
+            return sum(
+                is_text(cell)
+                and bool({key(cell), key_without_unit(cell)} & self._asked)
+                and (
+                    place == found
+                    or any(column < len(row) and is_data(row[column]) for row in below)
+                )
+                for column, cell in enumerate(cells)
+            )
+
+        if not self._asked:
+            return found
+        places = [place for place, (_, cells) in enumerate(self._rows) if any(map(is_text, cells))]
+        best = max(places, key=asked_in, default=None)
+        return (
+            best
+            if best is not None and asked_in(best) > (0 if found is None else asked_in(found))
+            else found
+        )
 
     def _fitness(self, place: int) -> tuple[int, bool, bool, int, int]:
         cells = self._rows[place][1]
@@ -99,6 +129,10 @@ class HeaderSearch:
             and "." in cells[0]
         ):
             return False  # channels named by their sizes alone
+        words = [cell for cell in typed if is_text(cell) and not is_no_reading(cell)]
+        is_full = len(cells) >= self._width > 2 and not any(map(is_time, cells))
+        if is_full and words and (len(words) > 1 or words[0] is typed[0]):
+            return False  # names, of which some are numbers
         return sum(map(is_data, typed)) >= max(1, sum(map(is_text, typed)))
 
     def _is_units(self, cells: list[str]) -> bool:

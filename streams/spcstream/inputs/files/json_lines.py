@@ -5,13 +5,15 @@ from itertools import chain
 from typing import Any
 
 from spccharts import InputError, SampleError
+from spccharts.contract.samples import shown
 from spcstream.inputs.files.blocks import in_blocks
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import key
-from spcstream.inputs.files.rows import Blocks, Read, Row
+from spcstream.inputs.files.rows import BadRow, Blocks, Read, Row
 from spcstream.inputs.files.source import Source
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, decode_record, parse_observation
+from spcstream.messages.quality import code, is_good
 from spcstream.messages.words import MissingCodes
 from spcstream.payloads.packed import Packed, is_packed, unpacked
 
@@ -33,6 +35,7 @@ class JsonLines:
         if given := [name for name in _TABLE_ONLY if getattr(columns, name)]:
             raise InputError(f"--{given[0].replace('_', '-')} is for tables; {source.name} is JSON")
         self._source, self._columns = source, columns
+        self.mixture: str | None = None
         self._renamed = {
             "stream": columns.stream_column,
             "time": columns.time,
@@ -67,8 +70,8 @@ class JsonLines:
                     return
             line += len(lines)
 
-    def first_times(self) -> list[tuple[str, float]]:
-        return []  # messages count in order of arrival
+    def turns_out_newest_first(self) -> bool:
+        return False  # messages count in order of arrival
 
     def column(self, field: str | None, stream: str) -> str | None:
         return {**self._renamed, **dict(self._channels)}.get(field or "") or field
@@ -88,7 +91,7 @@ class JsonLines:
                     "column": self.column(error.field, ""),
                 }
                 stream = message.get("stream") if isinstance(message, dict) else None
-                yield dead_letter(error, origin, stream, b"")
+                yield BadRow.of(dead_letter(error, origin, stream, b""), number)
 
     def _document(self) -> str:
         lines, size = [], 0
@@ -115,6 +118,7 @@ class JsonLines:
             raise message
         if not isinstance(message, dict):
             return parse_observation(message)
+        is_sound = self._is_sound(message)
         if not self._plain or not message.keys() <= set(_FIELDS):
             loose = {key(name): part for name, part in message.items()}
             usual = {name: loose[name] for name in _FIELDS if name in loose}
@@ -127,12 +131,20 @@ class JsonLines:
             renamed = [*self._renamed.items(), *([channel] if channel else [])]
             message = usual | {field: _field(message, name) for field, name in renamed if name}
         measure = next((name for name in ("value", "count", "bins") if name in message), "value")
-        if message.get(measure) in self._missing:
+        if not is_sound or message.get(measure) in self._missing:
             message = message | {measure: None}
         observation = parse_observation(message, channel[1] if channel else measure)
         if channel and "stream" in message and len(self._channels) > 1:
             observation.stream += f"/{channel[1]}"
         return observation
+
+    def _is_sound(self, message: dict[str, Any]) -> bool:
+        name, _, good = (self._columns.quality or "none").partition("=")
+        if name == "none" or (flag := _field(message, name)) is None:
+            return True
+        if (verdict := is_good(flag, [code(each) for each in good.split(",") if each])) is None:
+            raise SampleError(f"the quality {shown(flag)} is not known; see --quality FIELD=CODE")
+        return verdict
 
 
 def _unpacked(message: Any) -> Iterable[object]:

@@ -17,20 +17,25 @@ def key_without_unit(name: str) -> str:
     return key(re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*$", "", name))
 
 
+def names_a_time(name: str) -> bool:
+    return bool(re.search(r"date|time|stamp|datum|zeit|heure|fecha|hora|hh:mm|clock", name, re.I))
+
+
 class Header:
     def __init__(self, file: str, names: list[str]) -> None:
         self._file = file
         self.names = [name.strip() or f"#{place}" for place, name in enumerate(names, 1)]
 
     def matches(self, name: str) -> list[int]:
-        """The columns that match most closely: exactly, then loosely, then without a unit."""
+        """The columns that match most closely: exactly, by position, loosely, and without a unit."""
+        if name.strip() not in self.names and (
+            position := re.fullmatch(r"#(\d{1,6})", name.strip())
+        ):
+            return [int(position[1]) - 1] if 0 < int(position[1]) <= len(self.names) else []
         for given, reduce in ((name.strip(), str), (key(name), key), (key(name), key_without_unit)):
             if found := [place for place, each in enumerate(self.names) if reduce(each) == given]:
                 return found
-        position = re.fullmatch(r"#(\d{1,6})", name.strip())
-        return (
-            [int(position[1]) - 1] if position and 0 < int(position[1]) <= len(self.names) else []
-        )
+        return []
 
     def usual(self, *names: str) -> int | None:
         """The first column with one of the names that need no option."""

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from spccharts import InputError, SampleError
 from spccharts.contract.samples import shown
-from spcstream.messages.words import PASS_FAIL, bare, is_missing
+from spcstream.messages.words import bare, is_no_reading, number_for
 
 _AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN_COMMAS = re.compile(r"[-0-9,\n]*")
@@ -47,7 +47,7 @@ class Numbers:
     def read_column(self, cells: list[str], field: str) -> list[float | None]:
         joined = "\n".join(cells)
         with suppress(ValueError):
-            if self.mark != "," and "_" not in joined:
+            if self.mark != "," and not ("_" in joined or "n" in joined or "N" in joined):
                 return list(map(float, cells))
             if (
                 self.mark == ","
@@ -61,25 +61,27 @@ class Numbers:
         """The number, or None for a gap."""
         if self.mark != "," and "_" not in cell:
             try:
-                return float(cell)
+                return number if (number := float(cell)) == number else None
             except ValueError:
                 pass
         cell = bare(cell).replace("\u2212", "-")
-        if is_missing(cell):
-            return None
         if self.mark is None and _AMBIGUOUS.fullmatch(cell):
             raise SampleError(_doubt(cell), field)
         for mark in self.mark or ".,":
             if _WELL_FORMED[mark].fullmatch(cell):
                 self.mark = mark if "," in cell else self.mark
                 return float(re.sub(rf"[^-+\deE{mark}]", "", cell).replace(",", "."))
-        if cell.lower().lstrip("+-") in ("nan", "inf", "infinity"):
+        if (meant := number_for(cell, is_count=field == "count")) is not None:
+            return meant
+        if is_no_reading(cell):
+            return None
+        if cell.lower().lstrip("+-") in ("inf", "infinity"):
             return float(cell)
-        if field == "count" and cell.lower() in PASS_FAIL:
-            return PASS_FAIL[cell.lower()]
         hint = "; for pass/fail codes use --fail" if field == "count" and cell.isalpha() else ""
         if any(form.fullmatch(cell) for form in _WELL_FORMED.values()):
             hint = f" with the file's decimal mark {self.mark!r}; see --decimal"
+        elif not hint:
+            hint = "; if it stands for no reading, name it in --missing"
         raise SampleError(f"{shown(cell)} is not a number{hint}", field)
 
 

@@ -15,15 +15,14 @@ _STREAMS_WATCHED = 100_000
 _ENCODER, _DECODER = msgspec.msgpack.Encoder(), msgspec.msgpack.Decoder(Row)
 
 
-def is_newest_first(times: list[tuple[str, float]]) -> bool:
+def mostly_rise(times: list[tuple[str, float]]) -> bool:
     latest: dict[str, float] = {}
     falls = rises = 0
     for stream, time in times:
         falls += time < latest.get(stream, time)
         rises += time > latest.get(stream, time)
         latest[stream] = time
-    dated = all(time >= 86400 for _, time in times)  # a time of day alone falls at midnight
-    return falls > 9 * rises and dated
+    return rises > 9 * falls
 
 
 def by_time(blocks: Blocks, *, ties_reversed: bool) -> Blocks:

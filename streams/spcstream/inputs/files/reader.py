@@ -36,6 +36,7 @@ class Reader:
             self._format = JsonLines(source, columns)
         else:
             self._format = TableRows(source, columns, self._note)
+        self.mixture = self._format.mixture
         self.is_table = isinstance(self._format, TableRows)
         self.names_streams = self._format.names_streams or columns.stream is not None
         given = {option.name: getattr(columns, option.name) for option in fields(columns)}
@@ -48,6 +49,8 @@ class Reader:
     def blocks(self) -> Blocks:
         """As many rows at a time as are at hand, so a live pipe's come without delay."""
         columns = self._columns
+        if self.mixture:
+            self._note(self.mixture)
         rows = self._format.blocks(*self._range)
         if columns.stream is not None:
             rows = (
@@ -55,7 +58,7 @@ class Reader:
                 if self._format.names_streams
                 else _named(rows, columns.stream)
             )
-        backwards = not self._source.live and ordering.is_newest_first(self._format.first_times())
+        backwards = not self._source.live and self._format.turns_out_newest_first()
         if backwards:
             self._note("the newest rows come first, so the rows are put in order of time")
         if backwards or columns.sort:

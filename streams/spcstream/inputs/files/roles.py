@@ -5,12 +5,14 @@ from typing import Any
 
 from spccharts import InputError
 from spccharts.contract.samples import Measure
-from spcstream.inputs.files.cells import is_number, is_text, is_time
+from spcstream.inputs.files.alignment import check_alignment
+from spcstream.inputs.files.cells import is_number, is_text
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.names import Header
+from spcstream.inputs.files.screening import Flags
 from spcstream.inputs.files.source import Note
 from spcstream.inputs.files.table_layout import TableLayout
-from spcstream.messages.words import is_missing
+from spcstream.inputs.files.time_columns import time_columns
 
 
 class NoColumnError(InputError):
@@ -32,11 +34,17 @@ class Roles:
     def __init__(self, table: TableLayout, columns: Columns, file: str, note: Note) -> None:
         self._table, self._header, self._note = table, table.header, note
         header = table.header
-        self.time = self._time(columns.time)
+        if not columns.names_data_by_position():
+            check_alignment(table)
+        self.time = time_columns(table, columns.time, note)
         self.stream = _several(header, columns.stream_column, "--stream-column", "stream")
         self.state = _several(header, columns.state_column, "--state-column")
         self.subgroup = _several(header, columns.subgroup, "--subgroup")
-        self.channels = self._channels(columns) or [self._usual_channel(file)]
+        chosen = self._channels(columns)
+        self.flags = Flags(
+            table, columns.quality, [p for each in chosen for p in each.places], note
+        )
+        self.channels = chosen or [self._usual_channel(file)]
         counted = any(channel.measure != "value" for channel in self.channels)
         self.size: int | None = None
         self.fixed_size: str | None = None
@@ -66,37 +74,6 @@ class Roles:
             record.setdefault(channel.measure, []).extend(chosen)
         return record
 
-    def _cells(self, place: int) -> list[str]:
-        cells = (cells[place] for cells in self._table.head if place < len(cells))
-        return [cell for cell in cells if not is_missing(cell)]
-
-    def _time(self, given: str | None) -> list[int]:
-        header = self._header
-        if given and given.lower() == "none" and not header.matches(given):
-            return []
-        if given:
-            return header.find_all(given, "--time")
-        whole, day = header.usual("timestamp", "datetime"), header.usual("date")
-        named = [whole] if whole is not None else [day, header.usual("time")]
-        if found := [place for place in named if place is not None]:
-            # A `time` that holds the date already needs no `date`.
-            return (
-                found[1:]
-                if found[1:] and all(len(c) > 15 for c in self._cells(found[1]))
-                else found
-            )
-        # Else the first column of dates, with the time of day if that comes next.
-        for place in range(len(header.names)):
-            cells, following = self._cells(place)[:20], self._cells(place + 1)[:20]
-            if cells and all(is_time(cell) and len(cell) >= 8 and cell[2] != ":" for cell in cells):
-                clocks = (
-                    following and all(":" in cell[:3] for cell in following) and ":" not in cells[0]
-                )
-                found = [place, place + 1] if clocks else [place]
-                self._note(f"the time is taken from {' and '.join(self.names(found))}; see --time")
-                return found
-        return []
-
     def _channels(self, columns: Columns) -> list[Channel]:
         asked: list[tuple[Measure, str]] = [("value", name) for name in columns.value]
         asked += [("count", name) for name in columns.count]
@@ -112,7 +89,7 @@ class Roles:
             channels.append(Channel(measure if unnamed else name, measure, places, option))
         if columns.bins:
             places = self._header.find_all(columns.bins, "--bins")
-            used = [place for place in places if self._cells(place)] or places
+            used = [place for place in places if self._table.filled(place)] or places
             if unused := [place for place in places if place not in used]:
                 self._note(f"left out the unused channels {', '.join(self.names(unused))}")
             channels.append(Channel("bins", "bins", used, columns.bins, tuple(unused)))
@@ -129,9 +106,9 @@ class Roles:
             measure, place = found[0]
             return Channel(measure, measure, [place], measure)
         free = set(range(len(self._header.names))).difference(
-            self.time, self.stream, self.state, self.subgroup
+            self.time, self.stream, self.state, self.subgroup, [self.flags.place]
         )
-        numeric = [p for p in free if (cells := self._cells(p)) and not is_text(cells[0])]
+        numeric = [p for p in free if (cells := self._table.filled(p)) and not is_text(cells[0])]
         if len(numeric) != 1 or found:
             raise NoColumnError(
                 f"say what to read from {file} with --value, --count or --bins; {self._header.listing()}"
@@ -143,5 +120,6 @@ class Roles:
 
 def _several(header: Header, given: str | None, option: str, *usual: str) -> list[int]:
     if given:
-        return header.find_all(given, option)
+        is_none = given.lower() == "none" and not header.matches(given)
+        return [] if is_none else header.find_all(given, option)
     return [place for place in [header.usual(*usual)] if place is not None]

@@ -10,6 +10,7 @@ from itertools import chain
 from spccharts import InputError
 from spcstream.inputs.files.blocks import until_refused
 from spcstream.inputs.files.cells import is_data, is_time
+from spcstream.inputs.files.names import names_a_time
 
 Cells = tuple[int, list[str]]  # the line on which a row starts, and its cells
 
@@ -116,8 +117,27 @@ def _is_one_column_with_commas(lines: list[str]) -> bool:
 
 
 def _spaces(lines: list[str]) -> str:
-    """Whether a date and its time are two columns, which the header's width tells."""
+    """Whether a date and its time are two columns, which the header tells by a name or its width."""
     rows = _rows(lines, SPACE)
     first = next((n for n, cells in enumerate(rows) if sum(map(is_data, cells)) > 1), 0)
     named_apart = first > 0 and len(rows[first - 1]) == len(rows[first])
+    clock = next((place for place, cell in enumerate(rows[first]) if ":" in cell[:3]), 0)
+    if first and 0 < clock < len(names := rows[first - 1]):
+        named_apart = named_apart or all(map(names_a_time, names[clock - 1 : clock + 1]))
     return _STAMPED if any(map(is_time, rows[first])) and not named_apart else SPACE
+
+
+def is_spaced(delimiter: str) -> bool:
+    return delimiter in _TOKENS
+
+
+def regrouped(line: str, words: list[str], width: int) -> list[str]:
+    """The names of a header over columns that spaces part, where a name may hold a space too."""
+    glued = re.findall(r"\S+?(?:\s*[(\[][^()\[\]]*[)\]])?(?=\s|$)", line)
+    marked = re.split(r"\s*[;,|]\s+", line.strip(" \n;,|"))
+    ways = words, glued, marked, re.split(r"\s{2,}|\t", line.strip())
+    names = next(
+        (way for way in ways if len(way) == width),
+        glued if len(glued) < len(words) and '"' not in line else words,
+    )
+    return [name.rstrip(";,") for name in names]

@@ -1,30 +1,35 @@
 """A table's header and data rows, apart from the banners, units and summaries round them."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
-from functools import cache
 from itertools import chain, islice
 
 from spccharts import InputError
 from spcstream.inputs.files.blocks import in_blocks
-from spcstream.inputs.files.cells import is_summary_label, is_text
+from spcstream.inputs.files.cells import is_data
 from spcstream.inputs.files.columns import Columns
+from spcstream.inputs.files.extra_rows import ExtraRows
 from spcstream.inputs.files.header_search import HeaderSearch
 from spcstream.inputs.files.names import Header
 from spcstream.inputs.files.source import Note, Source
-from spcstream.inputs.files.splitting import Cells, choose_delimiter, split, split_blocks
+from spcstream.inputs.files.splitting import (
+    Cells,
+    choose_delimiter,
+    is_spaced,
+    regrouped,
+    split,
+    split_blocks,
+)
+from spcstream.messages.words import is_no_reading
 
 MAX_COLUMNS = 20_000
 
 _HEAD_ROWS = 1000
-_BLANK = " \t\x1a\0"
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|\d)")  # a spreadsheet's errors start alike
 
 
 class TableLayout:
     def __init__(self, source: Source, columns: Columns, note: Note) -> None:
-        self._source, self._note = source, note
+        self._source, self._note, self.name = source, note, source.name
         self.delimiter, self._sheet = "", None
         if source.is_workbook:
             from spcstream.inputs.files.workbook import Sheet
@@ -39,29 +44,49 @@ class TableLayout:
             raise InputError(f"{source.name} is empty")
         if max(len(cells) for _, cells in rows) > MAX_COLUMNS:
             raise InputError(f"{source.name} has more than {MAX_COLUMNS:,} columns")
-        names, self._start = HeaderSearch(rows, columns).header_and_start(note)
-        self._names = [name.strip() for name in names]
-        self.header = Header(source.name, names)
-        self.head = [
-            cells for line, cells in rows if line >= self._start and not self._extra(cells)
-        ]
+        names, first, self._start = HeaderSearch(rows, columns).header_and_start(note)
+        self.banner = [" ".join(cells) for line, cells in rows if line < first]
+        self.units = [cells for line, cells in rows if first < line < self._start]
+        body = [cells for line, cells in rows if line >= self._start]
+        widths = Counter(len(cells) for cells in body if any(map(is_data, cells)))
+        width, self.is_spaced = (
+            max(widths, key=widths.__getitem__, default=0),
+            is_spaced(self.delimiter),
+        )
+        self._extras = ExtraRows(names, body, columns)
+        if self.is_spaced and first < self._start:
+            names = regrouped(source.head()[first - 1].lstrip("# "), names, width)
+        self.named = len(names) if first < self._start else 0  # the columns that the header names
+        self.header = Header(source.name, names + [""] * (width - len(names)))
+        self.head = list(self._extras.data_among(body))
+        self._filled: dict[int, list[str]] = {}
+        # Spaces leave no trace of an empty cell, so the rest of a short row would move left.
+        is_rigid = self.is_spaced and all(map(is_data, chain.from_iterable(self.head[:3])))
+        self.least_width = width if is_rigid else 0
+
+    def filled(self, place: int) -> list[str]:
+        """A column's cells in the first rows, less the gaps."""
+        if place not in self._filled:
+            cells = (cells[place] for cells in self.head if place < len(cells))
+            self._filled[place] = [c for c in cells if not is_no_reading(c)]
+        return self._filled[place]
 
     def blocks(self, most: int) -> Iterator[list[Cells]]:
         """The data rows, up to so many. What is skipped among them is reported at the end."""
         skipped: Counter[str] = Counter()
         first: dict[str, int] = {}
-        blanks, single, name = range(0), len(self._names) == 1, self._names[0]
+        blanks, extras, single = range(0), self._extras, len(self.header.names) == 1
+        is_after_end = False
         try:
             for block in self._raw(self._source.blocks()):
+                if not blanks and len(block) < most and extras.are_plainly_data(block):
+                    most, is_after_end = most - len(block), False
+                    yield block
+                    continue
                 rows: list[Cells] = []
-                starts_data = cache(self._starts_data)
                 for row in block:
                     line, cells = row
-                    plain = cells and (
-                        (cells[0][:1].isdigit() and cells[0] != name)
-                        or (len(cells) > 1 and cells[1].strip(_BLANK) and starts_data(cells[0]))
-                    )
-                    extra = None if plain else self._extra(cells)
+                    is_after_end = bool(extra := extras.kind_of(cells, is_after_end))
                     if extra == "blank" and single:
                         blanks = range(blanks.start if blanks else line, line + 1)
                     elif extra:
@@ -86,7 +111,7 @@ class TableLayout:
     def rows_ahead(self) -> Iterator[list[str]]:
         """The data rows again, to settle how they are written."""
         blocks = self._raw(iter(()) if self._sheet else self._source.blocks_ahead())
-        return (cells for _, cells in chain.from_iterable(blocks) if not self._extra(cells))
+        return self._extras.data_among(cells for _, cells in chain.from_iterable(blocks))
 
     def _raw(self, lines: Iterator[list[str]]) -> Iterator[list[Cells]]:
         blocks = (
@@ -100,31 +125,3 @@ class TableLayout:
                 if rows and rows[0][0] >= self._start
                 else [r for r in rows if r[0] >= self._start]
             )
-
-    def _starts_data(self, cell: str) -> bool:
-        """Whether a row with this first cell and a second one is data, whatever else it holds."""
-        text = cell.strip()
-        odd = text in self._names or _COMMENT.match(text) or is_summary_label(text)
-        return bool(text.strip(_BLANK)) and not odd
-
-    def _extra(self, cells: list[str]) -> str | None:
-        """The kind of row that this is, if it is not data."""
-        filled = [cell.strip() for cell in cells if cell.strip(_BLANK)]
-        if not filled:
-            return "blank"
-        if _COMMENT.match(filled[0]):
-            return "comment"
-        if filled == [name for name in self._names if name]:
-            return "repeated header"
-        # A stream may be called Total; a summary has no time.
-        if is_summary_label(filled[0]) and not any(
-            ":" in cell or cell.count("-") > 1 for cell in filled[1:]
-        ):
-            return "summary"
-        if (
-            len(filled) == 1
-            and is_text(filled[0])
-            and (len(cells) < len(self._names) or " " in filled[0])
-        ):
-            return "text" if len(self._names) > 1 and cells[0].strip() else None
-        return None

@@ -1,5 +1,6 @@
 """A table's rows as observations."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
@@ -9,41 +10,56 @@ from operator import itemgetter
 from typing import Any
 
 from spccharts import SampleError
-from spccharts.contract.samples import clean_column, clean_data, clean_size
+from spccharts.contract.samples import UNCOUNTABLE, clean_column, clean_data, clean_size
 from spcstream.inputs.files.cells import is_number
 from spcstream.inputs.files.clock import Clock
 from spcstream.inputs.files.columns import LITRES, Columns
 from spcstream.inputs.files.names import key
 from spcstream.inputs.files.numbers import Numbers
+from spcstream.inputs.files.ordering import mostly_rise
 from spcstream.inputs.files.roles import Channel, Roles
-from spcstream.inputs.files.rows import Blocks, Read, Row
+from spcstream.inputs.files.rows import BadRow, Blocks, Read, Row
+from spcstream.inputs.files.screening import Screen
+from spcstream.inputs.files.series import mixture_in
 from spcstream.inputs.files.source import Note, Source
 from spcstream.inputs.files.splitting import Cells
 from spcstream.inputs.files.table_layout import TableLayout
+from spcstream.inputs.files.time_columns import zone_in
 from spcstream.messages.events import dead_letter
 from spcstream.messages.observations import Observation, clean_name
-from spcstream.messages.words import MissingCodes, bare, is_missing
+from spcstream.messages.words import PASS_FAIL, bare, is_no_reading
 
+_ZERO = re.compile(r"\s*0+([.,]0*)?\s*")
 _PARTS = 16  # into which a block with a bad row is cut
 
 
 class TableRows:
     def __init__(self, source: Source, columns: Columns, note: Note) -> None:
-        self._file, self._columns = source.name, columns
+        self._file, self._columns, self._note = source.name, columns, note
         table = self._table = TableLayout(source, columns, note)
         roles = self._roles = Roles(table, columns, source.name, note)
         self.names_streams = bool(roles.stream) or len(roles.channels) > 1
         self._clock, self._numbers = Clock(columns, note), Numbers(columns.decimal)
         self._fail = {_code(code) for code in columns.fail.split(",")} if columns.fail else None
-        self._missing = MissingCodes(columns.missing) if columns.missing else None
         self._width = max([len(table.header.names), *map(len, table.head[:1])])
         used = [place for channel in roles.channels for place in channel.places]
+        self._has_gaps = False  # in the block at hand
+        self._screen = Screen(table, columns, roles.flags, used, note)
         self._needed = 1 + max(
-            *used, *roles.time, *roles.stream, *roles.state, *roles.subgroup, roles.size or 0
+            table.least_width - 1,
+            *used,
+            *roles.time,
+            *roles.stream,
+            *roles.state,
+            *roles.subgroup,
+            roles.size or 0,
         )
         if roles.time:
             dated = any("date" in key(name) for name in roles.names(roles.time))
-            self._clock.settle(lambda ahead: map(self._stamp, self._rows(ahead)), self._file, dated)
+            if columns.timezone is None:
+                self._clock.zone = zone_in(table, roles.time, note)
+            self._clock.settle(lambda ahead: map(self._stamp, self._rows(ahead)), table, dated)
+        self.mixture = None if columns.stream_column else mixture_in(table, roles)
         self._numbers.settle(self._number_cells, self._file, table.delimiter == ";")
         settled = {"date_order": self._clock.order, "decimal": self._numbers.mark}
         self.choices = {**roles.record(), **settled}
@@ -52,16 +68,28 @@ class TableRows:
         number = 1
         for rows in self._table.blocks(last):
             if wanted := rows[max(first - number, 0) :]:
-                yield self._read(wanted, max(first, number))
+                self._has_gaps = False
+                found = self._read(wanted, max(first, number))
+                if self._has_gaps:
+                    self._count_gaps(wanted, found)
+                yield found
             number += len(rows)
+        if gaps := self._screen.gaps_in_words():
+            self._note(gaps)
 
-    def first_times(self) -> list[tuple[str, float]]:
-        times, clock = [], copy(self._clock)  # it remembers the latest time that it read
+    def turns_out_newest_first(self) -> bool:
+        if backwards := self._runs_evenly(-1) and not self._runs_evenly(1):
+            self._clock.turn_round(map(self._stamp, self._rows(True)))
+        return backwards
+
+    def _runs_evenly(self, direction: int) -> bool:
+        times, clock = [], self._clock.going(direction)
         for cells in self._rows(False) if self._roles.time else ():
             with suppress(SampleError):
-                if (time := clock.read(self._stamp(cells))) is not None:
-                    times.append((self._streams([cells], self._roles.channels[0])[0], time))
-        return times
+                (stream,) = self._streams([cells], self._roles.channels[0])
+                if (time := clock.read(self._stamp(cells), stream)) is not None:
+                    times.append((stream, direction * time))
+        return mostly_rise(times)
 
     def column(self, field: str | None, stream: str) -> str | None:
         roles = self._roles
@@ -72,15 +100,24 @@ class TableRows:
             "stream": roles.stream,
             "state": roles.state,
             "size": size,
+            "quality": [] if roles.flags.place is None else [roles.flags.place],
             channel.measure: channel.places,
         }
         return ",".join(roles.names(places.get(field or "", []))) or None
+
+    def _count_gaps(self, rows: list[Cells], found: list[Read]) -> None:
+        for ((_, cells), channel), row in zip(
+            product(rows, self._roles.channels), found, strict=True
+        ):
+            if isinstance(row, Row) and row.observation.data is None:
+                self._screen.count_gap(cells, channel.places)
 
     def _read(self, rows: list[Cells], number: int) -> list[Read]:
         """Column by column. Rows with a bad one among them are parted until that stands alone."""
         channels = self._roles.channels
         if len(rows) == 1:
-            return [self._read_alone(rows, number, channel) for channel in channels]
+            before = self._clock
+            return [self._read_alone(rows, number, channel, copy(before)) for channel in channels]
         clock, numbers = copy(self._clock), copy(self._numbers)
         with suppress(SampleError):
             found = self._read_columns(rows, number, channels)
@@ -90,7 +127,8 @@ class TableRows:
         parts = (self._read(rows[n : n + step], number + n) for n in range(0, len(rows), step))
         return list(chain.from_iterable(parts))
 
-    def _read_alone(self, rows: list[Cells], number: int, channel: Channel) -> Read:
+    def _read_alone(self, rows: list[Cells], number: int, channel: Channel, clock: Clock) -> Read:
+        self._clock = clock  # as it was before the row, which each channel reads again
         try:
             return self._read_columns(rows, number, [channel])[0]
         except SampleError as error:
@@ -99,15 +137,19 @@ class TableRows:
                 (stream,) = self._streams([cells], channel)
             column = error.column or self.column(error.field, channel.name)
             origin = {"file": self._file, "line": line, "column": column}
-            return dead_letter(error, origin, stream, "\t".join(cells).encode())
+            return BadRow.of(dead_letter(error, origin, stream, "\t".join(cells).encode()), number)
 
     def _read_columns(
         self, numbered: list[Cells], first: int, channels: list[Channel]
     ) -> list[Read]:
         roles, rows = self._roles, list(map(itemgetter(1), numbered))
         streams = [self._streams(rows, channel) for channel in channels]
-        times = self._times(rows)
+        is_whole = channels[0] is roles.channels[0]
+        times = self._times(
+            rows, streams[0] if is_whole else self._streams(rows, roles.channels[0])
+        )
         samples = [self._samples(rows, channel) for channel in channels]
+        self._has_gaps = self._has_gaps or any(None in data for data, _ in samples)
         states: Iterable[str | None] = repeat(None)
         if roles.state:
             named = (bare(cells[roles.state[0]]) for cells in rows)
@@ -139,7 +181,7 @@ class TableRows:
         for cells in self._rows(ahead):
             for place, cell in enumerate(cells):
                 if place in whole:
-                    yield cell, whole[place]
+                    yield self._screen.bare_number(cell, place), whole[place]
                 elif (
                     place not in roles.time
                     and not ahead
@@ -156,11 +198,11 @@ class TableRows:
         # A spreadsheet gives the date a midnight of its own.
         return " ".join([parts[0].removesuffix("T00:00:00").removesuffix(" 00:00:00"), *parts[1:]])
 
-    def _times(self, rows: list[list[str]]) -> Sequence[float | None]:
+    def _times(self, rows: list[list[str]], streams: list[str]) -> Sequence[float | None]:
         if not (places := self._roles.time):
             return [None] * len(rows)
         stamps = map(itemgetter(places[0]) if len(places) == 1 else self._stamp, rows)
-        return self._clock.read_column(list(stamps))
+        return self._clock.read_column(list(stamps), streams)
 
     def _streams(self, rows: list[list[str]], channel: Channel) -> list[str]:
         if not all(self._needed <= width <= self._width for width in {*map(len, rows)}):
@@ -178,12 +220,9 @@ class TableRows:
 
     def _samples(
         self, rows: list[list[str]], channel: Channel
-    ) -> tuple[Iterable[Any], Iterable[float]]:
+    ) -> tuple[Sequence[Any], Iterable[float]]:
         """The data and the sizes."""
-        if missing := self._missing:
-            rows = [[*cells] for cells in rows]
-            for cells, place in product(rows, channel.places):
-                cells[place] = "" if cells[place] in missing else cells[place]
+        rows = self._screen.passed(rows, channel.places)
         if channel.measure == "value" and len(channel.places) == 1:
             cells = list(map(itemgetter(channel.places[0]), rows))
             return clean_column("value", self._numbers.read_column(cells, "value")), repeat(1.0)
@@ -191,14 +230,30 @@ class TableRows:
         return data, sizes
 
     def _sample(self, cells: list[str], channel: Channel) -> tuple[Any, float]:
-        if all(is_missing(cells[place]) for place in channel.places):
+        if all(self._is_gap(cells[place], channel) for place in channel.places):
+            return None, 1.0
+        if self._is_none_of_none(cells, channel):
             return None, 1.0
         size = self._size(cells)
         numbers = [self._number(cells, place, channel, size) for place in channel.places]
         if channel.measure == "bins":
             numbers = self._differential(numbers, cells, channel)
+        if UNCOUNTABLE in numbers:
+            self._note(
+                f"a count that is too numerous to count is read as {UNCOUNTABLE:,}, so that it alarms"
+            )
         present = [number for number in numbers if number is not None]
         return present[0] if channel.measure == "count" else present, size
+
+    def _is_gap(self, cell: str, channel: Channel) -> bool:
+        means_failed = channel.measure == "count" and _code(cell) in (self._fail or PASS_FAIL)
+        return is_no_reading(cell) and not means_failed
+
+    def _is_none_of_none(self, cells: list[str], channel: Channel) -> bool:
+        """As in a month when nothing was made."""
+        if self._roles.size is None or channel.measure == "value":
+            return False
+        return all(_ZERO.fullmatch(cells[place]) for place in (self._roles.size, *channel.places))
 
     def _size(self, cells: list[str]) -> float:
         roles, size = self._roles, None
@@ -230,7 +285,7 @@ class TableRows:
             raise
 
     def _differential(self, counts: list[int], cells: list[str], channel: Channel) -> list[int]:
-        if any(place < len(cells) and not is_missing(cells[place]) for place in channel.unused):
+        if any(place < len(cells) and not is_no_reading(cells[place]) for place in channel.unused):
             raise SampleError(
                 "a channel that was unused in the first rows has a count here", "bins"
             )
