@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 from spccharts import Design, InputError
 from spccharts.contract.chart import Parameters
 from spcstream.design_choices import Choices, DesignRequest, Learning
-from spcstream.designs.designer import Designer
 from spcstream.designs.teacher import with_budget_shared
 from spcstream.messages.versions import (
     Change,
@@ -23,6 +22,7 @@ from spcstream.messages.versions import (
     to_roll_back_to,
 )
 from spcstream.service import Monitoring
+from spcstream.side_process import SideProcess
 from spcstream.store.points import KeptPoints
 from spcstream.store.queries import Queries
 
@@ -57,7 +57,7 @@ class Desk:
         """Readings come from the store, unless `source` has them all and the store does not."""
         self._queries, self._monitoring, self._learning = queries, monitoring, learning
         self._source = source or KeptPoints(queries.path, every_reading=True)
-        self._designer = Designer()
+        self._designer = SideProcess("spcstream.designs.jobs")
 
     def close(self) -> None:
         self._designer.close()

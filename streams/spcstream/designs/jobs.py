@@ -1,4 +1,4 @@
-"""The slow work on designs. Each job is a function that `designer.py` runs in another process."""
+"""The slow work on designs. Each job is a function that runs in a side process."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

@@ -11,10 +11,10 @@ from aiokafka.errors import KafkaError
 
 from spccharts import Design, DesignError, InputError
 from spcstream.design_choices import Learning, Rule
-from spcstream.designs.designer import Designer, JobError
 from spcstream.designs.standing import progress
 from spcstream.messages.versions import Change, Version
 from spcstream.service import Monitoring
+from spcstream.side_process import JobError, SideProcess
 from spcstream.store import learners, versions
 from spcstream.store.database import StorageError, Store
 from spcstream.store.learners import Learner
@@ -62,7 +62,7 @@ class Teacher:
         self._queries, self._breakdowns = Queries(store.path), Counter[str]()
 
     async def run(self) -> None:
-        with closing(Designer()) as designer:
+        with closing(SideProcess("spcstream.designs.jobs")) as designer:
             while True:
                 began = time.monotonic()
                 due = await asyncio.to_thread(self._due)
@@ -84,7 +84,7 @@ class Teacher:
                     found.append((each, rule))
         return sorted(found, key=lambda pair: pair[0].failure is not None)
 
-    async def _teach(self, stream: str, designer: Designer) -> None:
+    async def _teach(self, stream: str, designer: SideProcess) -> None:
         # Much may have happened to it while others were designed.
         for learner, rule in await asyncio.to_thread(self._due, [stream]):
             rule = await asyncio.to_thread(with_budget_shared, rule, self._learning, self._queries)

@@ -1,4 +1,4 @@
-"""A process of low priority that runs jobs, so that designing holds up neither intake nor alarms.
+"""A process of low priority that runs jobs, so that slow work holds up neither intake nor alarms.
 
 It starts with the first job, ends after a spell without one, and ends with the server's pipe.
 """
@@ -25,14 +25,16 @@ class JobError(InputError):
     """The process gave no answer, which may be no fault of the job."""
 
 
-class Designer:
-    def __init__(self) -> None:
+class SideProcess:
+    def __init__(self, jobs: str) -> None:
+        """`jobs` names a module, which this process then need not import."""
+        self._jobs = jobs
         self._process: asyncio.subprocess.Process | None = None
         self._turn = asyncio.Lock()
         self._idle: asyncio.TimerHandle | None = None
 
     async def run(self, job: str, *arguments: object) -> Any:
-        """The function of that name in `jobs.py`, which this process then need not import."""
+        """The module's function of that name."""
         async with self._turn:
             if self._idle:
                 self._idle.cancel()
@@ -43,7 +45,9 @@ class Designer:
                 self.close()
                 if isinstance(error, OSError | EOFError):
                     cause = "took too long" if isinstance(error, TimeoutError) else "ended early"
-                    raise JobError(f"designing {cause}; perhaps the history is too long") from None
+                    raise JobError(
+                        f"the work {cause}; perhaps there are too many readings"
+                    ) from None
                 raise
             self._idle = asyncio.get_running_loop().call_later(_IDLE_SECONDS, self.close)
         if isinstance(result, InputError):
@@ -60,7 +64,7 @@ class Designer:
         if self._process is None or self._process.returncode is not None:
             pipe = asyncio.subprocess.PIPE
             self._process = await asyncio.create_subprocess_exec(
-                sys.executable, "-P", "-m", __name__, stdin=pipe, stdout=pipe
+                sys.executable, "-P", "-m", __name__, self._jobs, stdin=pipe, stdout=pipe
             )
         asked, answers = self._process.stdin, self._process.stdout
         assert asked is not None
@@ -75,7 +79,7 @@ def _work() -> None:
     if hasattr(os, "nice"):
         os.nice(19)
     questions, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
-    jobs = import_module("spcstream.designs.jobs")
+    jobs = import_module(sys.argv[1])
     while header := questions.read(_LENGTH.size):
         job, arguments = pickle.loads(questions.read(*_LENGTH.unpack(header)))
         try:
@@ -84,7 +88,7 @@ def _work() -> None:
             result = InputError(str(error))
         except Exception as error:
             traceback.print_exc()
-            result = InputError(f"designing failed with {error!r}; the server's log has more")
+            result = InputError(f"the work failed with {error!r}; the server's log has more")
         answer = pickle.dumps(result)
         answers.write(_LENGTH.pack(len(answer)) + answer)
         answers.flush()
