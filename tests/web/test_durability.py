@@ -154,6 +154,19 @@ def test_webhooks_are_signed_grouped_retried_and_resumed_past_a_receiver_that_ha
         assert [event["stream"] for event in json.loads(pager.taken[1][1])["events"]] == ["a"]
 
 
+def test_a_webhook_goes_through_the_proxy_of_the_environment(serve):
+    with receiver() as proxy:
+        proxy.willing = True
+        hook = '[[webhooks]]\nname = "far"\nurl = "http://pager.invalid/hook"\nsecret_env = "HOOK"'
+        environ = {
+            "HOOK": "key",
+            "http_proxy": f"http://127.0.0.1:{proxy.server_port}",
+            "no_proxy": "",
+        }
+        serve(hook, environ=environ).api("observations", SPIKE)
+        assert eventually(lambda: proxy.taken)[0][0]["Host"] == "pager.invalid"
+
+
 def test_mqtt_messages_sent_while_the_server_is_dead_still_count(serve, mosquitto):
     def send(*values):
         mosquitto.send("plant/oven", [{"n": n, "t": value} for n, value in values])

@@ -4,6 +4,8 @@ import csv
 import json
 import socket
 from contextlib import ExitStack
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, build_opener
 
 import jsonschema
 import openapi_spec_validator
@@ -90,6 +92,17 @@ def test_bad_lines_and_commands_are_named_and_exports_hold_no_formulas(serve):
         server.ask(path)[0] == 200
         for path in ("/", "/alarms", "/trail", "/refused", "/?search=%25")
     )
+
+
+def test_small_courtesies(serve, tmp_path):
+    server = serve()
+    server.api("observations", {"stream": "Öfen/1", "value": 0})
+    assert "Öfen/1" in server.ask("/?search=%C3%B6fen")[1].decode()
+    with pytest.raises(HTTPError) as refusal:
+        build_opener(ProxyHandler({})).open(f"{server.url}/api/v1/commands")
+    assert (refusal.value.code, refusal.value.headers["Allow"]) == (405, "POST")
+    (path := tmp_path / "odd.csv").write_text("a\x1b[31m,b\n1,2\n")
+    assert "a?[31m" in run("read", path, status=2).stderr
 
 
 def test_the_async_iterator_follows_and_filters(serve):

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from spccharts import InputError
+from spcstream.cli.output import printable
 
 # Each is the function of that name in the module of that name.
 COMMANDS = (
@@ -42,7 +43,7 @@ def main() -> None:
     try:
         app(prog_name="spcstream")
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print("\n".join(map(printable, f"error: {error}".split("\n"))), file=sys.stderr)
         sys.exit(2)
 
 

@@ -20,5 +20,7 @@ def worker(config: ConfigOption = None) -> None:
     try:
         asyncio.run(run_worker(load_settings(config)))
     except (DeliveryError, KafkaError) as error:
+        if "cannot reach" in str(error):
+            raise
         # Status 1, unlike a refusal: a restart may well succeed.
         raise SystemExit(f"error: {error}") from None

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import signal
 import time
 from collections.abc import AsyncIterable
 from contextlib import suppress
@@ -15,7 +14,7 @@ from spcstream.kafka.control import Control, Follower, open_control
 from spcstream.kafka.faust_hooks import App, Fetched, PassThrough
 from spcstream.kafka.health import Health
 from spcstream.kafka.worker import Worker
-from spcstream.process import collect_garbage_rarely
+from spcstream.process import collect_garbage_rarely, on_stop_signals
 from spcstream.settings import Kafka, Settings
 
 log = logging.getLogger(__name__)
@@ -37,8 +36,7 @@ async def run_worker(settings: Settings) -> None:
         follower = Follower(control, commands, designs)
         await follower.settle([])  # before joining, so that no partition waits for this
         app, worker = _assemble(settings, control, follower, health)
-        for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, worker.stopping.set)
+        on_stop_signals(worker.stopping.set)
         running = asyncio.create_task(_run_faust(app, worker))
         await _keep_time(worker, settings.worker.checkpoint_interval)
         await worker.release()

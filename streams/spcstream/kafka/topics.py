@@ -10,7 +10,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
 from spccharts import InputError
-from spcstream.kafka.clients import connection
+from spcstream.kafka.clients import DeliveryError, connection
 from spcstream.kafka.ledger import Place
 from spcstream.settings import Kafka, Settings
 
@@ -60,7 +60,7 @@ async def prepare_topics(settings: Settings) -> Names:
             await _create_all(admin, names, kafka)
             await _warn_of_losses(admin, names)
     except (KafkaError, OSError) as error:
-        raise InputError(
+        raise DeliveryError(
             f"cannot reach Kafka at {', '.join(servers)} ({type(error).__name__}); start a broker, "
             "or check kafka.bootstrap_servers (SPCSTREAM_KAFKA_BOOTSTRAP_SERVERS), TLS and SASL"
         ) from None

@@ -6,11 +6,13 @@ import hmac
 import logging
 import time
 from functools import partial
+from urllib.parse import urlsplit
 
 import aiohttp
 import orjson
 
 from spcstream.messages.events import AlarmEvent
+from spcstream.process import is_loopback
 from spcstream.settings import Webhook
 from spcstream.store.database import WEBHOOK, StorageError, Store
 from spcstream.store.queries import Queries
@@ -31,7 +33,13 @@ async def deliver(hook: Webhook, secret: bytes, store: Store, queries: Queries) 
     """After `enrol`. Whatever gathers between two posts goes in one."""
     name, wait = WEBHOOK + hook.name, 1.0
     position = (await store.write(store.cursors))[name]
-    async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(hook.timeout)) as session:
+    timeout, is_near = (
+        aiohttp.ClientTimeout(hook.timeout),
+        is_loopback(urlsplit(hook.url).hostname or ""),
+    )
+    async with aiohttp.ClientSession(
+        timeout=timeout, trust_env=not is_near
+    ) as session:  # HTTPS_PROXY
         while True:
             rows = await asyncio.to_thread(queries.events, position, _GROUP)
             events = [

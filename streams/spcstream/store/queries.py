@@ -41,9 +41,11 @@ class Queries:
 
     def streams(self, search: str, page: int) -> list[Row]:
         """Worst first, and one more than a page if there is a next."""
-        order = "ORDER BY badness DESC, 1.0 * signals / (points + 100) DESC, name LIMIT ? OFFSET ?"
-        query = f"{_STREAMS} WHERE instr(lower(name), lower(?)) {order}"
-        return self._rows(query, search, PAGE + 1, page * PAGE)
+        order = (
+            "ORDER BY badness DESC, 1.0 * signals / (points + 100) DESC, name LIMIT ?2 OFFSET ?3"
+        )
+        query = f"{_STREAMS} WHERE (?1 = '' OR instr(folded(name), ?1)) {order}"
+        return self._rows(query, search.casefold(), PAGE + 1, page * PAGE)
 
     def stream(self, name: str) -> Row | None:
         return next(iter(self._rows(f"{_STREAMS} WHERE name = ?", name)), None)
@@ -106,6 +108,7 @@ class Queries:
 
     def _rows(self, query: str, *parameters: object) -> list[Row]:
         with self.reading() as database:
+            database.create_function("folded", 1, str.casefold, deterministic=True)
             cursor = database.execute(query, parameters)
             names = [column[0] for column in cursor.description]
             return [

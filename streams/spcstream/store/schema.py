@@ -97,6 +97,10 @@ _SETTINGS = """
 
 def connect(path: Path) -> sqlite3.Connection:
     """Open the file at the latest version. Transactions are the caller's to begin."""
+    if sqlite3.sqlite_version_info < (3, 24):
+        raise InputError(
+            f"the server needs SQLite 3.24, and this Python has {sqlite3.sqlite_version}"
+        )
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         database = sqlite3.connect(path, isolation_level=None, check_same_thread=False)

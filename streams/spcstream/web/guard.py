@@ -1,6 +1,5 @@
 """What every request passes, and how a refusal is answered."""
 
-import ipaddress
 from typing import Any
 
 from aiohttp import web
@@ -10,6 +9,7 @@ from pydantic import ValidationError
 
 from spccharts.errors import InputError, explain
 from spcstream.kafka.clients import DeliveryError
+from spcstream.process import is_loopback
 from spcstream.service import KeyReusedError
 from spcstream.store.database import StorageError
 from spcstream.web.access import Access
@@ -23,13 +23,6 @@ _HEADERS = {
 }
 
 
-def is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
-
-
 def guard(access: Access) -> Middleware:
     @web.middleware
     async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -39,6 +32,7 @@ def guard(access: Access) -> Middleware:
             response = await handler(request)
         except web.HTTPException as error:
             response = _refusal(error.status, error.text or error.reason)
+            response.headers.update({n: error.headers[n] for n in ("Allow",) if n in error.headers})
             if error.status == 401 and _wants_a_page(request):
                 response = access.sign_in_page(str(request.rel_url))
             # With Basic, a browser shows its own dialogue, which suits only the token.

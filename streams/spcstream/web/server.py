@@ -3,7 +3,6 @@
 import asyncio
 import logging
 import os
-import signal
 import ssl
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, closing
@@ -22,7 +21,7 @@ from spcstream.inputs.mqtt import follow_mqtt
 from spcstream.kafka.control import open_control
 from spcstream.kafka.history import KafkaReadings
 from spcstream.outputs import webhooks
-from spcstream.process import collect_garbage_rarely
+from spcstream.process import collect_garbage_rarely, is_loopback, on_stop_signals
 from spcstream.service import Monitoring, Service
 from spcstream.settings import Server, Settings
 from spcstream.store.database import StorageError, Store
@@ -32,7 +31,7 @@ from spcstream.web.access import Access
 from spcstream.web.api import Api
 from spcstream.web.dashboard import Dashboard
 from spcstream.web.designs_api import DesignsApi
-from spcstream.web.guard import guard, is_loopback
+from spcstream.web.guard import guard
 from spcstream.web.mirror import Mirror
 
 log = logging.getLogger(__name__)
@@ -125,8 +124,7 @@ async def _serve(app: web.Application, settings: Settings, tasks: list[Task]) ->
     )
     await runner.setup()
     stopping = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    on_stop_signals(stopping.set)
     with closing(await _listen(runner, settings)):
         jobs = [asyncio.create_task(start()) for start in (stopping.wait, *tasks)]
         done, running = await asyncio.wait(jobs, return_when="FIRST_COMPLETED")
