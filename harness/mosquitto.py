@@ -35,6 +35,12 @@ class Mosquitto:
         self._process.terminate()
         self._process.wait()
 
+    def kill(self) -> None:
+        """It forgets its sessions."""
+        self._process.kill()
+        self._process.wait()
+        (self._config.parent / "mosquitto.db").unlink(missing_ok=True)
+
     def await_log(self, words: str) -> None:
         eventually(lambda: words in self._log.read_text())
 

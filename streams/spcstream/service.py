@@ -2,9 +2,9 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from itertools import groupby, islice
+from itertools import compress, groupby, islice
 from operator import attrgetter
 from typing import Any, NamedTuple, Protocol
 
@@ -16,12 +16,13 @@ from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
 from spcstream.engine.learning import Admissions
 from spcstream.engine.silence import check_silence
-from spcstream.messages.events import DeadLetter, Event
+from spcstream.messages.events import AlarmEvent, DeadLetter, Event
 from spcstream.messages.versions import Change, Version
-from spcstream.payloads.json_records import FULL, Records
+from spcstream.payloads.json_records import FULL, Origin, Records
 from spcstream.payloads.mapping import Mapping
 from spcstream.store import versions
 from spcstream.store.database import Result, Store
+from spcstream.store.packets import Packet, are_repeats
 
 _REFUSALS_SHOWN = 100
 _MOST_EVENTS = 400_000  # of one batch, which is held in memory until it is saved
@@ -32,6 +33,10 @@ class Incoming(NamedTuple):
     origin: dict[str, Any]
     key: str | None = None
     mapping: Mapping | None = None
+
+
+class TooLargeError(InputError):
+    """A batch whose results would not fit in memory."""
 
 
 class KeyReusedError(InputError):
@@ -72,27 +77,24 @@ class Service:
 
     async def ingest_lines(self, body: bytes, key: str | None) -> bytes:
         """The receipt, as JSON. A batch that comes again under its key gets the same one."""
-        database, digest = self._store.database, hashlib.sha256(body).digest()
+        lines = enumerate(body.removeprefix(b"\xef\xbb\xbf").splitlines(), 1)
+        records = (Incoming(line, {"line": n}) for n, line in lines if line.strip())
+        return await self._once("batches", key, hashlib.sha256(body).digest(), records)
 
-        def work() -> bytes:
-            if earlier := database.execute(
-                "SELECT digest, receipt FROM batches WHERE key = ?", (key,)
-            ).fetchone():
-                if earlier[0] != digest:
-                    raise KeyReusedError("this Idempotency-Key was used for another batch")
-                return bytes(earlier[1])
-            lines = enumerate(body.removeprefix(b"\xef\xbb\xbf").splitlines(), 1)
-            receipt = self._judge(Incoming(line, {"line": n}) for n, line in lines if line.strip())
-            if key:
-                database.execute(
-                    "INSERT INTO batches VALUES (?, ?, ?, ?)", (key, digest, time.time(), receipt)
-                )
-            return receipt
+    async def ingest(
+        self, records: list[Incoming], packets: list[Packet | None] | None = None
+    ) -> None:
+        """`packets` are those of MQTT messages, one for each."""
 
-        return await self._transact(work)
+        def work() -> None:
+            repeats = are_repeats(self._store.database, packets or [None] * len(records))
+            self._judge(compress(records, [not each for each in repeats]))
+            self._count_repeats(compress(records, repeats))
 
-    async def ingest(self, records: list[Incoming]) -> None:
-        await self._transact(lambda: self._judge(records))
+        await self._transact(work)
+
+    async def report(self, alarm: AlarmEvent) -> None:
+        await self._transact(lambda: self._save(lambda: [alarm]))
 
     async def command(self, command: Command) -> None:
         def work() -> None:
@@ -108,10 +110,47 @@ class Service:
                 lambda: self._save(lambda: check_silence(self._engine, time.time()))
             )
 
+    async def _once(
+        self, table: str, key: str | bytes | None, digest: bytes, records: Iterable[Incoming]
+    ) -> bytes:
+        execute = self._store.database.execute
+
+        def work() -> bytes:
+            if earlier := execute(
+                f"SELECT digest, receipt FROM {table} WHERE key = ?", (key,)
+            ).fetchone():
+                if earlier[0] != digest:
+                    raise KeyReusedError("this Idempotency-Key was used for another batch")
+                self._count_repeats(records)
+                return bytes(earlier[1])
+            receipt = self._judge(records)
+            if key:
+                execute(
+                    f"INSERT INTO {table} VALUES (?, ?, ?, ?)", (key, digest, time.time(), receipt)
+                )
+            return receipt
+
+        return await self._transact(work)
+
+    def _count_repeats(self, records: Iterable[Incoming]) -> None:
+        def count() -> list[Event]:
+            for batch, _ in _batches(iter(records), time.time()):
+                self._engine.count_repeats(batch.runs)
+            return []
+
+        self._save(count)
+
     def _judge(self, records: Iterable[Incoming]) -> bytes:
         engine = self._engine
         engine.judged = engine.duplicates = 0
-        events = self._save(lambda: _in_batches(engine, iter(records), time.time()))
+        batches = _batches(iter(records), time.time())
+        events = self._save(
+            lambda: (
+                event
+                for batch, origins in batches
+                for event in batch.judge(engine, origins.__getitem__)
+            )
+        )
         refused = [event for event in events if type(event) is DeadLetter]
         counts = {
             "accepted": engine.judged,
@@ -125,7 +164,7 @@ class Service:
         engine.changed, self._unsaved = set(), True
         events = list(islice(act(), _MOST_EVENTS))
         if len(events) == _MOST_EVENTS:
-            raise InputError("this batch is too large, and none of it counts; send it in parts")
+            raise TooLargeError("this batch is too large, and none of it counts; send it in parts")
         self._store.record(events, now, {name: engine.states[name] for name in engine.changed})
         self._store.record_drops(engine.take_drops())
         return events
@@ -158,11 +197,11 @@ def _activate(catalog: Catalog, version: Version, design: Design | None) -> None
     catalog.put(version.stream, version.state, ActiveDesign.of(design) if design else None)
 
 
-def _in_batches(engine: Engine, records: Iterator[Incoming], now: float) -> Iterator[Event]:
+def _batches(records: Iterator[Incoming], now: float) -> Iterator[tuple[Records, Sequence[Origin]]]:
     for mapping, alike in groupby(records, attrgetter("mapping")):
         while waiting := list(islice(alike, FULL)):
             while waiting:
                 batch, (payloads, origins, keys, _) = Records(), zip(*waiting, strict=True)
                 batch.fill(list(payloads), keys, [now] * len(waiting), mapping)
-                yield from batch.judge(engine, origins.__getitem__)
+                yield batch, origins
                 del waiting[: len(batch.records)]

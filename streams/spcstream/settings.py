@@ -21,6 +21,7 @@ from spccharts.contract.fields import Duration
 from spccharts.errors import InputError, explain
 from spcstream.design_choices import Learning
 from spcstream.messages.filters import AlarmFilter
+from spcstream.mqtt_filters import check_filter
 from spcstream.payloads import mapping as payload_mapping
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=100)]
@@ -114,6 +115,13 @@ class Mqtt(Section):
     password: SecretStr | None = None
     inputs: tuple[payload_mapping.Mapping, ...] = ()
 
+    @field_validator("inputs")
+    @classmethod
+    def _filters(cls, inputs: tuple[payload_mapping.Mapping, ...]) -> object:
+        for each in inputs:
+            check_filter(each.topic)
+        return inputs
+
 
 class Webhook(AlarmFilter):
     name: Name
@@ -134,9 +142,8 @@ class Settings(Section):
     inputs: tuple[payload_mapping.Mapping, ...] = ()
 
     def mapping_of(self, topic: str) -> payload_mapping.Mapping | None:
-        return next(
-            (each for each in self.inputs if each.topic == topic and not each.is_ours), None
-        )
+        mapping = payload_mapping.joined([each for each in self.inputs if each.topic == topic])
+        return None if mapping is None or mapping.is_ours else mapping
 
 
 def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.environ) -> Settings:
@@ -161,6 +168,8 @@ def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.envi
         raise InputError("SASL needs kafka.username and SPCSTREAM_KAFKA_PASSWORD")
     if (kafka.ca_file or kafka.cert_file) and not kafka.tls:
         raise InputError("kafka.ca_file and cert_file need kafka.tls = true")
+    if settings.mqtt.ca_file and not settings.mqtt.tls:
+        raise InputError("mqtt.ca_file needs mqtt.tls = true, or the password would go in clear")
     if settings.server.key_file and not settings.server.cert_file:
         raise InputError("server.key_file needs server.cert_file")
     return settings

@@ -13,6 +13,7 @@ from spccharts import Design, InputError
 from spcstream.design_files import load_designs
 from spcstream.messages.versions import Change, Version
 from spcstream.service import Service
+from spcstream.sources import SourceState
 from spcstream.store import versions
 from spcstream.store.database import StorageError
 from spcstream.store.queries import Queries
@@ -25,7 +26,7 @@ _LOOK_EVERY = 1.0  # seconds
 class DesignsFolder:
     def __init__(self, paths: list[Path]) -> None:
         """Raises DesignError for a file that is no design, before the server starts."""
-        self.problem: str | None = None  # why the folder is not being followed
+        self.state = SourceState("The designs folder", connected=True, brings_readings=False)
         self._paths = paths
         self._taken = self._listing()
         self._designs = self._load()
@@ -46,12 +47,12 @@ class DesignsFolder:
             try:
                 changes = await asyncio.to_thread(lambda: changes_by(self._load(), queries))
                 await service.put_in_force(changes)
-                self._taken, self.problem = seen, None
+                self._taken, self.state.problem = seen, None
             except (InputError, StorageError, OSError) as error:
-                if str(error) != self.problem:
+                if str(error) != self.state.problem:
                     log.error("The designs in force stay as they are: %s", error)
                 self._taken = seen if isinstance(error, InputError) else self._taken
-                self.problem = str(error)
+                self.state.problem = str(error)
 
     def _files(self) -> list[Path]:
         return [f for p in self._paths for f in (sorted(p.glob("*.json")) if p.is_dir() else [p])]

@@ -3,97 +3,202 @@
 import asyncio
 import logging
 import queue
-from typing import Any
+import time
+import zlib
+from collections.abc import Awaitable, Callable
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion
 
 from spccharts import InputError
-from spcstream.service import Incoming, Service
+from spcstream import mqtt_filters
+from spcstream.engine.alarms import system_alarm
+from spcstream.messages.times import format_time
+from spcstream.payloads.mapping import Mapping, joined
+from spcstream.service import Incoming, Service, TooLargeError
 from spcstream.settings import Mqtt
-from spcstream.store.database import StorageError
+from spcstream.sources import SourceState
+from spcstream.store.database import StorageError, Store
+from spcstream.store.packets import Packet
 
 log = logging.getLogger(__name__)
 
 _HELD = 10_000
 _BATCH_BYTES = 100_000  # of payloads in one transaction
 _STOP_SECONDS = 5
+_ASK_AGAIN = 60  # seconds, for a subscription that was refused
 
 
-async def follow_mqtt(settings: Mqtt, service: Service) -> None:
-    """The session is persistent, so the broker keeps QoS 1 messages while this is down."""
-    arrived: queue.Queue[tuple[int, Any]] = queue.Queue(_HELD)
-    client = Client(
-        CallbackAPIVersion.VERSION2, settings.client_id, clean_session=False, manual_ack=True
-    )
-    connections = [0]
-
-    def on_connect(_client: Any, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
-        connections[0] += 1
-        log.info("MQTT broker %s: %s", settings.host, reason)
-        client.subscribe([(each.topic, 1) for each in settings.inputs])
-
-    client.on_connect = on_connect
-    client.on_connect_fail = lambda *_: log.warning(
-        "Cannot reach the MQTT broker at %s:%d", settings.host, settings.port
-    )
-    client.on_message = lambda _client, _data, message: arrived.put((connections[0], message))
-    client.username_pw_set(
-        settings.username, (settings.password and settings.password.get_secret_value()) or None
-    )
-    try:
-        if settings.tls:
-            client.tls_set(str(settings.ca_file) if settings.ca_file else None)
-    except OSError as error:
-        raise InputError(f"cannot use mqtt.ca_file: {error}") from None
-    client.reconnect_delay_set(1, 10)
-    client.connect_async(settings.host, settings.port)
-    client.loop_start()
-
-    async def take(held: list[tuple[int, Any]]) -> None:
-        # A retained message is an old reading that comes again with each subscription.
-        await _save(service, [_incoming(settings, each) for _, each in held if not each.retain])
-        for connection, message in held:
-            if connection == connections[0]:  # a new one may have given its number to another
-                client.ack(message.mid, message.qos)
-
-    taking = asyncio.create_task(take([]))
-    try:
-        while True:
-            taking = asyncio.create_task(take(held := _some_of(arrived)))
-            await asyncio.shield(taking)
-            await asyncio.sleep(0.002 if held else 0.02)
-    finally:
-        # What is being saved must be acknowledged before the end, or it would count again.
-        client.on_message = None
-        while _some_of(arrived):  # a full queue blocks the client's thread
-            pass
-        await asyncio.wait([taking], timeout=_STOP_SECONDS)
-        await asyncio.sleep(0.2)  # closing with input unread resets the connection, acks and all
-        client.disconnect()
-        await asyncio.to_thread(client.loop_stop)
+class Delivery(NamedTuple):
+    connection: int
+    message: Any
 
 
-def _some_of(arrived: "queue.Queue[tuple[int, Any]]") -> list[tuple[int, Any]]:
-    held, size = [], 0
-    while size < _BATCH_BYTES and not arrived.empty():
-        held.append(arrived.get())
-        size += len(held[-1][1].payload) + 1
-    return held
+class MqttInput:
+    """The session is persistent, so the broker keeps QoS 1 messages while this is down.
 
+    The methods that begin with `_on` run on the client's thread.
+    """
 
-def _incoming(settings: Mqtt, message: Any) -> Incoming:
-    mapping = next(
-        (each for each in settings.inputs if topic_matches_sub(each.topic, message.topic)), None
-    )
-    return Incoming(message.payload, {"mqtt": message.topic}, message.topic, mapping)
+    def __init__(self, settings: Mqtt, service: Service, store: Store) -> None:
+        self.state = SourceState(f"MQTT {settings.host}:{settings.port}")
+        self._settings, self._service, self._store = settings, service, store
+        self._filters = mqtt_filters.needed([each.topic for each in settings.inputs])
+        self._mapping_of = lru_cache(maxsize=100_000)(self._joined_mapping)
+        self._arrived: queue.Queue[Delivery] = queue.Queue(_HELD)
+        self._sessions: queue.SimpleQueue[bool] = queue.SimpleQueue()  # whether each was known
+        self._connection, self._asked = 0, 0.0
+        self._client = self._new_client()
 
-
-async def _save(service: Service, records: list[Incoming]) -> None:
-    while records:
+    async def follow(self) -> None:
+        client = self._client
+        client.connect_async(self._settings.host, self._settings.port)
+        client.loop_start()
+        taking = asyncio.create_task(self._take([]))
         try:
-            return await service.ingest(records)
+            while True:
+                taking = asyncio.create_task(self._take(held := self._some()))
+                await asyncio.shield(taking)
+                if self.state.refused and time.monotonic() - self._asked > _ASK_AGAIN:
+                    self._subscribe()
+                await asyncio.sleep(0.002 if held else 0.02)
+        finally:
+            # What is being saved should be acknowledged before the end, or it would come again.
+            client.on_message = client.on_disconnect = None
+            while self._some():  # a full queue blocks the client's thread
+                pass
+            await asyncio.wait([taking], timeout=_STOP_SECONDS)
+            await asyncio.sleep(
+                0.2
+            )  # closing with input unread resets the connection, acks and all
+            client.disconnect()
+            await asyncio.to_thread(client.loop_stop)
+
+    def _new_client(self) -> Client:
+        settings = self._settings
+        client = Client(
+            CallbackAPIVersion.VERSION2, settings.client_id, clean_session=False, manual_ack=True
+        )
+        client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
+        client.on_connect_fail = lambda *_: self._on_fault("the broker cannot be reached")
+        client.on_disconnect = lambda *_: self._on_fault(
+            self.state.problem or "the connection was lost"
+        )
+        client.on_message = lambda _client, _data, each: self._arrived.put(
+            Delivery(self._connection, each)
+        )
+        client.username_pw_set(
+            settings.username, (settings.password and settings.password.get_secret_value()) or None
+        )
+        try:
+            if settings.tls:
+                client.tls_set(str(settings.ca_file) if settings.ca_file else None)
+        except OSError as error:
+            raise InputError(f"cannot use mqtt.ca_file: {error}") from None
+        client.reconnect_delay_set(1, 10)
+        return client
+
+    def _on_connect(self, _client: Any, _data: Any, flags: Any, reason: Any, _more: Any) -> None:
+        if reason.is_failure:
+            self._on_fault(f"the broker refused the connection: {reason}")
+            return
+        self._connection += 1
+        self.state.connected, self.state.problem = True, None
+        self._sessions.put(flags.session_present)
+        self._subscribe()
+
+    def _subscribe(self) -> None:
+        self._asked = time.monotonic()
+        self._client.subscribe([(each, 1) for each in self._filters])
+
+    def _on_subscribe(
+        self, _client: Any, _data: Any, _id: int, reasons: list[Any], _more: Any
+    ) -> None:
+        answers = list(zip(self._filters, reasons, strict=False))
+        refused = [each for each, reason in answers if reason.is_failure]
+        granted = [each for each, reason in answers if not reason.is_failure]
+        if refused and refused != self.state.refused:
+            log.error("%s refused the subscription to %s", self.state.name, ", ".join(refused))
+        if granted != self.state.subscribed:
+            log.info("%s: subscribed to %s", self.state.name, ", ".join(granted))
+        self.state.subscribed, self.state.refused = granted, refused
+
+    def _on_fault(self, problem: str) -> None:
+        if problem != self.state.problem:
+            log.warning("%s: %s", self.state.name, problem)
+        self.state.connected, self.state.subscribed, self.state.problem = False, [], problem
+
+    def _some(self) -> list[Delivery]:
+        held, size = [], 0
+        while size < _BATCH_BYTES and not self._arrived.empty():
+            held.append(self._arrived.get())
+            size += len(held[-1].message.payload) + 1
+        return held
+
+    async def _take(self, held: list[Delivery]) -> None:
+        while not self._sessions.empty():
+            await _until_saved(partial(self._note_session, self._sessions.get()))
+        # A retained message is an old reading that comes again with each subscription.
+        fresh = [each.message for each in held if not each.message.retain]
+        if fresh:
+            records, packets = list(map(self._incoming, fresh)), list(map(_packet, fresh))
+            await self._save(records, packets)
+            self.state.last_message = time.time()
+        self.state.messages += len(fresh)
+        self.state.ignored += len(held) - len(fresh)
+        for connection, message in held:
+            if connection == self._connection:  # a new one may have given its number to another
+                self._client.ack(message.mid, message.qos)
+
+    async def _save(self, records: list[Incoming], packets: list[Packet | None]) -> None:
+        try:
+            await _until_saved(partial(self._service.ingest, records, packets))
+        except TooLargeError:  # no single record is
+            for record, packet in zip(records, packets, strict=True):
+                await _until_saved(partial(self._service.ingest, [record], [packet]))
+
+    async def _note_session(self, was_known: bool) -> None:
+        """A broker that has forgotten this client has not kept what came for it either."""
+        cursor = f"{self.state.name} {self._settings.client_id}"
+        if cursor not in await self._store.outside(self._store.cursors):
+            await self._store.write(partial(self._store.move_cursor, cursor, 0))
+        elif not was_known:
+            reason = (
+                f"at {format_time(round(time.time()))} the broker had forgotten this client, so what was "
+                "sent while it was away is lost; turn on the broker's persistence."
+            )
+            await self._service.report(system_alarm(self.state.name, "input-lost", reason))
+
+    def _incoming(self, message: Any) -> Incoming:
+        topic = _topic(message)
+        return Incoming(message.payload, {"mqtt": topic}, topic, self._mapping_of(topic))
+
+    def _joined_mapping(self, topic: str) -> Mapping | None:
+        inputs = self._settings.inputs
+        mapping = joined(
+            [m for m in inputs if topic_matches_sub(mqtt_filters.plain(m.topic), topic)]
+        )
+        return None if mapping is None or mapping.is_ours else mapping
+
+
+def _topic(message: Any) -> str:
+    try:
+        return str(message.topic)
+    except UnicodeDecodeError as error:
+        return error.object.decode(errors="backslashreplace")
+
+
+def _packet(message: Any) -> Packet | None:
+    digest = zlib.crc32(message.payload, zlib.crc32(_topic(message).encode()))
+    return Packet(message.mid, digest, bool(message.dup)) if message.qos else None
+
+
+async def _until_saved(save: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        try:
+            return await save()
         except StorageError as error:
             log.error("%s; MQTT messages wait", error)
             await asyncio.sleep(5)
-    return None

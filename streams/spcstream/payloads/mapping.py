@@ -145,6 +145,16 @@ class Mapping(Parameters):
         return mapped
 
 
+def joined(mappings: list[Mapping]) -> Mapping | None:
+    """For a record that they all apply to: the sensors of all, or the first's way if none has any."""
+    sensors = tuple(dict.fromkeys(sensor for each in mappings for sensor in each.zoned_sensors))
+    if len(mappings) > 1 and sensors:
+        return Mapping(
+            topic=" and ".join(dict.fromkeys(m.topic for m in mappings))[:200], sensors=sensors
+        )
+    return next(iter(mappings), None)
+
+
 def _zoned(message: Any, zone: tzinfo, arrived: float | None) -> Any:
     if isinstance(message, dict) and "time" in message:
         message["time"] = in_zone(message["time"], zone, arrived)

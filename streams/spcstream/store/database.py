@@ -46,6 +46,8 @@ class Store:
         self._lock = lock(folder)  # first, so that no file is migrated under another server
         self.database = connect(self.path)
         self._thread = ThreadPoolExecutor(1)
+        self.failure: str | None = None  # why the last write did not count
+        self.refused = 0  # since the start
 
     async def write(
         self, work: Callable[[], Result], then: Callable[[], None] = lambda: None
@@ -55,11 +57,13 @@ class Store:
         def transact() -> Result:
             try:
                 self.database.execute("BEGIN IMMEDIATE")
-                result = work()
+                changes, result = self.database.total_changes, work()
                 self.database.execute("COMMIT")
             except BaseException:
                 self.database.rollback()
                 raise
+            if self.database.total_changes > changes:
+                self.failure = None
             then()
             return result
 
@@ -70,7 +74,8 @@ class Store:
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, work)
         except sqlite3.Error as error:
-            raise StorageError(f"cannot write {self.path}: {error}") from None
+            self.failure = f"cannot write {self.path}: {error}"
+            raise StorageError(self.failure) from None
 
     def empty_wal(self) -> None:
         """Unless a reader is using it, for whom intake must not wait."""
@@ -114,6 +119,7 @@ class Store:
             if isinstance(event, AlarmEvent):
                 self._record_alarm(event, now)
             elif isinstance(event, DeadLetter):
+                self.refused += 1
                 self.database.execute(
                     "INSERT INTO dead_letters VALUES (?, ?)", (now, event.to_json())
                 )

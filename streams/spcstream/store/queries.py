@@ -56,6 +56,15 @@ class Queries:
             (SELECT COALESCE(MAX(rowid) - MIN(rowid) + 1, 0) FROM dead_letters) AS refused"""
         return self._rows(query)[0]
 
+    def activity(self) -> Row:
+        query = """SELECT TOTAL(observation) AS observations, TOTAL(repeats) AS repeats,
+            (SELECT COUNT(DISTINCT stream) FROM learners) AS learning FROM streams"""
+        return self._rows(query)[0]
+
+    def drops(self) -> list[tuple[str, dict[str, int]]]:
+        query = "SELECT name, repeats, late, refused FROM streams WHERE repeats + late + refused"
+        return [(row.pop("name"), row) for row in self._rows(query)]
+
     def design(self, identity: str | None) -> Design | None:
         with self.reading() as database:
             return versions.design(database, identity)

@@ -82,6 +82,15 @@ MIGRATIONS = (
     );
     CREATE INDEX learners_by_stream ON learners (stream);
 
+    -- What has come, in order to know it when it comes again: MQTT messages by their packet id,
+    -- batches of line protocol, and the rows of files.
+    CREATE TABLE packets (id INTEGER PRIMARY KEY, digest INTEGER NOT NULL, serial INTEGER NOT NULL);
+    CREATE TABLE writes (
+        key BLOB PRIMARY KEY, digest BLOB NOT NULL, arrived REAL NOT NULL, receipt BLOB NOT NULL
+    );
+    CREATE TABLE file_rows (digest INTEGER PRIMARY KEY);
+    CREATE TABLE files (name TEXT PRIMARY KEY, content BLOB NOT NULL, arrived REAL NOT NULL);
+
     CREATE TABLE keys (
         digest BLOB PRIMARY KEY, name TEXT NOT NULL, role TEXT NOT NULL, created REAL NOT NULL,
         revoked REAL

@@ -28,7 +28,7 @@ RIGHTS: dict[Role, tuple[Right, ...]] = {
 }
 # Reading takes `view`. A change that is not listed takes `design`, so that a new route is never open.
 _CHANGES: dict[str, Right] = {"/api/v1/observations": "send", "/api/v1/commands": "operate"}
-_OPEN_TO_ALL = "/sign-in", "/sign-out"
+_OPEN_TO_ALL = "/sign-in", "/sign-out", "/healthz"
 _COOKIE = "spcstream_session"
 
 
@@ -64,9 +64,11 @@ class Access:
         return self._token is not None or self.has_keys
 
     def admit(self, request: web.Request) -> None:
+        caller = self._caller(request) if self.is_locked else _ANYONE
         if request.path in _OPEN_TO_ALL:
+            request[CALLER] = caller or Caller(None, ())
             return
-        if (caller := self._caller(request) if self.is_locked else _ANYONE) is None:
+        if caller is None:
             raise web.HTTPUnauthorized(
                 text="send a key or the token as a Bearer token, or as the password"
             )

@@ -12,10 +12,10 @@ from aiohttp.typedefs import Handler
 
 from spcstream.design_choices import Learning
 from spcstream.designs.desk import Desk
-from spcstream.designs.folder import DesignsFolder
 from spcstream.designs.standing import standings
 from spcstream.messages.versions import in_force
 from spcstream.reports.pages import environment
+from spcstream.sources import SourceState
 from spcstream.store.points import KeptPoints
 from spcstream.store.queries import PAGE, Queries
 from spcstream.web.requests import CALLER, number
@@ -27,9 +27,9 @@ Content = dict[str, Any]
 
 class Dashboard:
     def __init__(
-        self, queries: Queries, desk: Desk, learning: Learning, folder: DesignsFolder | None
+        self, queries: Queries, desk: Desk, learning: Learning, sources: list[SourceState]
     ) -> None:
-        self._queries, self._desk, self._learning, self._folder = queries, desk, learning, folder
+        self._queries, self._desk, self._learning, self._sources = queries, desk, learning, sources
         self._thread = ThreadPoolExecutor(1)  # matplotlib is not safe across threads
         self._last_plot: tuple[object, str] = (None, "")
 
@@ -60,7 +60,7 @@ class Dashboard:
                 "url": request.rel_url,
                 "now": time.time(),
                 "caller": request[CALLER],
-                "folder_problem": self._folder and self._folder.problem,
+                "sources": self._sources,
                 **self._queries.totals(),
             }
             return _templates.get_template(f"{name}.html").render(shared | gather(request, page))

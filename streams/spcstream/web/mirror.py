@@ -17,6 +17,7 @@ from spcstream.kafka.points import DROPS_HEADER
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.messages.versions import Change, Version, in_force
 from spcstream.settings import Settings
+from spcstream.sources import SourceState
 from spcstream.store import versions
 from spcstream.store.database import Store
 from spcstream.store.queries import Queries
@@ -32,6 +33,7 @@ class Mirror:
     def __init__(self, settings: Settings, store: Store, control: Control) -> None:
         self._settings, self._store, self._control = settings, store, control
         self._names = names = control.names
+        self.state = SourceState("Kafka", connected=True)
         self._kinds: dict[str, type[Event]] = {
             names.points: Point,
             names.alarms: AlarmEvent,
@@ -76,6 +78,8 @@ class Mirror:
             while True:
                 if fetched := await consumer.getmany(timeout_ms=500, max_records=2000):
                     await self._store.write(partial(self._copy, fetched))
+                    self.state.last_message = time.time()
+                    self.state.messages += sum(map(len, fetched.values()))
 
     def _copy(self, fetched: dict[TopicPartition, list[Any]]) -> None:
         cursors = self._store.cursors()

@@ -17,13 +17,14 @@ from spccharts import InputError
 from spcstream.designs.desk import Desk
 from spcstream.designs.folder import DesignsFolder
 from spcstream.designs.teacher import Teacher, check_rules
-from spcstream.inputs.mqtt import follow_mqtt
+from spcstream.inputs.mqtt import MqttInput
 from spcstream.kafka.control import open_control
 from spcstream.kafka.history import KafkaReadings
 from spcstream.outputs import webhooks
 from spcstream.process import collect_garbage_rarely, is_loopback, on_stop_signals
 from spcstream.service import Monitoring, Service
 from spcstream.settings import Server, Settings
+from spcstream.sources import SourceState
 from spcstream.store.database import StorageError, Store
 from spcstream.store.queries import Queries
 from spcstream.store.upkeep import Upkeep
@@ -32,12 +33,14 @@ from spcstream.web.api import Api
 from spcstream.web.dashboard import Dashboard
 from spcstream.web.designs_api import DesignsApi
 from spcstream.web.guard import guard
+from spcstream.web.health import Health
 from spcstream.web.mirror import Mirror
 
 log = logging.getLogger(__name__)
 
 Job = Coroutine[Any, Any, Any]
 Task = Callable[[], Job]
+Parts = tuple[Monitoring, list[Task], list[SourceState]]
 _IDLE_SECONDS = 30
 _FINISH_SECONDS = 3
 
@@ -72,7 +75,7 @@ async def run_server(settings: Settings, plan: Plan) -> None:
                 "see `spcstream keys`"
             )
         start = _in_front_of_kafka if plan.on_kafka else _with_its_own_engine
-        monitoring, tasks = await start(settings, plan, store, stack)
+        monitoring, tasks, sources = await start(settings, plan, store, stack)
         upkeep = Upkeep(store, server.retention, [hook.name for hook in settings.webhooks])
         tasks.append(upkeep.run)
         if settings.learning.rules:
@@ -87,34 +90,39 @@ async def run_server(settings: Settings, plan: Plan) -> None:
         app.add_routes(access.routes())
         app.add_routes(Api(queries, monitoring).routes())
         app.add_routes(DesignsApi(queries, desk, settings.learning).routes())
-        app.add_routes(Dashboard(queries, desk, settings.learning, plan.folder).routes())
+        app.add_routes(Dashboard(queries, desk, settings.learning, sources).routes())
+        app.add_routes(Health(store, sources).routes())
         await _serve(app, settings, tasks)
         await upkeep.finish(_FINISH_SECONDS)
 
 
 async def _with_its_own_engine(
     settings: Settings, plan: Plan, store: Store, _: AsyncExitStack
-) -> tuple[Monitoring, list[Task]]:
+) -> Parts:
     service, queries = Service(store, settings.learning.admissions()), Queries(store.path)
     tasks: list[Task] = [partial(_watch_for_silence, service)]
+    sources = []
     if plan.folder:
+        sources.append(plan.folder.state)
         await plan.folder.start(service, queries)
         tasks.append(partial(plan.folder.follow, service, queries))
     if plan.feeder:
         tasks.append(partial(plan.feeder, service))
     if settings.mqtt.inputs:
-        tasks.append(partial(follow_mqtt, settings.mqtt, service))
-    return service, tasks
+        mqtt = MqttInput(settings.mqtt, service, store)
+        tasks.append(mqtt.follow)
+        sources.append(mqtt.state)
+    return service, tasks, sources
 
 
 async def _in_front_of_kafka(
     settings: Settings, plan: Plan, store: Store, stack: AsyncExitStack
-) -> tuple[Monitoring, list[Task]]:
+) -> Parts:
     control = await stack.enter_async_context(open_control(settings))
     if settings.learning.rules or plan.ends_learning:
         await control.admit(settings.learning.admissions())
     mirror = Mirror(settings, store, control)
-    return mirror, [mirror.follow]
+    return mirror, [mirror.follow], [mirror.state]
 
 
 async def _serve(app: web.Application, settings: Settings, tasks: list[Task]) -> None:
