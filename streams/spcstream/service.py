@@ -1,5 +1,6 @@
 """The engine with SQLite beneath it. State and events are saved together, or not at all."""
 
+import asyncio
 import hashlib
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,6 +20,7 @@ from spcstream.engine.silence import check_silence
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event
 from spcstream.messages.versions import Change, Version
 from spcstream.payloads.json_records import FULL, Origin, Records
+from spcstream.payloads.line_protocol import Precision, has_time, split_lines
 from spcstream.payloads.mapping import Mapping
 from spcstream.store import versions
 from spcstream.store.database import Result, Store
@@ -80,6 +82,15 @@ class Service:
         lines = enumerate(body.removeprefix(b"\xef\xbb\xbf").splitlines(), 1)
         records = (Incoming(line, {"line": n}) for n, line in lines if line.strip())
         return await self._once("batches", key, hashlib.sha256(body).digest(), records)
+
+    async def ingest_protocol(self, body: bytes, precision: Precision) -> bytes:
+        """The receipt. A batch is known again by its content, if that gives every line's time."""
+        lines = await asyncio.to_thread(list, split_lines(body))
+        mapping = Mapping(topic="/api/v2/write", format="influx", precision=precision)
+        digest = hashlib.sha256(precision.encode() + body).digest()
+        key = digest[:16] if lines and all(has_time(line) for _, line in lines) else None
+        records = (Incoming(line, {"line": n}, None, mapping) for n, line in lines)
+        return await self._once("writes", key, b"", records)
 
     async def ingest(
         self, records: list[Incoming], packets: list[Packet | None] | None = None

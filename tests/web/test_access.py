@@ -19,10 +19,12 @@ PAGES = (
     "/alarms",
     "/trail",
     "/refused",
+    "/metrics",
     "/static/post.js",
 )
 CHANGES = {
     "/api/v1/observations": {"send"},
+    "/api/v2/write": {"send"},
     "/api/v1/commands": {"operate", "design"},
     "/api/v1/designs": {"design"},
     "/api/v1/designs/rollback": {"design"},
@@ -58,6 +60,7 @@ def test_each_role_can_do_no_more_than_it_should(serve, keys, tmp_path):
                 holder,
                 path,
             )
+    assert json.loads(server.ask("/healthz")[1]) == {"status": "ok"}
     claim = {"by": "someone else"}
     server.api("commands", {"action": "reset", "stream": "a"} | claim, **bearer(holders["operate"]))
     server.api("designs", sprt("a").to_dict() | claim, **bearer(holders["design"]))

@@ -18,6 +18,7 @@ from harness.server import eventually
 from spcstream.cli.plant import FEED, FOLDER
 from spcstream.web.api import Api
 from spcstream.web.designs_api import DesignsApi
+from spcstream.web.influx import InfluxApi
 from spcstream.web.openapi import description, schemas
 from tests.support import ROOT, json_lines, run
 
@@ -124,7 +125,11 @@ def test_the_description_is_valid_current_and_true_to_the_routes(serve):
         stored = json.loads((ROOT / "docs" / "schemas" / f"{name}.json").read_text())
         assert stored == content, "run tools/write_schemas.py"
     paths = description()["paths"]
-    served = [*Api(None, None).routes(), *DesignsApi(None, None, None).routes()]
+    served = [
+        *Api(None, None).routes(),
+        *DesignsApi(None, None, None).routes(),
+        InfluxApi(None).routes()[0],
+    ]
     routes = {(route.path, route.method.lower()) for route in served}
     assert routes == {(path, method) for path in paths for method in paths[path]}
     server = serve()

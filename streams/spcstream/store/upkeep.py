@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 _LULL = 0.5  # seconds without a new point
 _PRUNE_EVERY = 5.0
 _AFTER_A_FAILURE = 10.0
+_LONGEST_RETRY = 86400.0  # of a batch of line protocol
 _ROWS_AT_ONCE, _BLOCKS_AT_ONCE, _PAGES_AT_ONCE = 20_000, 500, 2000
 _EXPIRED_BLOCKS = f"""
     DELETE FROM blocks WHERE id IN (
@@ -77,10 +78,15 @@ class Upkeep:
         """A part at a time; true if more is left. The trail, versions and open alarms stay."""
         execute, before = self._database.execute, time.time() - self._retention
         more = execute(_EXPIRED_BLOCKS, (before,)).rowcount == _BLOCKS_AT_ONCE
-        for table in ("dead_letters", "batches"):
+        retried = max(before, time.time() - _LONGEST_RETRY)
+        for table, oldest_kept in (
+            ("dead_letters", before),
+            ("batches", before),
+            ("writes", retried),
+        ):
             oldest = f"SELECT rowid, arrived FROM {table} ORDER BY rowid LIMIT {_ROWS_AT_ONCE}"
             query = f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM ({oldest}) WHERE arrived < ?)"
-            more |= execute(query, (before,)).rowcount == _ROWS_AT_ONCE
+            more |= execute(query, (oldest_kept,)).rowcount == _ROWS_AT_ONCE
         cursors = self._store.cursors()
         delivered = min((cursors.get(WEBHOOK + name, 0) for name in self._webhooks), default=2**62)
         execute("DELETE FROM events WHERE arrived < ? AND seq <= ?", (before, delivered))

@@ -27,8 +27,12 @@ RIGHTS: dict[Role, tuple[Right, ...]] = {
     "design": ("view", "operate", "design"),
 }
 # Reading takes `view`. A change that is not listed takes `design`, so that a new route is never open.
-_CHANGES: dict[str, Right] = {"/api/v1/observations": "send", "/api/v1/commands": "operate"}
-_OPEN_TO_ALL = "/sign-in", "/sign-out", "/healthz"
+_CHANGES: dict[str, Right] = {
+    "/api/v1/observations": "send",
+    "/api/v2/write": "send",
+    "/api/v1/commands": "operate",
+}
+_OPEN_TO_ALL = "/sign-in", "/sign-out", "/healthz", "/ping"
 _COOKIE = "spcstream_session"
 
 

@@ -26,6 +26,12 @@ MAX_EVENTS = 10_000
 MAX_POINTS = 200_000
 
 
+def own_engine(monitoring: Monitoring) -> Service:
+    if not isinstance(monitoring, Service):
+        raise web.HTTPConflict(text="this server shows Kafka's workers; send observations to Kafka")
+    return monitoring
+
+
 @dataclass
 class Api:
     queries: Queries
@@ -44,14 +50,11 @@ class Api:
         ]
 
     async def _observations(self, request: web.Request) -> web.Response:
-        if not isinstance(self.monitoring, Service):
-            raise web.HTTPConflict(
-                text="this server shows Kafka's workers; send observations to Kafka"
-            )
+        service = own_engine(self.monitoring)
         key = request.headers.get("Idempotency-Key")
         if key is not None and not (0 < len(key) <= 256 and key.isascii()):
             raise InputError("an Idempotency-Key has 1 to 256 ASCII characters")
-        return json_answer(await self.monitoring.ingest_lines(await body(request), key))
+        return json_answer(await service.ingest_lines(await body(request), key))
 
     async def _command(self, request: web.Request) -> web.Response:
         given = await signed_object(request, "a command")

@@ -1,7 +1,5 @@
 """What every request passes, and how a refusal is answered."""
 
-from typing import Any
-
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 from aiokafka.errors import KafkaError
@@ -13,6 +11,7 @@ from spcstream.process import is_loopback
 from spcstream.service import KeyReusedError
 from spcstream.store.database import StorageError
 from spcstream.web.access import Access
+from spcstream.web.requests import refusal
 
 _HEADERS = {
     # The plots are SVG with style attributes; scripts come from this server alone.
@@ -29,9 +28,9 @@ def guard(access: Access) -> Middleware:
         try:
             _refuse_other_sites(request, is_locked=access.is_locked)
             access.admit(request)
-            response = await handler(request)
+            response: web.StreamResponse = await handler(request)
         except web.HTTPException as error:
-            response = _refusal(error.status, error.text or error.reason)
+            response = refusal(error.status, error.text or error.reason)
             response.headers.update({n: error.headers[n] for n in ("Allow",) if n in error.headers})
             if error.status == 401 and _wants_a_page(request):
                 response = access.sign_in_page(str(request.rel_url))
@@ -40,13 +39,13 @@ def guard(access: Access) -> Middleware:
                 scheme = "Bearer" if access.has_keys else "Basic"
                 response.headers["WWW-Authenticate"] = f'{scheme} realm="spcstream"'
         except StorageError as error:
-            response = _refusal(507, f"{error}; nothing of this request was counted")
+            response = refusal(507, f"{error}; nothing of this request was counted")
         except (DeliveryError, KafkaError, TimeoutError) as error:
-            response = _refusal(503, str(error) or "it took too long")
+            response = refusal(503, str(error) or "it took too long")
         except ValidationError as error:
-            response = _refusal(400, explain(error))
+            response = refusal(400, explain(error))
         except InputError as error:
-            response = _refusal(409 if isinstance(error, KeyReusedError) else 400, str(error))
+            response = refusal(409 if isinstance(error, KeyReusedError) else 400, str(error))
         response.headers.update(_HEADERS)
         return response
 
@@ -69,7 +68,3 @@ def _refuse_other_sites(request: web.Request, *, is_locked: bool) -> None:
 
 def _wants_a_page(request: web.Request) -> bool:
     return request.method == "GET" and "text/html" in request.headers.get("Accept", "")
-
-
-def _refusal(status: int, reason: str) -> Any:
-    return web.json_response({"error": reason}, status=status)

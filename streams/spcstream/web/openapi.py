@@ -144,6 +144,13 @@ def description() -> Schema:
         message=text,
     )
     stretch = "stream", "from", "to", "limit"
+    write = operation(
+        "Judge and save InfluxDB line protocol.",
+        {},
+        "precision",
+        requestBody=body({"type": "string"}, "text/plain"),
+    )
+    write["responses"]["204"] = write["responses"].pop("200")
     paths = {
         "observations": {"post": ingest},
         "commands": {
@@ -192,7 +199,8 @@ def description() -> Schema:
     return {
         "openapi": "3.1.0",
         "info": {"title": "spcstream", "version": "1"},
-        "paths": {f"/api/v1/{path}": methods for path, methods in paths.items()},
+        "paths": {f"/api/v1/{path}": methods for path, methods in paths.items()}
+        | {"/api/v2/write": {"post": write}},
         "components": {
             "schemas": schemas(),
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},

@@ -34,6 +34,7 @@ from spcstream.web.dashboard import Dashboard
 from spcstream.web.designs_api import DesignsApi
 from spcstream.web.guard import guard
 from spcstream.web.health import Health
+from spcstream.web.influx import InfluxApi
 from spcstream.web.mirror import Mirror
 
 log = logging.getLogger(__name__)
@@ -89,6 +90,7 @@ async def run_server(settings: Settings, plan: Plan) -> None:
         app = web.Application(middlewares=[guard(access)], client_max_size=server.max_body)
         app.add_routes(access.routes())
         app.add_routes(Api(queries, monitoring).routes())
+        app.add_routes(InfluxApi(monitoring).routes())
         app.add_routes(DesignsApi(queries, desk, settings.learning).routes())
         app.add_routes(Dashboard(queries, desk, settings.learning, sources).routes())
         app.add_routes(Health(store, sources).routes())
@@ -128,7 +130,11 @@ async def _in_front_of_kafka(
 async def _serve(app: web.Application, settings: Settings, tasks: list[Task]) -> None:
     """Until a signal comes or a task ends, whose failure is then raised."""
     runner = web.AppRunner(
-        app, access_log=None, keepalive_timeout=_IDLE_SECONDS, shutdown_timeout=5
+        app,
+        access_log=None,
+        auto_decompress=False,
+        keepalive_timeout=_IDLE_SECONDS,
+        shutdown_timeout=5,
     )
     await runner.setup()
     stopping = asyncio.Event()
