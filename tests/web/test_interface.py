@@ -95,6 +95,16 @@ def test_bad_lines_and_commands_are_named_and_exports_hold_no_formulas(serve):
     )
 
 
+def test_send_posts_a_file_and_names_the_rows_that_were_refused(serve, tmp_path):
+    server = serve()
+    (path := tmp_path / "feed.csv").write_text("a,b\n" + "0.5,\n" * 6000 + "x,3\n")
+    said = run("send", path, "--value", "a", "--count", "b", "--url", server.url, status=2).stderr
+    assert "line 6002, column a: 'x' is not a number" in said
+    assert "line 6002, column b: the sprt chart of 'b' takes value" in said
+    assert "12,000 sent, 2 refused" in said
+    assert server.api("points?stream=a&limit=1")[0]["observation"] == 6000
+
+
 def test_small_courtesies(serve, tmp_path):
     server = serve()
     server.api("observations", {"stream": "Öfen/1", "value": 0})

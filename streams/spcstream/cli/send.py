@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from spcstream.cli.options import ConfigOption, with_columns
+from spcstream.cli.options import ConfigOption, UrlOption, with_columns
 from spcstream.cli.output import note, refusal_line
 from spcstream.inputs.files.columns import Columns
 from spcstream.messages.events import DeadLetter
@@ -20,16 +20,22 @@ _CHUNK = 2000
 def send(
     columns: Columns,
     file: Annotated[str, typer.Argument(help="Observations; - reads standard input.")],
+    url: UrlOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Send a file's observations to Kafka."""
+    """Send a file's observations to Kafka, or to a server."""
     import asyncio
 
     from spcstream.inputs.files.reader import Reader
-    from spcstream.kafka.feeds import send_observations
     from spcstream.settings import load_settings
 
     settings, reader, refused = load_settings(config), Reader(file, columns, note=note), 0
+    if url:
+        from spcstream.cli.posting import post_rows
+        from spcstream.client import Client
+
+        raise typer.Exit(2 if post_rows(Client(url, settings.server), reader)["refused"] else 0)
+    from spcstream.kafka.feeds import send_observations
 
     def observations() -> Iterator[Observation]:
         nonlocal refused
