@@ -17,7 +17,7 @@ from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
 from spcstream.engine.learning import Admissions
 from spcstream.engine.silence import check_silence
-from spcstream.messages.events import AlarmEvent, DeadLetter, Event
+from spcstream.messages.events import DeadLetter, Event
 from spcstream.messages.versions import Change, Version
 from spcstream.payloads.json_records import FULL, Origin, Records
 from spcstream.payloads.line_protocol import Precision, has_time, split_lines
@@ -104,8 +104,9 @@ class Service:
 
         await self._transact(work)
 
-    async def report(self, alarm: AlarmEvent) -> None:
-        await self._transact(lambda: self._save(lambda: [alarm]))
+    async def apply(self, act: Callable[[Engine], Iterable[Event]]) -> None:
+        """Save its events, with whatever it does to the engine and the store."""
+        await self._transact(lambda: self._save(partial(act, self._engine)))
 
     async def command(self, command: Command) -> None:
         def work() -> None:

@@ -102,6 +102,7 @@ class Server(Section):
     ca_file: Path | None = None  # for the commands that ask a server
     retention: Duration = 30 * 86400
     max_body: int = Field(2**22, ge=1024)
+    max_upload: int = Field(2**25, ge=1024)
     max_connections: int = Field(256, ge=1)
 
 
@@ -131,12 +132,20 @@ class Webhook(AlarmFilter):
     group_seconds: Seconds = 1
 
 
+class FileRule(Section):
+    """How the watched and uploaded files whose names match are read."""
+
+    pattern: str = "*"
+    columns: dict[str, Any]
+
+
 class Settings(Section):
     kafka: Kafka = Kafka()
     topics: Topics = Topics()
     worker: Worker = Worker()
     server: Server = Server()
     mqtt: Mqtt = Mqtt()
+    files: tuple[FileRule, ...] = ()
     learning: Learning = Learning()
     webhooks: tuple[Webhook, ...] = ()
     inputs: tuple[payload_mapping.Mapping, ...] = ()

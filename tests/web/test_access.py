@@ -20,11 +20,13 @@ PAGES = (
     "/trail",
     "/refused",
     "/metrics",
+    "/files",
     "/static/post.js",
 )
 CHANGES = {
     "/api/v1/observations": {"send"},
     "/api/v2/write": {"send"},
+    "/api/v1/files": {"send", "operate", "design"},
     "/api/v1/commands": {"operate", "design"},
     "/api/v1/designs": {"design"},
     "/api/v1/designs/rollback": {"design"},

@@ -18,6 +18,7 @@ from harness.server import eventually
 from spcstream.cli.plant import FEED, FOLDER
 from spcstream.web.api import Api
 from spcstream.web.designs_api import DesignsApi
+from spcstream.web.files_api import FilesApi
 from spcstream.web.influx import InfluxApi
 from spcstream.web.openapi import description, schemas
 from tests.support import ROOT, json_lines, run
@@ -139,6 +140,7 @@ def test_the_description_is_valid_current_and_true_to_the_routes(serve):
         *Api(None, None).routes(),
         *DesignsApi(None, None, None).routes(),
         InfluxApi(None).routes()[0],
+        *FilesApi(None, None, 0).routes(),
     ]
     routes = {(route.path, route.method.lower()) for route in served}
     assert routes == {(path, method) for path in paths for method in paths[path]}

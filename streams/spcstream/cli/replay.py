@@ -3,17 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from operator import itemgetter
 
-import orjson
-
-from spccharts import Design, SampleError
-from spcstream.engine.batch import Batch
+from spccharts import Design
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
 from spcstream.inputs.files.reader import Reader
-from spcstream.inputs.files.rows import Read, Row
-from spcstream.messages.events import AlarmEvent, DeadLetter, Event, dead_letter
+from spcstream.inputs.files.replaying import judged_rows
+from spcstream.inputs.files.rows import Row
+from spcstream.messages.events import AlarmEvent, DeadLetter, Event
 from spcstream.process import collect_garbage_rarely
 
 
@@ -52,29 +49,14 @@ def replay(
     )
     collect_garbage_rarely()
     for rows in reader.blocks():
-        batch, unread = Batch(), []
-        for place, row in enumerate(rows):
-            if isinstance(row, Row):
-                if lone:
-                    row.observation.stream = lone
-                batch.add(row.observation, place)
-            else:
-                unread.append((place, row))
-                if stream := lone or row.stream:
-                    batch.add_refusal(stream, row.reason, place)
+        for row in rows if lone else ():
+            (row.observation if isinstance(row, Row) else row).stream = lone or ""
         tally.observations += len(rows)
-        for place, outcome in sorted([*unread, *engine.judge(batch.runs)], key=itemgetter(0)):
+        for place, event in judged_rows(engine, rows, reader.origin):
             row = rows[place]
-            event = _refusal(reader, row, outcome) if isinstance(outcome, SampleError) else outcome
             tally.count(event)
             yield row.number if isinstance(row, Row) else None, event
     tally.observations -= engine.duplicates
     tally.drops = {
         name: known.drops.totals() for name, known in engine.states.items() if known.drops
     }
-
-
-def _refusal(reader: Reader, row: Read, error: SampleError) -> DeadLetter:
-    assert isinstance(row, Row)
-    record = orjson.dumps(row.observation.to_dict())
-    return dead_letter(error, reader.origin(row, error.field), row.observation.stream, record)

@@ -27,6 +27,10 @@ def serve(
             show_default="1000 without --designs and --kafka",
         ),
     ] = None,
+    watch: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Take readings from the files that appear here."),
+    ] = None,
     kafka: Annotated[
         bool, typer.Option("--kafka", help="Show the workers on Kafka instead.")
     ] = False,
@@ -36,7 +40,7 @@ def serve(
     port: PortOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Take observations by HTTP and MQTT, keep them in SQLite, and show the dashboard."""
+    """Take observations by HTTP, MQTT and files, keep them in SQLite, and show the dashboard."""
     from spcstream.design_choices import USUAL_LEARNING
     from spcstream.designs.folder import DesignsFolder
     from spcstream.settings import load_settings
@@ -46,11 +50,15 @@ def serve(
         raise InputError(
             "with --kafka, designs come from `spcstream publish` and not from --designs"
         )
+    if watch and kafka:
+        raise InputError(
+            "with --kafka, files go to the workers by `spcstream send`, and not by --watch"
+        )
     settings = load_settings(config)
     if learn is None and not (designs or kafka):
         learn = str(USUAL_LEARNING)
     settings = settings.model_copy(update={"learning": settings.learning.with_default(learn)})
-    plan = Plan(data, DesignsFolder(designs) if designs else None, kafka, learn == "off")
+    plan = Plan(data, DesignsFolder(designs) if designs else None, kafka, learn == "off", watch)
     run(settings, plan, host=host, port=port)
 
 

@@ -169,7 +169,9 @@ class MqttInput:
                 f"at {format_time(round(time.time()))} the broker had forgotten this client, so what was "
                 "sent while it was away is lost; turn on the broker's persistence."
             )
-            await self._service.report(system_alarm(self.state.name, "input-lost", reason))
+            await self._service.apply(
+                lambda _: [system_alarm(self.state.name, "input-lost", reason)]
+            )
 
     def _incoming(self, message: Any) -> Incoming:
         topic = _topic(message)

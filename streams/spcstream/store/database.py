@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 import orjson
@@ -128,12 +128,14 @@ class Store:
         """By stream. From Kafka, a replay may bring totals that have been passed."""
         self.database.executemany(_DROPS, [{"name": name, **each} for name, each in totals.items()])
 
+    def note_in_trail(self, entry: dict[str, Any]) -> None:
+        self.database.execute(
+            "INSERT INTO trail VALUES (NULL, ?, ?)", (entry["stream"], orjson.dumps(entry))
+        )
+
     def add_to_trail(self, command: Command) -> None:
         """An acknowledgement also reaches the alarms that the engine no longer holds."""
-        entry = command.model_dump_json(exclude_none=True)
-        self.database.execute(
-            "INSERT INTO trail (stream, content) VALUES (?, ?)", (command.stream, entry)
-        )
+        self.note_in_trail(command.model_dump(exclude_none=True))
         if command.action == "reset":
             learners.start_again(self.database, command.stream)
         if command.action == "shelve":

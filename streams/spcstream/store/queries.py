@@ -53,7 +53,9 @@ class Queries:
     def totals(self) -> Row:
         query = f"""SELECT (SELECT COUNT(*) FROM streams) AS streams,
             (SELECT COUNT(*) FROM alarms WHERE {_OPEN}) AS open,
-            (SELECT COALESCE(MAX(rowid) - MIN(rowid) + 1, 0) FROM dead_letters) AS refused"""
+            (SELECT COALESCE(MAX(rowid) - MIN(rowid) + 1, 0) FROM dead_letters) AS refused,
+            (SELECT COUNT(*) FROM files WHERE json_extract(CAST(content AS TEXT), '$.problem') IS NOT NULL
+                AND name NOT LIKE 'upload: %') AS unread"""
         return self._rows(query)[0]
 
     def activity(self) -> Row:
@@ -76,6 +78,28 @@ class Queries:
     def learners(self, streams: list[str] | None = None) -> list[Learner]:
         with self.reading() as database:
             return learners.every(database, streams)
+
+    def recorded_columns(self) -> dict[str, list[Row]]:
+        """By name, how the histories of its designs were read. A later design may have had none."""
+        query = """SELECT DISTINCT stream,
+                CAST(json_extract(CAST(content AS TEXT), '$.phase1.columns') AS BLOB) AS content
+            FROM versions JOIN designs USING (id) WHERE stream IN (
+                SELECT stream FROM versions WHERE id IS NOT NULL
+                AND seq IN (SELECT MAX(seq) FROM versions GROUP BY stream, state)
+            ) ORDER BY seq DESC"""
+        found: dict[str, list[Row]] = {}
+        for row in self._rows(query):
+            own = found.setdefault(row["stream"], [])
+            own += [row["content"]] if row["content"] and not own else []
+        return found
+
+    def files(self, most: int, skip: int = 0) -> list[Row]:
+        """Those that cannot be read first, and then the latest."""
+        query = """SELECT content, arrived FROM files
+            ORDER BY json_extract(CAST(content AS TEXT), '$.problem') IS NULL, arrived DESC LIMIT ? OFFSET ?"""
+        return [
+            row["content"] | {"arrived": row["arrived"]} for row in self._rows(query, most, skip)
+        ]
 
     def names(self) -> list[str]:
         return [row["name"] for row in self._rows("SELECT name FROM streams")]

@@ -6,7 +6,7 @@ import hmac
 import re
 from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from urllib.parse import parse_qsl
 
 from aiohttp import web
@@ -18,18 +18,19 @@ from spcstream.store.keys import Role
 from spcstream.store.schema import open_to_read
 from spcstream.web.requests import CALLER, body
 
-Right = Role  # each role is named for the last right that it has
+Right = Role | Literal["upload"]
 
 RIGHTS: dict[Role, tuple[Right, ...]] = {
-    "send": ("send",),
+    "send": ("send", "upload"),
     "view": ("view",),
-    "operate": ("view", "operate"),
-    "design": ("view", "operate", "design"),
+    "operate": ("view", "upload", "operate"),
+    "design": ("view", "upload", "operate", "design"),
 }
 # Reading takes `view`. A change that is not listed takes `design`, so that a new route is never open.
 _CHANGES: dict[str, Right] = {
     "/api/v1/observations": "send",
     "/api/v2/write": "send",
+    "/api/v1/files": "upload",
     "/api/v1/commands": "operate",
 }
 _OPEN_TO_ALL = "/sign-in", "/sign-out", "/healthz", "/ping"
@@ -42,7 +43,7 @@ class Caller(NamedTuple):
     is_signed_in: bool = False
 
 
-_ANYONE = Caller(None, ("send", "view", "operate", "design"))
+_ANYONE = Caller(None, ("send", "view", "upload", "operate", "design"))
 
 
 class Access:

@@ -40,6 +40,7 @@ class Dashboard:
             "/alarms": self._alarms,
             "/trail": self._trail,
             "/refused": self._refused,
+            "/files": self._files,
             "/redesign": self._redesign,
         }
         static = web.static("/static", Path(__file__).parent / "static")
@@ -90,6 +91,9 @@ class Dashboard:
 
     def _refused(self, _: web.Request, _page: int) -> Content:
         return {"rows": self._queries.dead_letters(PAGE)}
+
+    def _files(self, _: web.Request, page: int) -> Content:
+        return {"rows": self._queries.files(PAGE + 1, page * PAGE)}
 
     def _stream(self, request: web.Request, _: int) -> Content:
         from spcstream.reports.chart_plots import chart_svg  # it takes a second to load

@@ -143,6 +143,14 @@ def description() -> Schema:
         proposal=maybe_text,
         message=text,
     )
+    file = _object(
+        name=text,
+        judged=_COUNT,
+        repeats=_COUNT,
+        refused=_COUNT,
+        notes=_list(text),
+        problem=maybe_text,
+    )
     stretch = "stream", "from", "to", "limit"
     write = operation(
         "Judge and save InfluxDB line protocol.",
@@ -191,6 +199,15 @@ def description() -> Schema:
         "design": {"get": operation("The file of any version.", body(ref("design")), "id")},
         "learning": {
             "get": operation("How far the learning streams are.", body(_list(standing)), "stream")
+        },
+        "files": {
+            "get": operation("The watched and uploaded files.", body(_list(file)), "limit"),
+            "post": operation(
+                "Judge the rows of an exported file that have not counted yet. Any column option may follow.",
+                body(file),
+                *("name", "stream", "by", "note"),
+                requestBody=body({}, "application/octet-stream"),
+            ),
         },
         "alarms.csv": {"get": operation("Open and past alarms.", table, "stream")},
         "trail.csv": {"get": operation("The operators' actions.", table)},

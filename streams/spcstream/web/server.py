@@ -9,7 +9,7 @@ from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiohttp import web
 
@@ -17,7 +17,9 @@ from spccharts import InputError
 from spcstream.designs.desk import Desk
 from spcstream.designs.folder import DesignsFolder
 from spcstream.designs.teacher import Teacher, check_rules
+from spcstream.inputs.exports import Exports
 from spcstream.inputs.mqtt import MqttInput
+from spcstream.inputs.watch import WatchedFolder
 from spcstream.kafka.control import open_control
 from spcstream.kafka.history import KafkaReadings
 from spcstream.outputs import webhooks
@@ -32,6 +34,7 @@ from spcstream.web.access import Access
 from spcstream.web.api import Api
 from spcstream.web.dashboard import Dashboard
 from spcstream.web.designs_api import DesignsApi
+from spcstream.web.files_api import FilesApi
 from spcstream.web.guard import guard
 from spcstream.web.health import Health
 from spcstream.web.influx import InfluxApi
@@ -41,7 +44,6 @@ log = logging.getLogger(__name__)
 
 Job = Coroutine[Any, Any, Any]
 Task = Callable[[], Job]
-Parts = tuple[Monitoring, list[Task], list[SourceState]]
 _IDLE_SECONDS = 30
 _FINISH_SECONDS = 3
 
@@ -54,7 +56,15 @@ class Plan:
     folder: DesignsFolder | None = None
     on_kafka: bool = False  # show the workers there, and judge nothing here
     ends_learning: bool = False  # on the workers, where it otherwise stays as it is without rules
+    watched: Path | None = None
     feeder: Callable[[Service], Job] | None = None
+
+
+class Parts(NamedTuple):
+    monitoring: Monitoring
+    tasks: list[Task]
+    sources: list[SourceState]
+    exports: Exports | None = None
 
 
 async def run_server(settings: Settings, plan: Plan) -> None:
@@ -76,7 +86,7 @@ async def run_server(settings: Settings, plan: Plan) -> None:
                 "see `spcstream keys`"
             )
         start = _in_front_of_kafka if plan.on_kafka else _with_its_own_engine
-        monitoring, tasks, sources = await start(settings, plan, store, stack)
+        monitoring, tasks, sources, exports = await start(settings, plan, store, stack)
         upkeep = Upkeep(store, server.retention, [hook.name for hook in settings.webhooks])
         tasks.append(upkeep.run)
         if settings.learning.rules:
@@ -93,13 +103,14 @@ async def run_server(settings: Settings, plan: Plan) -> None:
         app.add_routes(InfluxApi(monitoring).routes())
         app.add_routes(DesignsApi(queries, desk, settings.learning).routes())
         app.add_routes(Dashboard(queries, desk, settings.learning, sources).routes())
+        app.add_routes(FilesApi(store, exports, server.max_upload).routes())
         app.add_routes(Health(store, sources).routes())
         await _serve(app, settings, tasks)
         await upkeep.finish(_FINISH_SECONDS)
 
 
 async def _with_its_own_engine(
-    settings: Settings, plan: Plan, store: Store, _: AsyncExitStack
+    settings: Settings, plan: Plan, store: Store, stack: AsyncExitStack
 ) -> Parts:
     service, queries = Service(store, settings.learning.admissions()), Queries(store.path)
     tasks: list[Task] = [partial(_watch_for_silence, service)]
@@ -114,7 +125,12 @@ async def _with_its_own_engine(
         mqtt = MqttInput(settings.mqtt, service, store)
         tasks.append(mqtt.follow)
         sources.append(mqtt.state)
-    return service, tasks, sources
+    exports = stack.enter_context(closing(Exports(settings, service, store)))
+    if plan.watched:
+        watched = WatchedFolder(plan.watched, exports, store)
+        tasks.append(watched.follow)
+        sources.append(watched.state)
+    return Parts(service, tasks, sources, exports)
 
 
 async def _in_front_of_kafka(
@@ -124,7 +140,7 @@ async def _in_front_of_kafka(
     if settings.learning.rules or plan.ends_learning:
         await control.admit(settings.learning.admissions())
     mirror = Mirror(settings, store, control)
-    return mirror, [mirror.follow], [mirror.state]
+    return Parts(mirror, [mirror.follow], [mirror.state])
 
 
 async def _serve(app: web.Application, settings: Settings, tasks: list[Task]) -> None:

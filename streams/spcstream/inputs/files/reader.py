@@ -23,14 +23,25 @@ _STREAMS_LISTED = 20
 class Reader:
     """Iterate it once. `note` hears, once each, of all that is skipped, assumed or reordered."""
 
-    def __init__(self, path: str, columns: Columns, note: Note) -> None:
+    def __init__(
+        self,
+        path: str,
+        columns: Columns,
+        note: Note,
+        *,
+        growing: bool = False,
+        name: str | None = None,
+    ) -> None:
+        """A file that may still be `growing` keeps back its unfinished line or subgroups."""
         self._columns, self._range = columns, columns.row_range()
         self._tell, self._told = note, set[str]()
         if columns.stream is not None:
             clean_name(columns.stream)
         if columns.subgroup and (columns.count or columns.bins):
             raise InputError("--subgroup gathers measurements, so it goes with --value")
-        source = self._source = Source(path, columns.encoding, self._note)
+        source = self._source = Source(
+            path, columns.encoding, self._note, growing=growing, name=name
+        )
         self._format: Format
         if not source.is_workbook and is_json(source.head()):
             self._format = JsonLines(source, columns)
@@ -67,7 +78,11 @@ class Reader:
             rows = ordering.watched(rows, self._note)
         if columns.totals:
             rows = increases(rows, self._note)
-        return _gathered(rows) if columns.subgroup else rows
+        return _gathered(rows, self._source) if columns.subgroup else rows
+
+    @property
+    def has_held_back(self) -> bool:
+        return self._source.has_held_back
 
     def origin(self, row: Row, field: str | None) -> dict[str, Any]:
         """Where a row's field lies, for a refusal that comes after reading."""
@@ -106,12 +121,15 @@ def _named(blocks: Blocks, stream: str) -> Blocks:
         yield rows
 
 
-def _gathered(blocks: Blocks) -> Blocks:
+def _gathered(blocks: Blocks, source: Source) -> Blocks:
     """A subgroup takes the number and the time of its first row."""
     gathering: dict[str, Row] = {}
     for rows in blocks:
         yield from until_refused(_completed(rows, gathering))
-    yield list(gathering.values())
+    if source.growing:
+        source.has_held_back = source.has_held_back or bool(gathering)
+    else:
+        yield list(gathering.values())
 
 
 def _completed(rows: list[Read], gathering: dict[str, Row]) -> Iterator[Read]:

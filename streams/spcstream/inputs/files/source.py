@@ -39,8 +39,18 @@ _MARKS = (
 
 
 class Source:
-    def __init__(self, path: str, encoding: str | None, note: Note) -> None:
-        self.name = "standard input" if path == "-" else path
+    def __init__(
+        self,
+        path: str,
+        encoding: str | None,
+        note: Note,
+        *,
+        growing: bool = False,
+        name: str | None = None,
+    ) -> None:
+        """If it may still be `growing`, a last line without its end is held back."""
+        self.name = name or ("standard input" if path == "-" else path)
+        self.growing, self.has_held_back = growing, False
         self.live = False  # a pipe that pauses: waiting for its end could take for ever
         self._note = note
         self._path = Path(path)
@@ -63,6 +73,7 @@ class Source:
         """The whole lines among the first bytes."""
         lines = list(chain.from_iterable(self._decoded([self._head], "replace")))
         cut = self.live or len(self._head) >= _HEAD_BYTES
+        self.has_held_back = self.has_held_back and not cut
         return lines[:-1] if cut and lines[1:] and not lines[-1].endswith("\n") else lines
 
     def blocks(self) -> Iterator[list[str]]:
@@ -118,6 +129,9 @@ class Source:
             lines = io.StringIO(text).readlines()
             unfinished = chunk and lines and lines[-1][-1] != "\n" and len(lines[-1]) < MAX_LINE
             rest = lines.pop() if unfinished else ""
+            if self.growing and not chunk and lines and lines[-1][-1] != "\n":
+                self.has_held_back = True
+                lines.pop()
             if text.isascii() and not has_holes and max(map(len, lines), default=0) < MAX_LINE:
                 yield lines
             else:

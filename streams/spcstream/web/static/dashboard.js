@@ -48,9 +48,13 @@ addEventListener("click", ({ target }) => {
   dialog.showModal();
 });
 
-async function request({ by, cause, note, hours, state, verdict, file }) {
+async function request({ by, cause, note, hours, state, verdict, file, stream, value, export: readings }) {
   const { route, action, ...subject } = chosen;
   if (action === "upload") return [route, { by, note, design: await designIn(file) }];
+  if (action === "readings") {
+    if (!readings.name) throw new Error("choose a file");
+    return [`files?${new URLSearchParams({ name: readings.name, by, note, stream, value })}`, readings];
+  }
   if (route) return [route, { ...subject, by, note }];
   const command = { ...chosen, by, cause, note };
   if (verdict) command.verdict = verdict;
