@@ -6,6 +6,8 @@ import subprocess
 import sys
 
 import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -78,6 +80,24 @@ def test_workbook_with_a_cover_sheet(tmp_path):
     messages, _, notes = read(tmp_path / "book.xlsx", value="temp")
     assert [(m["time"], m["value"]) for m in messages] == EXPECTED
     assert "'Data'" in notes
+
+
+def test_parquet_with_zones_short_floats_and_nulls(tmp_path, monkeypatch):
+    times = [datetime.datetime.fromisoformat(time) for time, _ in EXPECTED]
+    columns = {
+        "at": pa.array(times, pa.timestamp("ns", "Asia/Tokyo")),
+        "temp": pa.array([1204.1, None, 1.234], pa.float32()),
+        "parts": [[1], [2, 3], None],
+    }
+    pq.write_table(pa.table(columns), path := tmp_path / "log.parquet")
+    messages, refused, _ = read(path, value="temp")
+    assert [m["time"] for m in messages] == [time for time, _ in EXPECTED]
+    assert ([m["value"] for m in messages], refused) == ([1204.1, None, 1.234], [])
+    with pytest.raises(InputError, match="cannot read the Parquet file"):
+        read(tmp_path, path.read_bytes()[:-9])
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(InputError, match=r"spcstream\[parquet\]"):
+        read(path)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """Any file as observations: the format, the choice of rows and stream, the order, subgroups."""
 
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from itertools import chain
 from typing import Any
 
@@ -43,7 +43,9 @@ class Reader:
             path, columns.encoding, self._note, growing=growing, name=name
         )
         self._format: Format
-        if not source.is_workbook and is_json(source.head()):
+        if source.is_parquet:  # nothing in it is a matter of guessing
+            columns = replace(columns, header=1, decimal=columns.decimal or ".")
+        if source.is_text and is_json(source.head()):
             self._format = JsonLines(source, columns)
         else:
             self._format = TableRows(source, columns, self._note)

@@ -67,6 +67,8 @@ class Source:
         except (OSError, EOFError, zlib.error) as error:
             raise self._unreadable(error) from None
         self.is_workbook = self._head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+        self.is_parquet = self._head.startswith(b"PAR1")
+        self.is_text = not (self.is_workbook or self.is_parquet)
         self.encoding = self._checked(encoding or _sniffed_encoding(self._head))
 
     def head(self) -> list[str]:
@@ -185,11 +187,10 @@ class Source:
             sample = self._head[:4096].decode(encoding, "replace")
         except LookupError:
             raise InputError(f"--encoding {encoding} is not a text encoding") from None
-        if (
-            sum(map(re.sub("\0{4,}|\0+$", "", sample).count, "\0\1\2\3\4")) > 4
-            and not self.is_workbook
-        ):
-            raise InputError(f"{self.name} is neither text nor a workbook; export it as CSV")
+        if sum(map(re.sub("\0{4,}|\0+$", "", sample).count, "\0\1\2\3\4")) > 4 and self.is_text:
+            raise InputError(
+                f"{self.name} is neither text nor a workbook nor Parquet; export it as CSV"
+            )
         return "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
 
     def _unreadable(self, error: Exception) -> InputError:

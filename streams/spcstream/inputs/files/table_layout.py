@@ -11,6 +11,7 @@ from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.extra_rows import ExtraRows
 from spcstream.inputs.files.header_search import HeaderSearch
 from spcstream.inputs.files.names import Header
+from spcstream.inputs.files.parquet import ParquetTable
 from spcstream.inputs.files.source import Note, Source
 from spcstream.inputs.files.splitting import (
     Cells,
@@ -20,6 +21,7 @@ from spcstream.inputs.files.splitting import (
     split,
     split_blocks,
 )
+from spcstream.inputs.files.workbook import Sheet
 from spcstream.messages.words import is_no_reading
 
 MAX_COLUMNS = 20_000
@@ -30,11 +32,13 @@ _HEAD_ROWS = 1000
 class TableLayout:
     def __init__(self, source: Source, columns: Columns, note: Note) -> None:
         self._source, self._note, self.name = source, note, source.name
-        self.delimiter, self._sheet = "", None
+        self.delimiter = ""
+        self._sheet: Sheet | ParquetTable | None = None
         if source.is_workbook:
-            from spcstream.inputs.files.workbook import Sheet
-
             self._sheet = Sheet(source, columns.sheet, note)
+            head = self._sheet.rows()
+        elif source.is_parquet:
+            self._sheet = ParquetTable(source)
             head = self._sheet.rows()
         else:
             self.delimiter = choose_delimiter(source.head(), columns.delimiter)
