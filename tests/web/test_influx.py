@@ -29,7 +29,7 @@ def points(first, last):
 
 def test_the_client_writes_packed_batches_and_its_retries_count_once(serve):
     server = serve(environ={"SPCSTREAM_SERVER_TOKEN": "sesame"})
-    retries = WritesRetry(total=3, retry_interval=1)
+    retries = WritesRetry(total=3, retry_interval=1, allowed_methods=["POST"])
     with InfluxDBClient(
         server.url, "sesame", org="plant", enable_gzip=True, retries=retries
     ) as client:

@@ -43,13 +43,13 @@ def test_overlapping_and_shared_inputs_bare_numbers_and_a_rebooting_device(serve
     """
     server = serve(settings(mosquitto.port, "$share/group/bare/+", more=inputs))
     assert len(eventually(lambda: source(server)["subscribed"])) == 4
-    sent = [{"n": n, "t": place / 10, "h": 1} for place, n in enumerate([1, 2, 3, 1, 2])]
+    sent = [{"n": n, "t": place / 10, "h": place} for place, n in enumerate([1, 2, 3, 1, 2])]
     mosquitto.send("plant/1/oven", [*sent, sent[-1]])
     mosquitto.send("bare/a", [b"020.50", b"+1"])
     mosquitto.send("telegraf", [b"line,no=2 speed=3i"])
     assert eventually(lambda: readings(server, "line/2/speed")) == [3]
     assert readings(server, "temp") == [0, 0.1, 0.2, 0.3, 0.4]
-    assert (readings(server, "damp"), readings(server, "bare/a")) == ([1] * 5, [20.5, 1])
+    assert (readings(server, "damp"), readings(server, "bare/a")) == ([0, 1, 2, 3, 4], [20.5, 1])
     assert b"1 dropped as repeats" in server.ask("/stream?name=temp")[1]
     metrics = server.ask("/metrics")[1].decode()
     assert 'spcstream_dropped_total{reason="repeats",stream="temp"} 1.0' in metrics

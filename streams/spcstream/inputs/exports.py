@@ -119,7 +119,7 @@ class Exports:
     def _judge(
         self, block: list[Keyed], record: FileRecord, name: str, engine: Engine
     ) -> list[Event]:
-        """Rows are noted in the transaction that judges them. Refused ones are not, so they may come again."""
+        """Rows are noted in the transaction that judges them, unless it refuses them."""
         database, now, repeats = self._store.database, time.time(), Batch()
         seen = files.seen_among(database, [each.digest for each in block])
         fresh = []

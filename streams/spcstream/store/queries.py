@@ -96,7 +96,8 @@ class Queries:
     def files(self, most: int, skip: int = 0) -> list[Row]:
         """Those that cannot be read first, and then the latest."""
         query = """SELECT content, arrived FROM files
-            ORDER BY json_extract(CAST(content AS TEXT), '$.problem') IS NULL, arrived DESC LIMIT ? OFFSET ?"""
+            ORDER BY json_extract(CAST(content AS TEXT), '$.problem') IS NULL, arrived DESC
+            LIMIT ? OFFSET ?"""
         return [
             row["content"] | {"arrived": row["arrived"]} for row in self._rows(query, most, skip)
         ]
