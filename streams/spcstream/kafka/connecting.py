@@ -1,0 +1,97 @@
+"""How to reach the cluster, and which of its brokers answers just now."""
+
+import asyncio
+import ssl
+from collections.abc import Iterable
+from typing import Any
+
+from aiokafka.conn import create_conn, get_ip_port_afi
+from aiokafka.errors import (
+    IllegalSaslStateError,
+    KafkaError,
+    SaslAuthenticationFailed,
+    UnsupportedSaslMechanismError,
+)
+
+from spccharts import InputError
+from spcstream.settings import Kafka
+
+_METADATA_MS = 5000  # so that new leaders and new partitions are soon known
+
+TRANSIENT = KafkaError, OSError  # the latter includes TimeoutError
+
+
+def tls_context(kafka: Kafka) -> ssl.SSLContext | None:
+    if not kafka.tls:
+        return None
+    try:
+        context = ssl.create_default_context(cafile=kafka.ca_file)
+        if kafka.cert_file:
+            secret = kafka.key_password.get_secret_value() if kafka.key_password else ""
+            context.load_cert_chain(kafka.cert_file, kafka.key_file, secret)
+    except OSError as error:
+        raise InputError(f"cannot use kafka.ca_file, cert_file or key_file: {error}") from None
+    return context
+
+
+def connection(kafka: Kafka) -> dict[str, Any]:
+    """What every aiokafka client needs to reach the cluster."""
+    servers = list(kafka.bootstrap_servers)
+    return {"bootstrap_servers": servers, "metadata_max_age_ms": _METADATA_MS, **_socket(kafka)}
+
+
+async def answering_connection(kafka: Kafka, known: Iterable[str] = ()) -> dict[str, Any]:
+    """By the first broker to answer. aiokafka tries them in turn, and waits for one that hangs."""
+    options, failures = _socket(kafka), []
+    servers = dict.fromkeys([*kafka.bootstrap_servers, *known])
+    greetings = [asyncio.create_task(_greet(server, options)) for server in servers]
+    try:
+        for greeting in asyncio.as_completed(greetings):
+            try:
+                return connection(kafka) | {"bootstrap_servers": [await greeting]}
+            except TRANSIENT as error:
+                failures.append(error)
+    finally:
+        for task in greetings:
+            task.cancel()
+        await asyncio.gather(*greetings, return_exceptions=True)
+    raise next(filter(None, (_refusal(kafka, error) for error in failures)), failures[0])
+
+
+def _socket(kafka: Kafka) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "client_id": "spcstream",
+        "request_timeout_ms": int(1000 * min(kafka.request_timeout, kafka.timeout)),
+        "ssl_context": tls_context(kafka),
+        "security_protocol": "SSL" if kafka.tls else "PLAINTEXT",
+    }
+    if kafka.sasl_mechanism and kafka.password:
+        options["security_protocol"] = f"SASL_{options['security_protocol']}"
+        options |= {"sasl_mechanism": kafka.sasl_mechanism, "sasl_plain_username": kafka.username}
+        options["sasl_plain_password"] = kafka.password.get_secret_value()
+    return options
+
+
+async def _greet(server: str, options: dict[str, Any]) -> str:
+    host, port, _ = get_ip_port_afi(server)
+    (await create_conn(host, port, **options)).close()
+    return server
+
+
+def _refusal(kafka: Kafka, error: Exception) -> InputError | None:
+    """For a failure that waiting will not mend."""
+    if isinstance(error, SaslAuthenticationFailed):
+        return InputError(
+            f"Kafka refused the SASL login of {kafka.username!r}; check kafka.username and "
+            "SPCSTREAM_KAFKA_PASSWORD"
+        )
+    if isinstance(error, UnsupportedSaslMechanismError | IllegalSaslStateError):
+        return InputError(
+            f"Kafka does not take SASL with {kafka.sasl_mechanism} at this address; check "
+            "kafka.sasl_mechanism and the port"
+        )
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return InputError(
+            f"Kafka's certificate is not trusted ({error.verify_message}); check kafka.ca_file"
+        )
+    return None
