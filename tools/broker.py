@@ -12,7 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -73,37 +73,88 @@ class Broker:
     command: list[str | Path]
     log: Path
 
-    def start(self) -> None:
+    def launch(self) -> None:
         with self.log.open("wb") as output:
             self._server = subprocess.Popen(self.command, stdout=output, stderr=output)
+
+    def await_start(self) -> None:
         _await_start(self._server, self.log)
+
+    def start(self) -> None:
+        self.launch()
+        self.await_start()
 
     def kill(self) -> None:
         self._server.kill()
         self._server.wait()
 
+    def stop(self) -> None:
+        """It hands over its partitions first."""
+        self._server.terminate()
+        self._server.wait()
+
+    def freeze(self) -> None:
+        self._server.send_signal(signal.SIGSTOP)
+
+    def thaw(self) -> None:
+        self._server.send_signal(signal.SIGCONT)
+
+
+Changes = Callable[[dict[str, str]], dict[str, str]]
+
 
 @contextmanager
-def local_broker(
-    port: int = 0, more: Callable[[dict[str, str]], dict[str, str]] = dict
-) -> Iterator[Broker]:
+def local_broker(port: int = 0, more: Changes = dict) -> Iterator[Broker]:
     """Run a broker with no data. Port 0 takes a free one, and `more` may change its settings."""
+    address, controller = free_addresses(port)
+    with _running([more(properties(address, controller, ""))], [address]) as (broker,):
+        yield broker
+
+
+@contextmanager
+def three_brokers(more: Changes = dict) -> Iterator[list[Broker]]:
+    """Each is a controller too. Topics have three replicas, of which two must be in sync."""
+    with ExitStack() as held:
+        listening = [held.enter_context(socket.create_server((HOST, 0))) for _ in range(6)]
+        free = [f"{HOST}:{each.getsockname()[1]}" for each in listening]
+    addresses, controllers = free[:3], free[3:]
+    shared = {
+        "controller.quorum.voters": ",".join(f"{n}@{at}" for n, at in enumerate(controllers, 1)),
+        "min.insync.replicas": "2",
+        "offsets.topic.replication.factor": "3",
+        "transaction.state.log.replication.factor": "3",
+        "transaction.state.log.min.isr": "2",
+    }
+    nodes = [
+        more(properties(address, controller, "") | shared | {"node.id": str(number)})
+        for number, (address, controller) in enumerate(zip(addresses, controllers, strict=True), 1)
+    ]
+    with _running(nodes, addresses) as brokers:
+        yield brokers
+
+
+@contextmanager
+def _running(nodes: list[dict[str, str]], addresses: list[str]) -> Iterator[list[Broker]]:
     if missing := missing_tools():
         raise BrokerError(f"install Java 17 and Maven; not found: {', '.join(missing)}")
     java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
     java += ["-cp", str(_libraries() / "*")]
-    address, controller = free_addresses(port)
-    with tempfile.TemporaryDirectory(prefix="spcstream-kafka-") as folder:
-        settings = Path(folder, "server.properties")
-        lines = more(properties(address, controller, Path(folder, "data").as_posix())).items()
-        settings.write_text("".join(f"{name}={value}\n" for name, value in lines))
-        _run(*java, "kafka.tools.StorageTool", "format", "-t", CLUSTER, "-c", settings)
-        broker = Broker(address, [*java, "kafka.Kafka", settings], Path(folder, "server.log"))
-        try:
-            broker.start()
-            yield broker
-        finally:
-            broker.kill()
+    with ExitStack() as stack:
+        brokers = []
+        for node, address in zip(nodes, addresses, strict=True):
+            folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="spcstream-kafka-"))
+            settings = Path(folder, "server.properties")
+            lines = (node | {"log.dirs": Path(folder, "data").as_posix()}).items()
+            settings.write_text("".join(f"{name}={value}\n" for name, value in lines))
+            _run(*java, "kafka.tools.StorageTool", "format", "-t", CLUSTER, "-c", settings)
+            brokers.append(
+                Broker(address, [*java, "kafka.Kafka", settings], Path(folder, "server.log"))
+            )
+            brokers[-1].launch()
+            stack.callback(brokers[-1].kill)
+        for broker in brokers:
+            broker.await_start()
+        yield brokers
 
 
 def _cache() -> Path:
