@@ -24,7 +24,7 @@ from harness.examples import EXAMPLES, example
 from harness.offline import differences
 from harness.server import Server
 from spcstream.engine.commands import Command
-from spcstream.kafka.clients import Outgoing
+from spcstream.kafka.writer import Outgoing
 from tools.broker import Broker, local_broker
 
 SESSION = 3  # seconds

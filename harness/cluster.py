@@ -10,14 +10,17 @@ from collections.abc import Awaitable, Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
 from spccharts import Design
+from spcstream.kafka.changelogs import changelog_at
 from spcstream.kafka.checkpoints import Checkpoints, keep_latest
-from spcstream.kafka.clients import Outgoing, connection
+from spcstream.kafka.clients import Clients
+from spcstream.kafka.connecting import connection
 from spcstream.kafka.control import Control, open_control
 from spcstream.kafka.topics import Names
+from spcstream.kafka.writer import Outgoing
 from spcstream.settings import load_settings
 
 PATIENCE = 120  # seconds; only a failing trial waits this long
@@ -44,6 +47,7 @@ class Cluster:
         self.settings = load_settings(config, self.environ)
         self.names = Names(self.settings)
         self.workers: list[subprocess.Popen[bytes]] = []
+        self._is_prepared = False
         self._log = folder / "workers.log"
 
     def start_worker(self, **settings: object) -> subprocess.Popen[bytes]:
@@ -67,7 +71,26 @@ class Cluster:
     def log(self) -> str:
         return self._log.read_text() if self.workers else ""
 
+    def clients(self, work: Callable[[Clients], Awaitable[Any]]) -> Any:
+        """The first use makes the topics that are missing."""
+
+        async def run() -> Any:
+            async with Clients(self.settings) as clients:
+                if not self._is_prepared:
+                    await clients.ensure(self.names.inputs)
+                    await clients.ensure(self.names.own)
+                    self._is_prepared = True
+                return await work(clients)
+
+        return asyncio.run(run())
+
+    def prepare(self) -> None:
+        if not self._is_prepared:
+            self.clients(lambda clients: clients.link.brokers())
+
     def control(self, work: Callable[[Control], Awaitable[Any]]) -> Any:
+        self.prepare()
+
         async def run() -> Any:
             async with open_control(self.settings) as control:
                 return await work(control)
@@ -76,7 +99,7 @@ class Cluster:
 
     def admin(self, work: Callable[[Any], Awaitable[Any]]) -> Any:
         async def run() -> Any:
-            admin = AIOKafkaAdminClient(**connection(self.settings.kafka))
+            admin = AIOKafkaAdminClient(**self._connection())
             await admin.start()
             try:
                 return await work(admin)
@@ -89,13 +112,13 @@ class Cluster:
         self.control(lambda control: control.publish(list(designs)))
 
     def write(self, records: Iterable[Outgoing]) -> None:
-        self.control(lambda control: control.writer.deliver(records))
+        self.clients(lambda clients: clients.writer.deliver(records))
 
     def transact(self, records: Iterable[Outgoing], *, commit: bool, **options: Any) -> None:
         async def run() -> None:
             name = f"{self.settings.topics.prefix}producer"
             async with AIOKafkaProducer(
-                **connection(self.settings.kafka), transactional_id=name, **options
+                **self._connection(), transactional_id=name, **options
             ) as producer:
                 await producer.begin_transaction()
                 for each in records:
@@ -106,7 +129,8 @@ class Cluster:
         asyncio.run(run())
 
     def read(self, topic: str) -> list[Any]:
-        """Every committed record."""
+        """Every committed record, by a plain consumer."""
+        places = self.clients(lambda clients: clients.link.places([topic]))
 
         async def collect() -> list[Any]:
             options = {
@@ -115,28 +139,34 @@ class Cluster:
                 "fetch_max_wait_ms": 20,
             }
             records = []
-            async with AIOKafkaConsumer(
-                topic, **connection(self.settings.kafka), **options
-            ) as consumer:
-                for place, end in (await consumer.end_offsets(list(consumer.assignment()))).items():
-                    while await consumer.position(place) < end:
+            async with AIOKafkaConsumer(**self._connection(), **options) as consumer:
+                consumer.assign(assigned := [TopicPartition(*place) for place in sorted(places)])
+                ends = await consumer.end_offsets(assigned)
+                for place in assigned:
+                    while await consumer.position(place) < ends[place]:
                         records += (await consumer.getmany(place, timeout_ms=100)).get(place, [])
             return records
 
         return asyncio.run(collect())
 
-    def ends(self) -> dict[tuple[str, int], int]:
-        return self.control(lambda control: control.probe.ends(control.names.places))
+    def ends(self, *topics: str) -> dict[tuple[str, int], int]:
+        """By default of the inputs."""
+
+        async def ask(clients: Clients) -> dict[tuple[str, int], int]:
+            return await clients.link.ends(await clients.link.places(topics or self.names.inputs))
+
+        return self.clients(ask)
 
     def checkpoints(self) -> dict[tuple[str, int], Checkpoints]:
-        found = {}
-        for topic, changelog in self.names.changelogs.items():
-            partitions: dict[int, dict[str, bytes]] = {}
-            for record in self.read(changelog):
-                keep_latest(partitions.setdefault(record.partition, {}), record.key, record.value)
-            found |= {
-                (topic, number): Checkpoints.read(records) for number, records in partitions.items()
-            }
+        found, places = {}, self.ends()
+        for topic, name in self.names.changelogs.items():
+            partitions: list[dict[str, bytes]] = [{} for _ in self.ends(name)]
+            for record in self.read(name):
+                keep_latest(partitions[record.partition], record.key, record.value)
+            for place in (place for place in places if place[0] == topic):
+                changelog = changelog_at(name, place[1], len(partitions))
+                if records := changelog.own(partitions[changelog.place[1]]):
+                    found[place] = Checkpoints.read(records)
         return found
 
     def await_saved(self) -> None:
@@ -159,3 +189,6 @@ class Cluster:
                 f"the workers did not get there:\n{self.log()[-4000:]}"
             )
             time.sleep(0.2)
+
+    def _connection(self) -> dict[str, Any]:
+        return connection(self.settings.kafka) | {"request_timeout_ms": 30_000}

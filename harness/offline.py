@@ -7,6 +7,7 @@ from collections import defaultdict
 from typing import Any
 
 import orjson
+from msgspec.structs import replace
 
 from harness.cluster import Cluster
 from harness.feeding import feed
@@ -15,7 +16,7 @@ from spcstream.engine.catalog import LEARNING, ActiveDesign, Catalog
 from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
 from spcstream.engine.learning import Admissions
-from spcstream.engine.silence import check_silence
+from spcstream.engine.silence import check_silence, report_silence
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 
 
@@ -24,15 +25,19 @@ def replay(
 ) -> tuple[Engine, list[Event]]:
     entries = [(record.offset, orjson.loads(record.value)) for record in log]
     marks = [
-        (e["covers"], end)
-        for _, e in entries
-        for *at, end in e.get("ends", ())
-        if tuple(at) == place
+        (e["covers"] if n else position, end)  # the first covers all that is before it
+        for n, (position, e, end) in enumerate(
+            (position, e, end)
+            for position, e in entries
+            for *at, end in (e["ends"] if e["kind"] == "mark" else ())
+            if tuple(at) == place
+        )
     ]
     steps, due = [((record.offset, 1), record) for record in records], 0
     for position, entry in entries:
         first = next((n for n, (covers, _) in enumerate(marks) if covers > position), None)
-        if entry["kind"] != "mark" and first is not None:
+        is_elsewhere = entry["kind"] == "silent" and tuple(entry["silent"]["place"]) != place
+        if entry["kind"] != "mark" and first is not None and not is_elsewhere:
             due = max(due, marks[first][1] if first else 0)
             steps.append(((due, 0), entry))
     engine, events = Engine(Catalog()), []
@@ -63,6 +68,9 @@ def _carry_out(engine: Engine, order: dict[str, Any]) -> list[AlarmEvent]:
             return obey(engine, Command(**order["command"]))
         case "silence":
             return check_silence(engine, order["time"])
+        case "silent":
+            now, streams = order["silent"]["time"], order["silent"]["streams"]
+            return [alarm for each in streams for alarm in report_silence(engine, *each, now)]
     return []
 
 
@@ -75,7 +83,7 @@ def differences(cluster: Cluster) -> dict[str, tuple[int, int]]:
         records = cluster.read(topic)
         for place in (place for place in tables if place[0] == topic):
             engine, events = replay(place, [r for r in records if r.partition == place[1]], log)
-            saved = tables[place].states
+            saved = {name: replace(each, heard=None) for name, each in tables[place].states.items()}
             wrong += sum(
                 saved.get(name) != engine.states.get(name) for name in {*saved, *engine.states}
             )

@@ -6,13 +6,13 @@ import time
 
 import numpy as np
 import orjson
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
 from benchmarks import load
 from benchmarks.bench.trial import fill, trial
 from harness.cluster import Cluster
 from harness.release import as_designed_by, both_releases
-from spcstream.kafka.clients import connection, open_tail
+from spcstream.kafka.connecting import connection
 
 SECONDS, WARM_UP = 40, 3
 STEP = 0.01  # seconds between sends
@@ -37,8 +37,8 @@ async def _delays(cluster: Cluster, records: list[load.Record], rate: float) -> 
     kafka, found, size = cluster.settings.kafka, [], int(rate * STEP)
 
     async def listen() -> None:
-        async with open_tail(kafka, cluster.names.alarms, from_start=False) as tail:
-            async for record in tail.follow():
+        async with AIOKafkaConsumer(cluster.names.alarms, **connection(kafka)) as consumer:
+            async for record in consumer:
                 alarm = orjson.loads(record.value)
                 place = (alarm["observation"] - 1) * load.STREAMS + int(alarm["stream"][1:]) - FIRST
                 if (due := place // size * STEP) >= WARM_UP:

@@ -16,7 +16,7 @@ from benchmarks.bench.trial import fill, trial
 from harness.cluster import Cluster
 from harness.release import ROOT, as_designed_by, both_releases, importing
 from spcstream import save_design
-from spcstream.kafka.clients import open_probe
+from spcstream.kafka.clients import Clients
 
 PEERS = {
     "Bytewax": "bytewax",
@@ -88,9 +88,9 @@ async def _watch(
     """The ends of the alarm topic and the CPU time, each time that those ends have moved."""
     places, seen = [(topic, n) for n in range(load.PARTITIONS)], list[tuple[Ends, float]]()
     deadline = time.monotonic() + 90
-    async with open_probe(cluster.settings.kafka) as probe:
+    async with Clients(cluster.settings) as clients:
         while process.poll() is None and time.monotonic() < deadline:
-            ends = await probe.ends(places)
+            ends = await clients.link.ends(places)
             if any(ends.values()) and (not seen or ends != seen[-1][0]):
                 seen.append((ends, load.cpu_seconds(process.pid)))
                 deadline = time.monotonic() + LONGEST if len(seen) == 1 else deadline

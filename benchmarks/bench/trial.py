@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaProducer
 
 from benchmarks import load
 from harness.cluster import Cluster
-from spcstream.kafka.clients import connection
+from spcstream.kafka.connecting import connection
 from spcstream.settings import Worker
 
 

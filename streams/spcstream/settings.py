@@ -37,6 +37,7 @@ class Kafka(Section):
     partitions: int = Field(4, ge=1, le=10_000)
     replication_factor: int = Field(1, ge=1, le=100)
     timeout: Seconds = 30
+    request_timeout: Seconds = 4
     tls: bool = False
     ca_file: Path | None = None
     cert_file: Path | None = None
@@ -89,7 +90,16 @@ class Worker(Section):
     checkpoint_interval: Seconds = 5
     session_timeout: Seconds = 10
     points_per_second: int = Field(2000, ge=0)
+    http_host: str = "127.0.0.1"
     http_port: int = Field(9464, ge=0, le=65535)
+
+
+class Registry(Section):
+    url: str | None = Field(None, pattern=r"^https?://[^/\s@]+(/\S*)?$")
+    username: str | None = None
+    password: SecretStr | None = None
+    ca_file: Path | None = None
+    timeout: Seconds = 5
 
 
 class Server(Section):
@@ -121,6 +131,8 @@ class Mqtt(Section):
     def _filters(cls, inputs: tuple[payload_mapping.Mapping, ...]) -> object:
         for each in inputs:
             check_filter(each.topic)
+            if each.format == "confluent":
+                raise ValueError("the format confluent is for Kafka inputs")
         return inputs
 
 
@@ -143,12 +155,29 @@ class Settings(Section):
     kafka: Kafka = Kafka()
     topics: Topics = Topics()
     worker: Worker = Worker()
+    registry: Registry = Registry()
     server: Server = Server()
     mqtt: Mqtt = Mqtt()
     files: tuple[FileRule, ...] = ()
     learning: Learning = Learning()
     webhooks: tuple[Webhook, ...] = ()
     inputs: tuple[payload_mapping.Mapping, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_format_a_topic(self) -> Self:
+        ways: dict[str, object] = {}
+        for each in self.inputs:
+            way = each.format, bool(each.sensors) or (each.timezone, each.precision)
+            if ways.setdefault(each.topic, way) != way:
+                raise ValueError(
+                    f"the input {each.topic} is listed twice in different ways; only lists of sensors "
+                    "in one format can be joined"
+                )
+        return self
+
+    def framed_topics(self) -> set[str]:
+        """The inputs that need the schema registry."""
+        return {each.topic for each in self.inputs if each.format == "confluent"}
 
     def mapping_of(self, topic: str) -> payload_mapping.Mapping | None:
         mapping = payload_mapping.joined([each for each in self.inputs if each.topic == topic])
@@ -177,6 +206,8 @@ def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.envi
         raise InputError("SASL needs kafka.username and SPCSTREAM_KAFKA_PASSWORD")
     if (kafka.ca_file or kafka.cert_file) and not kafka.tls:
         raise InputError("kafka.ca_file and cert_file need kafka.tls = true")
+    if settings.framed_topics() and not settings.registry.url:
+        raise InputError("the format confluent needs registry.url")
     if settings.mqtt.ca_file and not settings.mqtt.tls:
         raise InputError("mqtt.ca_file needs mqtt.tls = true, or the password would go in clear")
     if settings.server.key_file and not settings.server.cert_file:

@@ -8,7 +8,7 @@ from cryptography.hazmat.primitives import serialization
 
 from benchmarks import chaos
 from harness.cluster import Cluster
-from spcstream.kafka.clients import Outgoing
+from spcstream.kafka.writer import Outgoing
 from tests.kafka.plant import sprt
 from tests.support import json_lines, run
 from tools.broker import free_addresses, local_broker

@@ -14,7 +14,7 @@ import spcstream
 from harness.cluster import PATIENCE, Cluster
 from harness.offline import differences
 from harness.server import Server, eventually
-from spcstream.kafka.clients import Outgoing
+from spcstream.kafka.writer import Outgoing
 from spcstream.messages.events import AlarmEvent, Request
 from tests.kafka.plant import START, measurements, readings, sprt, unbroken
 from tests.support import ROOT, json_lines, run, shared
@@ -65,7 +65,9 @@ def assert_as_unbroken(cluster, engine, events):
         for checkpoints in cluster.checkpoints().values()
         for pair in checkpoints.states.items()
     )
-    assert {name: replace(state, arrived=None) for name, state in states} == engine.states
+    assert {
+        name: replace(state, arrived=None, heard=None) for name, state in states
+    } == engine.states
     for topic, kind in ((cluster.names.alarms, AlarmEvent), (cluster.names.schedule, Request)):
         expected = {(e.stream.encode(), e.to_json()) for e in events if isinstance(e, kind)}
         assert {(record.key, record.value) for record in cluster.read(topic)} == expected
@@ -214,15 +216,14 @@ def test_input_lost_before_any_was_judged_raises_an_alarm(cluster):
     assert alarms(cluster, 1)[0]["cause"] == "input-lost"
 
 
-def test_topics_that_drop_records_are_pointed_out(cluster):
+def test_a_compacted_input_is_pointed_out_and_lost_commands_are_refused(cluster):
     names = cluster.names
     compacted = NewTopic(names.counts, 1, 1, topic_configs={"cleanup.policy": "compact"})
-    cluster.admin(lambda admin: admin.create_topics([compacted, NewTopic(names.commands, 1, 1)]))
+    cluster.admin(lambda admin: admin.create_topics([compacted]))
     cluster.publish(sprt("s"))
     delete(cluster, names.commands, 1)
     said = cli(cluster, "worker", status=2).stderr
     assert f"{names.counts} is compacted" in said
-    assert "retention.ms=-1" in said
     assert f"the start of {names.commands} was deleted" in said
 
 

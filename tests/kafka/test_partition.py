@@ -6,8 +6,10 @@ from types import SimpleNamespace
 import pytest
 
 from spcstream.kafka.checkpoints import Checkpoints
+from spcstream.kafka.errors import FormatError
 from spcstream.kafka.feeds import Repeats
-from spcstream.kafka.ledger import FormatError, Ledger, change_record, record
+from spcstream.kafka.ledger import Ledger
+from spcstream.kafka.orders import change_record, record
 from spcstream.kafka.partition import Partition
 from spcstream.messages.events import AlarmEvent, DeadLetter
 from spcstream.messages.versions import Change, Version

@@ -27,6 +27,12 @@ def test_the_environment_overrides_the_file(tmp_path):
         ("[kafka]\npartition = 2", {}, "settings.toml: kafka.partition: extra"),
         ("[kafka]\nbootstrap_servers = 'localhost'", {}, "HOST:PORT"),
         ("[topics]\nalarms = 'counts'", {}, "a name of its own"),
+        ("[[inputs]]\ntopic = 'a'\nformat = 'confluent'", {}, "needs registry.url"),
+        (
+            "[[inputs]]\ntopic = 'a'\n[[inputs]]\ntopic = 'a'\nformat = 'influx'",
+            {},
+            "a is listed twice",
+        ),
         ("", {"SPCSTREAM_KAFKA_PARTITIONS": "many"}, "SPCSTREAM_KAFKA_PARTITIONS"),
     ],
 )
@@ -41,7 +47,7 @@ def test_a_refusal_names_the_place(tmp_path, text, environ, message):
 def test_an_unreachable_broker_is_named(tmp_path):
     address, _ = free_addresses()
     path = tmp_path / "settings.toml"
-    path.write_text(f"[kafka]\nbootstrap_servers = '{address}'")
+    path.write_text(f"[kafka]\nbootstrap_servers = '{address}'\ntimeout = 1")
     environ = {name: value for name, value in os.environ.items() if "SPCSTREAM" not in name}
-    result = run("worker", status=2, env={**environ, "SPCSTREAM_CONFIG": str(path)})
+    result = run("alarms", status=1, env={**environ, "SPCSTREAM_CONFIG": str(path)})
     assert result.stderr.startswith(f"error: cannot reach Kafka at {address}")

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 from pydantic import ValidationError
 
+from spccharts import Design
 from spccharts.contract.fields import parse_duration
 from spccharts.errors import InputError, explain
 from spcstream.cli.options import ByOption, ConfigOption, NoteOption, UrlOption
@@ -87,10 +88,15 @@ def _pick_design(action: str, pick: dict[str, Any], settings: Settings, url: str
     elif action == "approve":
         raise InputError("a design waits for approval on the server that learned it; give --url")
     else:
-        from spcstream.kafka.control import roll_back
+        from spcstream.kafka.control import open_control
 
         pick["wanted"] = pick.pop("id")
-        design = asyncio.run(roll_back(settings, **pick))
+
+        async def roll_back() -> Design:
+            async with open_control(settings) as control:
+                return await control.roll_back(**pick)
+
+        design = asyncio.run(roll_back())
         chart, identity = design.chart, design.id
     label = pick["stream"] + (f" ({pick['state']})" if pick["state"] else "")
     print(

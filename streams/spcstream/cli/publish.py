@@ -39,12 +39,13 @@ def put_in_force(designs: list[Design], settings: "Settings", url: str | None, *
 
         from spcstream.kafka.control import open_control
 
-        async def deliver() -> None:
+        async def deliver() -> list[Design]:
             async with open_control(settings) as control:
-                await control.publish(designs, **said)
+                return await control.publish(designs, **said)
 
-        asyncio.run(deliver())
+        new = {design.id for design in asyncio.run(deliver())}
     for design in designs:
         if url:
             client.post("designs", {"design": design.to_dict(), **said})
-        print(printable(f"Published {design.chart} design {design.id} for {design.label}"))
+        line = f"Published {design.chart} design {design.id} for {design.label}"
+        print(printable(line if url or design.id in new else f"{line}, which was in force already"))

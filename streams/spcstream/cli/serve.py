@@ -65,8 +65,6 @@ def serve(
 def run(settings: "Settings", plan: "Plan", **address: Any) -> None:
     import asyncio
 
-    from aiokafka.errors import KafkaError
-
     from spcstream.store.database import StorageError
     from spcstream.web.server import run_server
 
@@ -75,5 +73,5 @@ def run(settings: "Settings", plan: "Plan", **address: Any) -> None:
     server = settings.server.model_copy(update=given)
     try:
         asyncio.run(run_server(settings.model_copy(update={"server": server}), plan))
-    except (KafkaError, StorageError) as error:
+    except StorageError as error:
         raise SystemExit(f"error: {error}") from None

@@ -7,7 +7,7 @@ import typer
 
 from spcstream.cli.options import ConfigOption, UrlOption
 from spcstream.cli.output import printable
-from spcstream.messages.versions import ORIGINS, described, timeline
+from spcstream.messages.versions import ORIGINS, Change, described, timeline
 
 
 def versions(
@@ -27,9 +27,14 @@ def versions(
     else:
         import asyncio
 
+        from spcstream.kafka.clients import Clients
         from spcstream.kafka.control import changes_so_far
 
-        changes = asyncio.run(changes_so_far(settings))
+        async def read() -> list[Change]:
+            async with Clients(settings) as clients:
+                return await changes_so_far(clients, stream=stream)
+
+        changes = asyncio.run(read())
         designs = {version.id: design for version, design in changes}
         found = described(timeline((each.version for each in changes), stream), designs.__getitem__)
     for version in found:

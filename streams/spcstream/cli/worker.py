@@ -9,18 +9,14 @@ def worker(config: ConfigOption = None) -> None:
     import asyncio
     import logging
 
-    from aiokafka.errors import KafkaError
-
     from spcstream.kafka.app import run_worker
-    from spcstream.kafka.clients import DeliveryError
+    from spcstream.kafka.errors import DeliveryError
     from spcstream.settings import load_settings
 
     start_log()
-    logging.getLogger("spcstream.kafka.faust_hooks").setLevel(logging.WARNING)  # Faust's own log
+    logging.getLogger("spcstream.kafka.faust_hooks").setLevel(logging.CRITICAL)  # Faust's own log
     try:
         asyncio.run(run_worker(load_settings(config)))
-    except (DeliveryError, KafkaError) as error:
-        if "cannot reach" in str(error):
-            raise
+    except DeliveryError as error:
         # Status 1, unlike a refusal: a restart may well succeed.
         raise SystemExit(f"error: {error}") from None

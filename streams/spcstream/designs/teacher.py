@@ -7,8 +7,6 @@ from collections import Counter
 from contextlib import closing
 from typing import TYPE_CHECKING
 
-from aiokafka.errors import KafkaError
-
 from spccharts import Design, DesignError, InputError
 from spcstream.design_choices import Learning, Rule
 from spcstream.designs.standing import progress
@@ -70,7 +68,7 @@ class Teacher:
                 try:
                     for stream in dict.fromkeys(learner.stream for learner, _ in due):
                         await self._teach(stream, designer)
-                except (InputError, StorageError, KafkaError, TimeoutError) as error:
+                except (InputError, StorageError, TimeoutError) as error:
                     log.error("A learned design is not in force yet: %s", error)
                     wait = _AFTER_A_FAULT
                 await asyncio.sleep(wait)

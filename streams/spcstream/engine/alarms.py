@@ -148,7 +148,7 @@ def open_alarm(
     return raised
 
 
-def system_alarm(subject: str, cause: str, reason: str) -> AlarmEvent:
+def system_alarm(subject: str, cause: str, reason: str, severity: str = "critical") -> AlarmEvent:
     """A fault of the pipeline. It is said once, and no later event follows it."""
     unknown: dict[str, Any] = dict.fromkeys(("time", "statistic", "limit", "direction", "detail"))
     said: dict[str, Any] = {"stream": subject, "cause": cause, "message": f"{subject}: {reason}"}
@@ -157,7 +157,7 @@ def system_alarm(subject: str, cause: str, reason: str) -> AlarmEvent:
         "raised",
         design="",
         chart="",
-        severity="critical",
+        severity=severity,
         observation=0,
         **said,
         **unknown,

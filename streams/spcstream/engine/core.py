@@ -32,6 +32,7 @@ class Engine:
         self.changed: set[str] = set()  # whoever saves the states empties it
         self.dropping: set[str] = set()
         self.counts_refusals = True
+        self.clock: float | None = None  # a worker's, since producers' timestamps may be wrong
         self.judged = self.duplicates = 0
 
     def restore(self, states: dict[str, StreamState]) -> None:
@@ -118,6 +119,7 @@ class Engine:
         if given.form == "total":
             known.counter = advance(known.counter, given.data[0]).counter
         known.count(run, room)
+        known.heard = self.clock
         self.changed.add(stream)
         self.judged += length
         chart = known.widening.chart(active) if known.widening else chart

@@ -1,30 +1,54 @@
 """Streams that have stopped sending, by the clock."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from operator import attrgetter
 
 from spccharts import SampleError
 from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.core import Engine
+from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent
 
 
-def silent_streams(engine: Engine, now: float) -> dict[str, ActiveDesign]:
+def silent_streams(
+    engine: Engine, now: float, heard: Callable[[StreamState], float | None] = attrgetter("arrived")
+) -> list[str]:
     """Those that are overdue at this time and have no alarm for it yet."""
-    found = {}
-    for stream, known in engine.states.items():
-        if known.arrived is not None and known.may_report_silence(now):
-            with suppress(SampleError):
-                active = engine.design_of(stream, known.state, known.learns)
-                if active.silence and now - known.arrived > active.silence:
-                    found[stream] = active
-    return found
+    return [
+        stream
+        for stream, known in engine.states.items()
+        if (since := heard(known)) is not None and _overdue(engine, stream, since, now)
+    ]
 
 
 def check_silence(engine: Engine, now: float) -> list[AlarmEvent]:
     """Call it only once all input that arrived before `now` has been judged."""
-    events, silent = [], silent_streams(engine, now)
-    for stream in sorted(silent):
-        known, active = engine.states[stream], silent[stream]
-        events.append(known.report_silence(stream, active, known.arrived or 0, active.silence or 0))
-        engine.changed.add(stream)
+    events = []
+    for stream in sorted(silent_streams(engine, now)):
+        known = engine.states[stream]
+        events += report_silence(engine, stream, known.observations, known.arrived or 0, now)
     return events
+
+
+def report_silence(
+    engine: Engine, stream: str, observations: int, since: float, now: float
+) -> list[AlarmEvent]:
+    """Unless the stream has had another observation meanwhile, or has been reset."""
+    known = engine.states.get(stream)
+    if not known or known.observations != observations or known.arrived is None:
+        return []
+    if not (active := _overdue(engine, stream, since, now)):
+        return []
+    engine.changed.add(stream)
+    return [known.report_silence(stream, active, since, active.silence or 0)]
+
+
+def _overdue(engine: Engine, stream: str, since: float, now: float) -> ActiveDesign | None:
+    """Its design, if so."""
+    if (known := engine.states[stream]).may_report_silence(now):
+        with suppress(SampleError):
+            active = engine.design_of(stream, known.state, known.learns)
+            if active.silence and now - since > active.silence:
+                return active
+    return None

@@ -42,6 +42,7 @@ class StreamState(Struct, omit_defaults=True):
     counter: Counter | None = None  # if its readings are running totals
     drops: Drops | None = None
     learns: Measure | None = None  # what its readings hold, while it has no design
+    heard: float | None = None  # like `arrived`, by a worker's clock; a replay gives another
 
     @classmethod
     def new(cls, active: ActiveDesign) -> Self:

@@ -14,7 +14,7 @@ import msgspec
 import orjson
 
 from spcstream.engine.stream_state import StreamState
-from spcstream.kafka.ledger import FormatError
+from spcstream.kafka.errors import FormatError
 
 FORMAT = 1
 
@@ -33,6 +33,7 @@ class Checkpoints:
     step: Step = START  # of the last checkpoint
     keys: dict[str, Step] = field(default_factory=dict)  # in the changelog, and where each ends
     chained: int = 0  # streams written since the last full checkpoint
+    has_lost_a_link: bool = False  # whole checkpoints lie beyond the end of the chain
 
     @classmethod
     def read(cls, records: dict[str, bytes]) -> "Checkpoints":
@@ -51,6 +52,7 @@ class Checkpoints:
                 table.states |= states
                 table.chained += len(states) * (span[0] != START)
             table.step = span[1]
+        table.has_lost_a_link = any(since > table.step for since, _ in whole)
         return table
 
     def checkpoint(self, step: Step, changed: set[str]) -> tuple[list[Record], list[str]]:

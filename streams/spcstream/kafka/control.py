@@ -1,183 +1,139 @@
-"""Writing orders and their marks to the commands topic, and keeping a worker's ledger current."""
+"""Writing orders and their marks to the commands topic."""
 
-import logging
-import math
 import time
 from collections.abc import AsyncIterator, Iterable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
+from operator import attrgetter
 from typing import Any
 
-import orjson
-
-from spccharts import Design, DesignError
+from spccharts import Design
 from spcstream.engine.commands import Command
 from spcstream.engine.learning import Admissions
-from spcstream.kafka.clients import (
-    Outgoing,
-    Probe,
-    Tail,
-    Writer,
-    open_probe,
-    open_tail,
-    open_writer,
-)
-from spcstream.kafka.ledger import FormatError, Ledger, Place, change_in, change_record, record
-from spcstream.kafka.topics import Names, prepare_topics
+from spcstream.kafka import designs_topic
+from spcstream.kafka.clients import Clients
+from spcstream.kafka.follower import Follower
+from spcstream.kafka.ledger import Ledger
+from spcstream.kafka.orders import change_record, record
+from spcstream.kafka.rights import Right, require
+from spcstream.kafka.topics import refuse_losses
+from spcstream.kafka.writer import Outgoing
 from spcstream.messages.versions import Change, Version, timeline, to_roll_back_to
 from spcstream.settings import Settings
 
-log = logging.getLogger(__name__)
-
-_ORDERED = [("spcstream-ordered", b"1")]  # on a design that is in the commands topic already
-_LARGEST_RELAY = 900_000  # bytes; a broker takes 1 MB by default
-
 
 class Control:
-    def __init__(self, names: Names, writer: Writer, probe: Probe) -> None:
-        self.names, self.writer, self.probe = names, writer, probe
+    """One caller at a time."""
+
+    def __init__(self, clients: Clients, inputs: Iterable[str]) -> None:
+        """Its marks cover these topics, and all that anyone has marked before."""
+        self.clients, self.names, self.follower = clients, clients.names, Follower(clients)
+        self._inputs = list(inputs)
+
+    @property
+    def ledger(self) -> Ledger:
+        return self.follower.ledger
+
+    async def prepare(self) -> None:
+        """Whatever could stop a mark is found now, before any order is written."""
+        await self.clients.ensure([self.names.commands], "Read")
+        await self.clients.ensure(self._inputs)
+        await refuse_losses(self.clients.link, self.names, [self.names.commands])
+        await self.clients.link.sizes((await self.follower.catch_up()).sizes)
 
     async def write(self, records: Iterable[bytes]) -> int:
-        """The position after them."""
-        return 1 + await self.writer.deliver(
-            Outgoing(self.names.commands, None, each, 0) for each in records
-        )
+        """The position after them, or 0 if there are none. The ledger then holds them."""
+        outgoing = (Outgoing(self.names.commands, None, each, 0) for each in records)
+        if position := 1 + await self.clients.writer.deliver(outgoing):
+            await self.follower.catch_up()
+        return position
 
     async def order(self, records: Iterable[bytes]) -> int:
         """Once this returns, they govern all input that is sent. Gives the position after them."""
-        await self.mark(position := await self.write(records))
+        position = await self.write(records)
+        await self.mark()
         return position
 
-    async def mark(self, covers: int) -> None:
-        ends = await self.probe.ends(self.names.places)
-        await self.write(
-            [record("mark", covers=covers, ends=[(*place, end) for place, end in ends.items()])]
-        )
+    async def mark(self, topics: Iterable[str] = ()) -> None:
+        """Afterwards every order in the ledger has a mark in every input partition."""
+        link, ledger = self.clients.link, self.ledger
+        places = await link.places(sorted({*self._inputs, *topics, *ledger.sizes}))
+        if not all(map(ledger.is_settled, places)):
+            covers, ends = ledger.position, await link.ends(places)
+            await self.write(
+                [record("mark", covers=covers, ends=[(*p, end) for p, end in ends.items()])]
+            )
+
+    async def relay(self) -> None:
+        """Copy in the designs that other programs have put in the designs topic."""
+        await self.write(await designs_topic.relays(self.clients, self.ledger.relayed))
 
     async def command(self, command: Command) -> None:
         await self.order([record("command", command=command.model_dump(exclude_defaults=True))])
 
     async def admit(self, admissions: Admissions) -> None:
-        await self.order([record("learning", admissions=admissions.model_dump())])
+        if (
+            admissions.model_dump()
+            != self.ledger.admissions_before(self.ledger.position).model_dump()
+        ):
+            await self.order([record("learning", admissions=admissions.model_dump())])
 
-    async def publish(self, designs: list[Design], by: str = "", note: str = "") -> None:
+    async def publish(self, designs: list[Design], by: str = "", note: str = "") -> list[Design]:
+        """Gives those that were not in force already. For the others nothing is written."""
+        await self._before_designs()
+        latest = {(design.stream, design.state): design for design in designs}
+        new = [d for name, d in latest.items() if self.ledger.editions.latest_id(*name) != d.id]
         said: dict[str, Any] = {"since": time.time(), "origin": "published", "by": by, "note": note}
-        changes = [
-            Change(Version(stream=d.stream, state=d.state, id=d.id, **said), d) for d in designs
-        ]
-        await self.order(map(change_record, changes))
-        await self.show(changes)
-
-    async def show(self, changes: list[Change]) -> None:
-        """Put designs that are in force in the designs topic, for other programs to see."""
-        await self.writer.deliver(
-            Outgoing(
-                self.names.designs, _key(version), design.to_json() if design else None, 0, _ORDERED
-            )
-            for version, design in changes
+        await self._put_in_force(
+            [Change(Version(stream=d.stream, state=d.state, id=d.id, **said), d) for d in new]
         )
+        return new
+
+    async def roll_back(
+        self, stream: str, state: str | None, wanted: str | None, **said: str
+    ) -> Design:
+        """To the design that is wanted, or the one before the present. Repeat it to go further back."""
+        await self._before_designs()
+        changes = await changes_so_far(self.clients, stream=stream)
+        versions = timeline((change.version for change in changes), stream)
+        identity = to_roll_back_to(versions, stream, state, wanted)
+        design = next(design for _, design in changes if design and design.id == identity)
+        version = Version(
+            stream=stream, state=state, id=identity, since=time.time(), origin="rollback", **said
+        )
+        await self._put_in_force([Change(version, design)])
+        return design
+
+    async def _before_designs(self) -> None:
+        await self.clients.ensure([self.names.designs], "Write")
+        await require(self.clients.link, [Right("Write", self.names.commands)])
+        await self.relay()
+
+    async def _put_in_force(self, changes: list[Change]) -> None:
+        # Shown first, because a second try after a crash writes only what is not in force.
+        await designs_topic.show(self.clients, changes)
+        await self.order(map(change_record, changes))
+        await self.relay()  # so that no worker has to read through what was shown
+        if changes and self.follower.is_worth_summarising:
+            await self.follower.summarise()
 
 
 @asynccontextmanager
 async def open_control(settings: Settings) -> AsyncIterator[Control]:
-    names = await prepare_topics(settings)
-    async with open_writer(settings.kafka) as writer, open_probe(settings.kafka) as probe:
-        yield Control(names, writer, probe)
+    async with Clients(settings) as clients:
+        await (control := Control(clients, clients.names.inputs)).prepare()
+        yield control
 
 
-async def orders_so_far(settings: Settings) -> AsyncIterator[tuple[Any, dict[str, Any]]]:
-    """Each record of the commands topic that is a JSON object, with that object."""
-    async with open_tail(settings.kafka, (await prepare_topics(settings)).commands) as tail:
-        async for each in tail.to_end():
-            with suppress(orjson.JSONDecodeError):
-                if isinstance(content := orjson.loads(each.value or b""), dict):
-                    yield each, content
-
-
-async def changes_so_far(settings: Settings, before: float = math.inf) -> list[Change]:
-    changes, relayed = [], -1
-    async for each, content in orders_so_far(settings):
-        with suppress(ValueError, LookupError, TypeError, AttributeError):  # as the ledger does
-            is_new = content.get("relayed", relayed + 1) > relayed
-            if "design" in content and is_new and each.offset < before:
-                relayed = content.get("relayed", relayed)
-                changes.append(change_in(content, each.timestamp / 1000))
-    return changes
-
-
-async def roll_back(
-    settings: Settings, stream: str, state: str | None, wanted: str | None = None, **said: str
-) -> Design:
-    """To the design that is wanted, or the one before the present. Repeat it to go further back."""
-    changes = await changes_so_far(settings)
-    versions = timeline((change.version for change in changes), stream)
-    identity = to_roll_back_to(versions, stream, state, wanted)
-    design = next(design for _, design in changes if design and design.id == identity)
-    version = Version(
-        stream=stream, state=state, id=identity, since=time.time(), origin="rollback", **said
+async def changes_so_far(
+    clients: Clients, positions: range = range(2**63), stream: str | None = None
+) -> list[Change]:
+    """Those that the commands topic still holds; only what may serve `stream`, if that is given."""
+    await clients.ensure([clients.names.commands], "Read")
+    editions = (await Follower(clients, keeps_earlier=True).catch_up()).editions
+    wanted = (
+        each
+        for each in sorted([*editions, *(editions.earlier or ())], key=attrgetter("position"))
+        if each.position in positions
+        and (stream is None or stream.startswith(each.stream.removesuffix("*")))
     )
-    async with open_control(settings) as control:
-        await control.order([change_record(Change(version, design))])
-        await control.show([Change(version, design)])
-    return design
-
-
-class Follower:
-    """Reads the commands topic into a ledger, and copies in designs that others publish directly."""
-
-    def __init__(self, control: Control, commands: Tail, designs: Tail) -> None:
-        self.ledger = Ledger()
-        self._control, self._commands, self._designs = control, commands, designs
-
-    async def settle(self, places: Iterable[Place]) -> None:
-        """Afterwards every order that was written before this call has a mark in these places."""
-        names = self._control.names
-        ends = await self._control.probe.ends([(names.commands, 0), (names.designs, 0)])
-        await self._read(ends[names.commands, 0])
-        unread = await self._designs.position() < ends[names.designs, 0]
-        if unread and (relays := await self._relays()):
-            await self._read(await self._control.write(relays))
-        if not all(map(self.ledger.is_settled, places)):
-            await self._control.mark(self.ledger.position)
-            await self._read(
-                (await self._control.probe.ends([(names.commands, 0)]))[names.commands, 0]
-            )
-
-    async def _relays(self) -> list[bytes]:
-        """Of the latest record for each key, lest one that waited undo a later `publish`."""
-        latest: dict[bytes | None, tuple[int, bytes]] = {}
-        async for each in self._designs.to_end():
-            if _ORDERED[0] in each.headers:
-                latest.pop(each.key, None)
-            elif each.offset > self.ledger.relayed and (relay := _relay(each)):
-                latest[each.key or str(each.offset).encode()] = each.offset, relay
-        return [relay for _, relay in sorted(latest.values())]
-
-    async def _read(self, end: int) -> None:
-        if not self.ledger.position and end:
-            topic = self._control.names.commands
-            if await self._control.probe.beginning((topic, 0)):
-                raise FormatError(
-                    f"the start of {topic} was deleted, and with it designs and commands; use a new "
-                    "topics.prefix, publish again, and leave that topic's retention unlimited"
-                )
-        async for each in self._commands.up_to(end):
-            self.ledger.take(each.offset, each.value)
-
-
-def _key(version: Version) -> str:
-    """No name holds a tab, so it can part the stream from the room state."""
-    return version.stream if version.state is None else f"{version.stream}\t{version.state}"
-
-
-def _relay(published: Any) -> bytes | None:
-    stream, _, state = (published.key or b"").decode(errors="backslashreplace").partition("\t")
-    content: dict[str, Any] = {"design": None, "stream": stream, "state": state or None}
-    try:
-        if published.value is not None:
-            content = {"design": Design.from_json(published.value).to_dict()}
-        if len(relay := record("design", relayed=published.offset, **content)) > _LARGEST_RELAY:
-            raise DesignError("it is too large")
-    except DesignError as error:
-        log.warning("Ignoring offset %d of %s: %s", published.offset, published.topic, error)
-        return None
-    return relay
+    return [change for each in wanted if (change := each.change())]

@@ -1,37 +1,46 @@
-"""Every use of Faust's and aiokafka's private parts, for the versions pinned in pyproject.toml.
+"""Every use of Faust's private parts, for the versions pinned in pyproject.toml.
 
 Stock Faust resumes at committed offsets and makes an event of each record. This consumer resumes
 where its owner says, and makes one event of each fetch.
 """
 
+import asyncio
+import logging
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import faust
-from aiokafka import ConsumerRecord
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.consumer.fetcher import PartitionRecords
-from aiokafka.errors import IllegalStateError
-from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
+from aiokafka.errors import IllegalStateError, KafkaError
+from faust.app.base import BootStrategy as BaseBootStrategy
 from faust.serializers.codecs import Codec
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
+from spcstream.kafka.orders import Place
+
+log = logging.getLogger(__name__)
+
 _SKIP_CHECK_SECONDS = 0.5
+_COMMIT_SECONDS = 2
+_FOR_EVER_MS = 2**31 - 1
 
 
 @dataclass(slots=True)
 class Fetched:
     """All the committed records of a partition from offset `start` up to `end`."""
 
-    place: TP
+    place: Place
     start: int
     end: int
     records: list[Any]
 
 
 class Owner(Protocol):
-    async def resume_offsets(self, places: set[TP]) -> dict[TP, int]:
+    async def resume_offsets(self, places: set[Place]) -> dict[Place, int]:
         """Where to read these input partitions from; those left out are not read."""
 
     async def release(self) -> None:
@@ -41,12 +50,6 @@ class Owner(Protocol):
 class PassThrough(Codec):
     def _loads(self, s: bytes) -> Any:
         return s
-
-
-def _aborts(_: Any, batch: Any) -> bool:
-    """Compaction can leave a control batch empty, at which aiokafka would fail on every start."""
-    marker = next(batch, None)
-    return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
 
 
 def _as_fetched(value: bytes) -> bytes:
@@ -61,18 +64,42 @@ def _record(
     return record if records._value_deserializer is _as_fetched else wrap(records, place, record)
 
 
-PartitionRecords._contains_abort_marker = _aborts
 PartitionRecords._consumer_record = _record
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: Any) -> Any:
-        consumer = super()._create_worker_consumer(transport)
-        consumer._isolation_level = "read_committed"
-        # One fetch is in flight per broker, so one that waits on idle partitions holds up the busy.
-        consumer._fetch_max_wait_ms = 30
-        consumer._value_deserializer = _as_fetched
-        return consumer
+        """Faust has no settings for most of these."""
+        return AIOKafkaConsumer(
+            **transport.app.connection,
+            auto_offset_reset="earliest",
+            enable_auto_commit=False,
+            isolation_level="read_committed",
+            # One fetch is in flight per broker, so one that waits on idle partitions holds up the busy.
+            fetch_max_wait_ms=30,
+            max_poll_records=10_000,
+            max_poll_interval_ms=_FOR_EVER_MS,  # or after a long outage it would never join again
+            value_deserializer=_as_fetched,
+        )
+
+    async def _commit(self, offsets: Any) -> bool:
+        """Faust would crash at a failure. The next commit makes up for it."""
+        consumer = self._ensure_consumer()
+        own = {
+            TopicPartition(*at): offset
+            for at, offset in offsets.items()
+            if at in consumer.assignment()
+        }
+        with suppress(KafkaError, TimeoutError):
+            await asyncio.wait_for(consumer.commit(own), _COMMIT_SECONDS)
+        return True
+
+    async def clear_errors(self) -> None:
+        """aiokafka stops rejoining until someone takes its error, and Faust never does."""
+        try:
+            self._ensure_consumer()._coordinator.check_errors()
+        except KafkaError as error:
+            log.debug("The group's coordinator said: %r", error)
 
     def verify_event_path(self, now: float, tp: TP) -> None:
         """Faust would log an error for every idle partition."""
@@ -80,20 +107,42 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
 class Consumer(driver.Consumer):
     app: "App"
+    _thread: _Thread
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        self._positions: dict[TP, int] = {}
+        self.is_restoring = False
+        self._has_joined = False
+        self._positions: dict[Any, int] = {}
+        self._held: dict[Place, float] = {}  # until when
         self._checked = 0.0
 
-    def rewind(self) -> None:
-        """Ask the owner again where to read from."""
-        self._positions = {}
+    @property
+    def is_reading(self) -> bool:
+        """Whether it has joined the group, and knows where it stands in all its partitions."""
+        if not self._has_joined or self.app.rebalancing:
+            return False
+        return self.assignment() <= {*self._positions, *self._held}
 
-    async def report(self, offsets: dict[TP, int]) -> None:
+    def rewind(self, place: Place | None = None, after: float = 0) -> None:
+        """Ask the owner again where to read from, in one partition or all, after so many seconds."""
+        if place is None:
+            self._positions, self._held = {}, {}
+        elif self._positions.pop(place, None) is not None or after:
+            self._held[place] = time.monotonic() + after
+
+    async def report(self, offsets: dict[Place, int]) -> None:
         """Commit offsets. Nothing resumes from them; they serve lag dashboards."""
         if offsets and not self.app.rebalancing:
-            await self._commit(offsets)
+            await _briefly(self._thread.commit(offsets))  # type: ignore[arg-type]
+
+    async def clear_errors(self) -> None:
+        if self._thread.started:
+            await _briefly(self._thread.call_thread(self._thread.clear_errors))
+
+    def cut_off(self) -> None:
+        if (consumer := self._thread._consumer) and not self._thread.thread_loop.is_closed():
+            asyncio.run_coroutine_threadsafe(consumer.stop(), self._thread.thread_loop)
 
     async def perform_seek(self) -> None:
         self.rewind()
@@ -105,6 +154,7 @@ class Consumer(driver.Consumer):
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         await self._release()
         await super().on_partitions_assigned(assigned, generation_id)
+        self._has_joined = True
 
     def on_buffer_full(self, tp: TP) -> None:
         """A full queue already blocks the fetcher; pausing as well would idle it for a second."""
@@ -115,14 +165,17 @@ class Consumer(driver.Consumer):
     async def _release(self) -> None:
         self.app.rebalancing = True  # Faust clears this once the rebalance is over
         self.rewind()
-        await self.app.owner.release()
+        if self.app.owner:
+            await self.app.owner.release()
 
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
         positions = self._positions
         try:
             await self._seek_new(set(active_partitions or ()), positions)
             # A rebalance waits for a fetch in progress, so keep those short.
-            fetched = await super()._getmany(active_partitions, min(timeout, 0.2))
+            if not positions:
+                return await asyncio.sleep(0.2, {})
+            fetched = await super()._getmany(set(positions), min(timeout, 0.2))
             ends = {
                 TP(*place): records[-1].offset + 1 for place, records in fetched.items() if records
             }
@@ -154,14 +207,28 @@ class Consumer(driver.Consumer):
         self._checked = time.monotonic()
         idle = {place: await self.position(place) for place in positions.keys() - fetched.keys()}
         return {
-            place: now for place, now in idle.items() if now is not None and now != positions[place]
+            place: now
+            for place, now in idle.items()
+            if now is not None and now != positions.get(place, now)
         }
 
-    async def _seek_new(self, active: set[TP], positions: dict[TP, int]) -> None:
-        if (new := active - positions.keys()) and not self.app.rebalancing:
-            offsets = await self.app.owner.resume_offsets(new)
+    async def _seek_new(self, active: set[Any], positions: dict[TP, int]) -> None:
+        now, owner = time.monotonic(), self.app.owner
+        new = {place for place in active - positions.keys() if self._held.get(place, 0) <= now}
+        if new and owner and not self.app.rebalancing:
+            self.is_restoring = True
+            try:
+                offsets: Any = await owner.resume_offsets(new)
+            finally:
+                self.is_restoring = False
             await self.seek_wait(offsets)
             positions |= offsets
+
+
+async def _briefly(call: Any) -> None:
+    """For what may fail unheeded. The consumer's thread may be starting, or gone."""
+    with suppress(Exception):
+        await asyncio.wait_for(call, 1 + _COMMIT_SECONDS)
 
 
 class Transport(driver.Transport):
@@ -169,7 +236,18 @@ class Transport(driver.Transport):
 
 
 class App(faust.App):
-    owner: Owner
+    owner: Owner | None
+    connection: dict[str, Any]  # for the consumer
+
+    class BootStrategy(BaseBootStrategy):
+        enable_kafka_producer = False  # output needs receipts, so it has a producer of its own
+
+    async def leave(self, seconds: float) -> None:
+        """If it cannot stop in time, its connections are cut, so that the group drops it."""
+        self.owner = None
+        stopping = asyncio.create_task(self.stop())
+        if not (await asyncio.wait([stopping], timeout=seconds))[0] or stopping.exception():
+            self.batches.cut_off()
 
     @property
     def batches(self) -> Consumer:

@@ -1,8 +1,9 @@
-"""A worker's health, readiness and Prometheus metrics, served on loopback."""
+"""A worker's health, readiness and Prometheus metrics."""
 
 import logging
+import math
 import time
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import asynccontextmanager
 
 from aiohttp import web
@@ -16,19 +17,24 @@ from prometheus_client import (
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from spcstream.kafka.ledger import Place
+from spcstream.kafka.orders import Place
 from spcstream.kafka.partition import Partition
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event
 from spcstream.metrics import drops_metric
+from spcstream.settings import Worker
 
 log = logging.getLogger(__name__)
 
+_READY_SECONDS = 5
+_HEALTHY_SECONDS = 20  # a change of leader or a rebalance fits in this
+
 
 class Health(Collector):
-    def __init__(self, patience: float) -> None:
-        """`patience` is the seconds without a checkpoint after which the worker counts as stuck."""
-        self.ready = False
-        self._patience, self._saved = patience, time.monotonic()
+    """It is ready while it does all of its work, and healthy if it did so a moment ago."""
+
+    def __init__(self) -> None:
+        self.trouble: Callable[[], str | None] = lambda: None
+        self._worked, self._saved = -math.inf, time.monotonic()
         registry = self._registry = CollectorRegistry()
         self._judged = Counter("spcstream_observations", "Observations judged", registry=registry)
         self._duplicates = Counter(
@@ -69,16 +75,22 @@ class Health(Collector):
     def saved(self) -> None:
         self._saved = time.monotonic()
 
-    def report(self, partitions: Iterable[Partition], ends: dict[Place, int]) -> None:
+    def worked(self) -> None:
+        if not self.trouble():
+            self.progressed()
+
+    def progressed(self) -> None:
+        self._worked = time.monotonic()
+
+    def report(self, partitions: dict[Place, Partition], ends: dict[Place, int]) -> None:
         self._lag.clear()
-        self._streams.set(0)
-        self._partitions = list(partitions)
-        for partition in self._partitions:
-            self._lag.labels(*partition.place).set(ends[partition.place] - partition.offset)
-            self._streams.inc(len(partition.engine.states))
+        self._partitions = list(partitions.values())
+        self._streams.set(sum(len(each.engine.states) for each in self._partitions))
+        for place in partitions.keys() & ends.keys():
+            self._lag.labels(*place).set(max(0, ends[place] - partitions[place].offset))
 
     @asynccontextmanager
-    async def served(self, port: int) -> AsyncIterator[None]:
+    async def served(self, settings: Worker) -> AsyncIterator[None]:
         """A port that is taken does not stop the worker: several may share a host."""
         app = web.Application()
         app.add_routes(
@@ -87,10 +99,12 @@ class Health(Collector):
         runner = web.AppRunner(app, access_log=None)
         await runner.setup()
         try:
-            if port:
-                await web.TCPSite(runner, "127.0.0.1", port).start()
+            if settings.http_port:
+                await web.TCPSite(runner, settings.http_host, settings.http_port).start()
         except OSError as error:
-            log.warning("No health or metrics: %s; set worker.http_port", error.strerror)
+            log.warning(
+                "No health or metrics: %s; see worker.http_host and http_port", error.strerror
+            )
         try:
             yield
         finally:
@@ -104,5 +118,8 @@ class Health(Collector):
             return web.Response(
                 body=generate_latest(self._registry), headers={"Content-Type": CONTENT_TYPE_LATEST}
             )
-        good = self._age() < self._patience and (self.ready or request.path == "/healthz")
-        return web.Response(text="ok\n" if good else "not ok\n", status=200 if good else 503)
+        idle, trouble = time.monotonic() - self._worked, self.trouble()
+        is_ready = idle < _READY_SECONDS and not trouble
+        if is_ready or (request.path == "/healthz" and idle < _HEALTHY_SECONDS):
+            return web.Response(text="ok\n")
+        return web.Response(text=f"not ok\n{trouble or 'it is waiting for Kafka'}\n", status=503)

@@ -8,14 +8,16 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import orjson
+
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command
 from spcstream.engine.core import MAX_STREAMS, Engine
 from spcstream.engine.learning import Admission, Admissions
-from spcstream.kafka.clients import open_tail
-from spcstream.kafka.control import orders_so_far
+from spcstream.kafka.clients import Clients
+from spcstream.kafka.follower import Follower
 from spcstream.kafka.partition import gather
-from spcstream.kafka.topics import prepare_topics
+from spcstream.kafka.registry import Schemas
 from spcstream.messages.events import Point
 from spcstream.messages.filters import matches
 from spcstream.messages.times import Span, parse_time
@@ -61,32 +63,57 @@ class KafkaReadings:
     async def _points(self, pattern: str, start: float) -> AsyncIterator[Row]:
         engine = Engine(Catalog())
         engine.admissions = Admissions(rules=(Admission(stream="*"),), most_streams=MAX_STREAMS)
-        since, switches = start - _CLOCKS_AGREE, await self._switches(pattern)
-        for topic in (await prepare_topics(self.settings)).changelogs:
-            async with open_tail(self.settings.kafka, topic) as tail:
-                if 0 < since < time.time():
-                    await tail.skip_to(since)
-                records: list[Any] = []
-                async for record in tail.to_end():
-                    records.append(record)
-                    if len(records) == _AT_ONCE:
-                        for point in _judged(
-                            engine, records, pattern, self.settings.mapping_of(topic), switches
-                        ):
-                            yield point
-                for point in _judged(
-                    engine, records, pattern, self.settings.mapping_of(topic), switches
-                ):
-                    yield point
+        async with Clients(self.settings) as clients:
+            switches = await _switches(clients, pattern)
+            await clients.ensure(clients.names.inputs, "Read")
+            for topic in clients.names.inputs:
+                mapping = self.settings.mapping_of(topic)
+                async for records in self._records(clients, topic, start - _CLOCKS_AGREE):
+                    for point in _judged(engine, records, pattern, mapping, switches):
+                        yield point
 
-    async def _switches(self, pattern: str) -> "_Switches":
-        found = _Switches()
-        async for _, content in orders_so_far(self.settings):
-            with suppress(ValueError, LookupError):
-                command = Command.model_validate(content["command"])
-                if command.action == "switch" and matches(command.stream, pattern):
-                    found.waiting[command.stream].append(command)
-        return found
+    async def _records(
+        self, clients: Clients, topic: str, since: float
+    ) -> AsyncIterator[list[Any]]:
+        schemas = (
+            Schemas(self.settings.registry) if topic in self.settings.framed_topics() else None
+        )
+
+        async def decoded(records: list[Any]) -> list[Any]:
+            if schemas is None:
+                return records
+            unknown = await schemas.look_up(schemas.missing(records))
+            return [schemas.decoded(record, unknown.__contains__) for record in records]
+
+        places, records = await clients.link.places([topic]), []
+        firsts = await clients.link.firsts(places, since if 0 < since < time.time() else 0)
+        for place in sorted(firsts):
+            async for record in clients.reader.to_end(place, firsts[place][0]):
+                records.append(record)
+                if len(records) == _AT_ONCE:
+                    yield await decoded(records)
+                    records = []
+        yield await decoded(records)
+
+
+async def _switches(clients: Clients, pattern: str) -> "_Switches":
+    """Those that the commands topic still holds, and each stream's latest."""
+    await clients.ensure([clients.names.commands], "Read")
+    given = dict((await Follower(clients).catch_up()).orders)
+    async for record in clients.reader.to_end((clients.names.commands, 0)):
+        with suppress(ValueError, LookupError, TypeError):
+            given[record.offset] = Command.model_validate(
+                orjson.loads(record.value or b"")["command"]
+            )
+    found = _Switches()
+    for _, order in sorted(given.items()):
+        if (
+            isinstance(order, Command)
+            and order.action == "switch"
+            and matches(order.stream, pattern)
+        ):
+            found.waiting[order.stream].append(order)
+    return found
 
 
 class _Switches:

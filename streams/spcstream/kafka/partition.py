@@ -8,17 +8,21 @@ from itertools import islice
 from operator import attrgetter, itemgetter
 from typing import Any
 
-from spcstream.engine.alarms import system_alarm
+from spcstream.engine.alarms import Moment, clear_all, system_alarm
 from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
-from spcstream.engine.learning import Admissions
-from spcstream.engine.silence import check_silence
+from spcstream.engine.silence import check_silence, report_silence, silent_streams
+from spcstream.engine.stream_state import StreamState
 from spcstream.kafka.checkpoints import Checkpoints, Record
-from spcstream.kafka.ledger import CatalogAt, Ledger, Order, Place, Split
+from spcstream.kafka.editions import CatalogAt
+from spcstream.kafka.ledger import Ledger
+from spcstream.kafka.orders import Move, Order, Place, SilenceCheck, Silent, Split, record
 from spcstream.messages.events import Event
 from spcstream.messages.versions import Version
 from spcstream.payloads.json_records import Records
 from spcstream.payloads.mapping import Mapping
+
+_NAMES_A_RECORD = 500  # of up to 1.5 kB each
 
 _offset = attrgetter("offset")
 
@@ -30,12 +34,21 @@ class Partition:
         self.place = place
         self.offset = checkpoints.step[0]  # of the next record
         self._checkpoints, self._ledger, self._mapping = checkpoints, ledger, mapping
-        self._catalog = CatalogAt(ledger, checkpoints.step[1])
+        self._catalog = CatalogAt(ledger.editions, checkpoints.step[1])
         self.engine = Engine(self._catalog)
         self.engine.admissions = ledger.admissions_before(checkpoints.step[1])
         self.engine.restore(checkpoints.states)
-        self.now: float | None = None  # when the latest record arrived
         self._announced = 0
+        self._newcomers: set[str] = set()
+
+    @property
+    def position(self) -> int:
+        """Among the commands."""
+        return self._catalog.position
+
+    def is_behind(self, ledger: Ledger) -> bool:
+        """Whether the orders that it has yet to carry out may have been forgotten."""
+        return ledger is not self._ledger or self.position < ledger.saved.get(self.place, 0)
 
     def judge(
         self, records: list[Any], end: int, wants_points: Callable[[int], bool] | None = None
@@ -66,55 +79,110 @@ class Partition:
         changed, self.engine.changed = self.engine.changed, set()
         return self._checkpoints.checkpoint(step, changed)
 
-    def newcomers(self) -> list[str]:
-        """Streams that have had input here and that the ledger does not know to live here."""
+    def has_newcomers(self) -> bool:
+        """Streams that have had input here, and that the ledger does not know to live here."""
         states, homes = self.engine.states, self._ledger.homes
-        fresh = {*islice(states, self._announced, None), *self.engine.changed}
+        for stream in {*islice(states, self._announced, None), *self.engine.changed}:
+            known, places = states[stream], homes.places.get(stream, ())
+            if self.place not in places and known.observations and (known.arrived or not places):
+                self._newcomers.add(stream)
         self._announced = len(states)
-        return sorted(
-            s for s in fresh if states[s].observations and self.place not in homes.get(s, ())
-        )
+        return bool(self._newcomers)
 
-    @property
-    def has_marks_ahead(self) -> bool:
-        return self._ledger.marks[self.place][-1][0] > self._catalog.position
+    def announcements(self) -> Iterator[bytes]:
+        self.has_newcomers()
+        (topic, number), states = self.place, self.engine.states
+        streams, self._newcomers = sorted(self._newcomers), set()
+        for part in _in_parts(streams):
+            has_grown = topic in self._ledger.homes.growths
+            arrived = [states[stream].arrived or 0 for stream in part] if has_grown else None
+            yield record("seen", topic=topic, partition=number, streams=part, arrived=arrived)
+
+    def silences(self, now: float) -> list[Silent]:
+        """By the workers' clock. All input that came before `now` must have been judged."""
+        if self.is_behind(self._ledger) or self._marks_ahead():
+            return []
+
+        def heard(known: StreamState) -> float | None:
+            known.heard = known.heard or now  # release 0.1 did not note it
+            return known.arrived and known.heard
+
+        states, homes = self.engine.states, self._ledger.homes
+        overdue = [
+            (stream, states[stream].observations, states[stream].heard)
+            for stream in sorted(silent_streams(self.engine, now, heard))
+            if not homes.has_left(stream, self.place)
+        ]
+        return [
+            Silent(place=self.place, time=now, streams=tuple(part)) for part in _in_parts(overdue)
+        ]
+
+    def _marks_ahead(self) -> list[tuple[int, int]]:
+        marks = self._ledger.marks.get(self.place, [])
+        return marks[bisect_right(marks, self.position, key=itemgetter(0)) :]
 
     def _pass_marks(self, events: list[Event]) -> float:
         """Carry out the orders that are due, and give the offset of the next mark."""
-        marks, catalog = self._ledger.marks[self.place], self._catalog
-        for index in range(bisect_right(marks, catalog.position, key=itemgetter(0)), len(marks)):
-            position, offset = marks[index]
+        for position, offset in self._marks_ahead():
             if offset > self.offset:
                 return offset
-            for given, order in self._ledger.orders(catalog.position, position):
-                catalog.position = given + 1  # a new version is an order and a design at once
+            for stop, order in self._ledger.orders_between(self.position, position):
+                self._stand_at(stop)
                 events += self._carry_out(order)
-            catalog.position = position
-            catalog.found.clear()
+            self._stand_at(position)
         return math.inf
 
+    def _stand_at(self, position: int) -> None:
+        self._catalog.position = position
+        self._catalog.found.clear()
+        self.engine.admissions = self._ledger.admissions_before(position)
+
     def _carry_out(self, order: Order) -> list[Any]:
-        if isinstance(order, Command):
-            return obey(self.engine, order)
-        if isinstance(order, Version):
-            return take_over(self.engine, order.stream, order.since)
-        if isinstance(order, Admissions):
-            self.engine.admissions = order
+        engine, here = self.engine, self.place
+        match order:
+            case Command():
+                return obey(engine, order)
+            case Version():
+                return take_over(engine, order.stream, order.since)
+            case SilenceCheck():
+                return check_silence(engine, order.time)
+            case Silent() if order.place == here:
+                return [
+                    alarm
+                    for each in order.streams
+                    for alarm in report_silence(engine, *each, order.time)
+                ]
+            case Move() if order.old == here:
+                return self._move_out(order.stream)
+            case Move() if order.new == here:
+                reason = (
+                    f"it has moved from partition {order.old[1]} to {here[1]} of {here[0]}, which has "
+                    "gained partitions; its chart has started afresh there."
+                )
+                return [system_alarm(order.stream, "stream-moved", reason, "warning")]
+            case Split() if order.second == here:
+                reason = (
+                    "it arrives on {} partition {} and on {} partition {}, so its chart is split in "
+                    "two; key every record by its stream, with one partitioner."
+                ).format(*order.first, *order.second)
+                return [system_alarm(order.stream, "split-stream", reason)]
+        return []
+
+    def _move_out(self, stream: str) -> list[Any]:
+        """Its count stays, so that its alarms get new ids if it ever comes back."""
+        if (known := self.engine.states.get(stream)) is None:
             return []
-        if not isinstance(order, Split):
-            return check_silence(self.engine, order)
-        if order.second != self.place:
-            return []
-        reason = (
-            "it arrives on {} partition {} and on {} partition {}, so its chart is split in two; key "
-            "every record by its stream, with one partitioner."
-        ).format(*order.first, *order.second)
-        return [system_alarm(order.stream, "split-stream", reason)]
+        known.design, known.learns, known.arrived = "", None, None
+        self.engine.note_learning(stream, known)
+        self.engine.changed.add(stream)
+        now = Moment(stream, known.observations, known.time)
+        return clear_all(
+            known.alarms, now, "closed because the stream has moved to another partition."
+        )
 
     def _gather(self, records: list[Any]) -> Records:
-        batch, arrivals = gather(records, self._mapping)
-        last = len(batch.records) - 1
-        self.offset, self.now = records[last].offset + 1, arrivals[last]
+        batch, _ = gather(records, self._mapping)
+        self.offset = records[len(batch.records) - 1].offset + 1
         return batch
 
     def _origin(self, records: list[Any], start: int, number: int) -> dict[str, Any]:
@@ -125,8 +193,17 @@ class Partition:
 def gather(records: list[Any], mapping: Mapping | None) -> tuple[Records, list[float | None]]:
     """As many of these records as fill a batch, and when each arrived."""
     batch, arrivals = Records(), _arrivals(records)
-    batch.fill([record.value or b"" for record in records], _keys(records), arrivals, mapping)
+    batch.fill(
+        [b"" if (value := each.value) is None else value for each in records],
+        _keys(records),
+        arrivals,
+        mapping,
+    )
     return batch, arrivals
+
+
+def _in_parts(items: list[Any]) -> Iterator[list[Any]]:
+    return (items[at : at + _NAMES_A_RECORD] for at in range(0, len(items), _NAMES_A_RECORD))
 
 
 def _keys(records: list[Any]) -> list[str | None]:

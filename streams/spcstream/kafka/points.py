@@ -7,6 +7,7 @@ from itertools import islice
 import orjson
 
 from spcstream.engine.catalog import LEARNING
+from spcstream.kafka.orders import Place
 from spcstream.messages.events import Point
 
 DROPS_HEADER = "spcstream-drops"
@@ -32,6 +33,11 @@ class PointBudget:
         """The points as JSON lists that each fit in a record. Those from learning are free."""
         self._credit -= sum(not point.design.startswith(LEARNING) for point in points)
         return _records(points)
+
+
+def points_key(place: Place) -> str:
+    """It names the input partition, within which a stream's observations are numbered."""
+    return "{} {}".format(*place)
 
 
 def drop_headers(totals: dict[str, dict[str, int]]) -> Iterator[list[tuple[str, bytes]]]:

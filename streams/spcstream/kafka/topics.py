@@ -1,26 +1,47 @@
-"""The topics: their full names, and their creation."""
+"""The topics: their names, the settings that they need, and their creation."""
 
-import asyncio
 import logging
-from contextlib import AsyncExitStack
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+from aiokafka import errors
+from aiokafka.protocol.admin import CreateTopicsRequest, DescribeConfigsRequest
 
 from spccharts import InputError
-from spcstream.kafka.clients import DeliveryError, connection
-from spcstream.kafka.ledger import Place
-from spcstream.settings import Kafka, Settings
+from spcstream.kafka.link import Link
+from spcstream.settings import Settings
 
 log = logging.getLogger(__name__)
 
+_TOPIC = 2  # the kind of resource
 _COMPACTED = {"cleanup.policy": "compact"}
-# The open segment is never compacted and recovery reads all of it, so keep it small.
-_CHANGELOG = {**_COMPACTED, "segment.bytes": str(4 * 2**20), "delete.retention.ms": "3600000"}
-_RECENT = {"retention.ms": "86400000", "retention.bytes": str(2**29), "segment.bytes": str(2**26)}
 _KEPT = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": "-1"}
+# The open segment is neither compacted nor deleted, and recovery reads all of it.
+_SMALL_SEGMENTS = {"segment.bytes": str(4 * 2**20)}
+_BRIEF_TOMBSTONES = {"delete.retention.ms": "3600000"}
+_RECENT = {"retention.ms": "86400000", "retention.bytes": str(2**29), "segment.bytes": str(2**26)}
+_LEAST_HOSTED_SEGMENT = str(50 * 2**20)  # on Confluent Cloud
+_UNWELCOME = errors.PolicyViolationError.errno, errors.InvalidConfigurationError.errno
+_FORBIDDEN = (
+    errors.TopicAuthorizationFailedError.errno,
+    errors.ClusterAuthorizationFailedError.errno,
+)
+
+
+@dataclass(frozen=True)
+class Topic:
+    name: str
+    partitions: int
+    needs: dict[str, str] = field(default_factory=dict)  # without these, state would be lost
+    prefers: dict[str, str] = field(default_factory=dict)  # these save room and time
+
+    def configs(self) -> list[dict[str, str]]:
+        """From the best to the least that will do, since hosted clusters refuse some settings."""
+        best = self.needs | self.prefers
+        hosted = best | dict.fromkeys(_SMALL_SEGMENTS.keys() & best, _LEAST_HOSTED_SEGMENT)
+        plain = {name: choice for name, choice in best.items() if name not in _SMALL_SEGMENTS}
+        return [best, hosted, plain, self.needs]
 
 
 class Names:
@@ -34,6 +55,7 @@ class Names:
         self.points = prefix + topics.points
         self.schedule = prefix + topics.schedule
         self.dead_letters = prefix + topics.dead_letters
+        self.group = prefix + settings.worker.group
         # By input topic. A changelog each lets the inputs differ in their number of partitions.
         self.changelogs = {
             **{each.topic: f"{prefix}state.input.{each.topic}" for each in settings.inputs},
@@ -42,85 +64,124 @@ class Names:
                 for name in (topics.measurements, topics.counts)
             },
         }
-        self.places: list[Place] = []  # the input partitions, once `prepare_topics` has seen them
+        self.inputs = list(self.changelogs)
+        self.outputs = [self.alarms, self.points, self.schedule, self.dead_letters]
+        plain = self.measurements, self.counts, self.alarms, self.schedule, self.dead_letters
+        own = (
+            *(Topic(name, settings.kafka.partitions) for name in plain),
+            Topic(self.points, 1, {}, _RECENT),
+            Topic(self.designs, 1, {}, _COMPACTED | _SMALL_SEGMENTS),
+            Topic(self.commands, 1, _KEPT, _SMALL_SEGMENTS),
+            *(
+                Topic(
+                    name, settings.kafka.partitions, _COMPACTED, _SMALL_SEGMENTS | _BRIEF_TOMBSTONES
+                )
+                for name in self.changelogs.values()
+            ),
+        )
+        self.own = {topic.name: topic for topic in own}
 
-
-async def prepare_topics(settings: Settings) -> Names:
-    """Create the topics that are missing. Every command starts here, so any may come first."""
-    kafka, names = settings.kafka, Names(settings)
-    servers = list(kafka.bootstrap_servers)
-    try:
-        async with AsyncExitStack() as stack, asyncio.timeout(kafka.timeout):
-            admin = AIOKafkaAdminClient(**connection(kafka))
-            stack.push_async_callback(admin.close)
-            chatter = logging.getLogger("aiokafka")  # it would say the same less clearly
-            stack.callback(chatter.setLevel, chatter.level)
-            chatter.setLevel(logging.CRITICAL)
-            await admin.start()
-            await _create_all(admin, names, kafka)
-            await _warn_of_losses(admin, names)
-    except (KafkaError, OSError) as error:
-        raise DeliveryError(
-            f"cannot reach Kafka at {', '.join(servers)} ({type(error).__name__}); start a broker, "
-            "or check kafka.bootstrap_servers (SPCSTREAM_KAFKA_BOOTSTRAP_SERVERS), TLS and SASL"
-        ) from None
-    return names
-
-
-async def _create_all(admin: Any, names: Names, kafka: Kafka) -> None:
-    def topic(name: str, partitions: int, config: dict[str, str] | None = None) -> Any:
-        return NewTopic(name, partitions, kafka.replication_factor, topic_configs=config)
-
-    plain = [names.measurements, names.counts, names.alarms, names.schedule, names.dead_letters]
-    wanted = [topic(name, kafka.partitions) for name in plain]
-    sizes = await _create(
-        admin,
-        [
-            *wanted,
-            topic(names.designs, 1, _COMPACTED),
-            topic(names.commands, 1, _KEPT),
-            topic(names.points, 1, _RECENT),
-        ],
-    )
-    if missing := [name for name in names.changelogs if not sizes.get(name)]:
-        raise InputError(f"the input topic {missing[0]} does not exist, or may not be read")
-    names.places = [(name, number) for name in names.changelogs for number in range(sizes[name])]
-    changelogs = names.changelogs.items()
-    sizes = await _create(admin, [topic(kept, sizes[fed], _CHANGELOG) for fed, kept in changelogs])
-    for fed, kept in changelogs:
-        if sizes[fed] != sizes[kept]:
-            raise InputError(
-                f"{fed} has {sizes[fed]} partitions and its state in {kept} has {sizes[kept]}; "
-                "streams cannot move between partitions, so start afresh under a new topics.prefix"
-            )
-
-
-async def _warn_of_losses(admin: Any, names: Names) -> None:
-    """Topics that others made may be set to drop what we need. Without the right to ask, go on."""
-    asked = [
-        ConfigResource(ConfigResourceType.TOPIC, n) for n in (names.commands, *names.changelogs)
-    ]
-    for answer in await admin.describe_configs(asked):
-        for _code, _message, _kind, name, entries in answer.resources:
-            config = {setting: choice for setting, choice, *_ in entries}
-            if name != names.commands and "compact" in config.get("cleanup.policy", ""):
-                log.warning("%s is compacted, so observations may vanish before they count", name)
-            if name == names.commands and config and not _KEPT.items() <= config.items():
-                wanted = ", ".join(map("=".join, _KEPT.items()))
-                log.warning("%s must never lose a record; set %s", name, wanted)
-
-
-async def _create(admin: Any, topics: list[Any]) -> dict[str, int]:
-    """Wait until these exist, and give the number of partitions of every topic."""
-    while True:
-        sizes = {
-            topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()
+    def sized(self, sizes: dict[str, int]) -> dict[str, Topic]:
+        """Our topics, with each changelog as large as its input is."""
+        return self.own | {
+            kept: replace(self.own[kept], partitions=sizes[fed])
+            for fed, kept in self.changelogs.items()
+            if fed in sizes
         }
-        missing = [topic for topic in topics if not sizes.get(topic.name)]
-        if not missing:
-            return sizes
-        for name, code, *reason in (await admin.create_topics(missing)).topic_errors:
-            if code not in (0, TopicAlreadyExistsError.errno):
-                why = reason[0] if reason else for_code(code).__name__
-                raise InputError(f"Kafka refused to create the topic {name}: {why}")
-        await asyncio.sleep(0.05)
+
+
+async def ensure(link: Link, names: Names, topics: Iterable[str], needs: str = "Describe") -> None:
+    """Create those of them that are missing, so that any command may come first."""
+    wanted = list(topics)
+    sizes = await link.sizes(wanted, needs)
+    if not (missing := [name for name in wanted if name not in sizes]):
+        return
+    if foreign := [name for name in missing if name not in names.own]:
+        raise InputError(f"the input topic {foreign[0]} does not exist")
+    fed = [topic for topic, changelog in names.changelogs.items() if changelog in missing]
+    own = names.sized(await link.sizes(fed))
+    await link.patiently(lambda: _create(link, [own[name] for name in missing]))
+    await link.ends((name, 0) for name in missing)  # until they have leaders
+
+
+async def configs_of(link: Link, topics: list[str]) -> dict[str, dict[str, str]]:
+    """Of those that this user may ask about."""
+    request = DescribeConfigsRequest([(_TOPIC, name, None) for name in topics])
+    answer = await link.patiently(lambda: link.ask(request))
+    return {
+        name: {setting: choice for setting, choice, *_ in entries}
+        for code, _, _, name, entries in answer.resources
+        if not code
+    }
+
+
+async def settings_at_fault(
+    link: Link, names: Names, topics: list[str]
+) -> tuple[list[str], list[str]]:
+    """What would lose state, and what is only doubtful, each with its cure."""
+    checked = [name for name in topics if name in names.inputs or names.own[name].needs]
+    configs, faults, doubts = await configs_of(link, checked), [], []
+    for name in checked:
+        config = configs.get(name)
+        if name in names.inputs:
+            if config and "compact" in config.get("cleanup.policy", ""):
+                doubts.append(f"{name} is compacted, so observations may vanish before they count")
+        elif config is None:
+            doubts.append(f"whether {name} keeps its records is unknown without DescribeConfigs")
+        elif _loses_records(config, may_compact=name != names.commands):
+            wanted = ", ".join(map("=".join, names.own[name].needs.items()))
+            faults.append(f"{name} is set to drop records, which would lose state; set {wanted}")
+    return faults, doubts
+
+
+async def refuse_losses(link: Link, names: Names, topics: list[str]) -> list[str]:
+    """Gives the doubts."""
+    faults, doubts = await settings_at_fault(link, names, topics)
+    if faults:
+        raise InputError("\n".join(faults))
+    return doubts
+
+
+def _loses_records(config: dict[str, str], *, may_compact: bool) -> bool:
+    policy = config.get("cleanup.policy", "delete")
+    expires = any(config.get(limit, "-1") != "-1" for limit in ("retention.ms", "retention.bytes"))
+    return ("delete" in policy and expires) or ("compact" in policy and not may_compact)
+
+
+async def _create(link: Link, topics: list[Topic]) -> None:
+    kafka, choices = link.kafka, {topic.name: topic.configs() for topic in topics}
+    while topics:
+        new: list[Any] = [
+            (
+                t.name,
+                t.partitions,
+                kafka.replication_factor,
+                [],
+                list(choices[t.name].pop(0).items()),
+            )
+            for t in topics
+        ]
+        request = CreateTopicsRequest(new, int(1000 * kafka.request_timeout), False)
+        answers = (await link.ask(request)).topic_errors
+        again = {
+            name for name, *answer in answers if _wants_less(name, bool(choices[name]), *answer)
+        }
+        topics = [topic for topic in topics if topic.name in again]
+
+
+def _wants_less(name: str, has_less: bool, code: int, *reason: Any) -> bool:
+    """Whether to try again with fewer settings. Any other refusal is raised."""
+    if code in (0, errors.TopicAlreadyExistsError.errno):
+        return False
+    if code in _UNWELCOME and has_less:
+        return True
+    if code in _FORBIDDEN:
+        raise InputError(
+            f"the topic {name} does not exist, and this user lacks the right Create; "
+            "`spcstream topics` prints what an administrator has to make"
+        )
+    if (error := errors.for_code(code)).retriable:
+        raise error
+    raise InputError(
+        f"Kafka refused to create the topic {name}: {next(iter(reason), error.__name__)}"
+    )

@@ -3,205 +3,203 @@
 import asyncio
 import logging
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import islice
-from typing import Any
-
-from faust.types import TP
+from collections.abc import AsyncIterator, Iterable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 
 from spcstream.engine.alarms import system_alarm
-from spcstream.engine.silence import silent_streams
-from spcstream.kafka.checkpoints import Checkpoints, keep_latest
-from spcstream.kafka.clients import Outgoing, open_tail
-from spcstream.kafka.control import Control, Follower
+from spcstream.kafka.changelogs import Changelog, find_changelog, read_state
+from spcstream.kafka.clients import Clients
+from spcstream.kafka.control import Control
+from spcstream.kafka.decoding import Decoding
+from spcstream.kafka.errors import FormatError, OutageError
 from spcstream.kafka.faust_hooks import Consumer, Fetched
 from spcstream.kafka.health import Health
-from spcstream.kafka.ledger import FormatError, record
+from spcstream.kafka.orders import Place, record
+from spcstream.kafka.outbox import Outbox
 from spcstream.kafka.partition import Partition
-from spcstream.kafka.points import PointBudget, drop_headers
-from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
+from spcstream.kafka.points import PointBudget
+from spcstream.kafka.writer import Outgoing
+from spcstream.messages.events import Event
 from spcstream.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_EVENTS_HELD = 1000
-_NAMES_A_RECORD = 500  # of up to 1.5 kB each
-
 
 class Worker:
-    """Owns some input partitions. After its first failure it judges and saves nothing more."""
+    """Owns some input partitions.
 
-    def __init__(
-        self,
-        settings: Settings,
-        consumer: Consumer,
-        control: Control,
-        follower: Follower,
-        health: Health,
-    ) -> None:
+    In an outage it drops them, and later goes on from the saved state as if it had crashed. After
+    any other failure it judges and saves nothing more.
+    """
+
+    def __init__(self, settings: Settings, clients: Clients, health: Health) -> None:
         self.failure: Exception | None = None
         self.stopping = asyncio.Event()
-        self._settings, self._consumer, self._health = settings, consumer, health
-        self._control, self._follower, self._names = control, follower, control.names
-        self._topics = {
-            AlarmEvent: self._names.alarms,
-            Request: self._names.schedule,
-            DeadLetter: self._names.dead_letters,
-        }
+        self.consumer: Consumer | None = None
+        self.control = Control(clients, ())  # an input gets its first mark only once it has records
+        self.partitions: dict[Place, Partition] = {}
+        self.decoding = Decoding(settings, self.control)
+        self.interrupted: float | None = None  # when the latest outage was noticed
+        self._settings, self._clients, self._health = settings, clients, health
         self._points = PointBudget(settings.worker.points_per_second)
-        self._partitions: dict[TP, Partition] = {}
+        self._changelogs: dict[Place, Changelog] = {}
         # Batches and checkpoints take turns, so a checkpoint never sees undelivered output.
         self._turn = asyncio.Lock()
 
     async def process(self, fetches: list[Fetched]) -> None:
         """Fetch, then read the orders, then judge, then deliver."""
-        async with self._turn:
+        async with self.turn():
             if self.stopping.is_set():
                 return
-            with self.guard():
-                await self._follower.settle(self._partitions)
-                events: list[Event] = []
-                for fetched in fetches:
-                    partition = self._partitions.get(fetched.place)
-                    if partition is None or fetched.start > partition.offset:
-                        self._consumer.rewind()  # a rebalance came between the fetch and now
-                        continue
-                    events += await self._losses(fetched)
-                    await self._judge(partition, fetched.records, fetched.end, events)
-                await self._deliver(events)
+            fetches = [each for each in fetches if await self._is_readable(each)]
+            await self._settle(each.place for each in fetches if each.end > each.start)
+            outbox = Outbox(self._clients, self._points, self._health)
+            for fetched in fetches:
+                partition = self.partitions.get(fetched.place)
+                if partition is None or fetched.start > partition.offset:
+                    self._rewind(fetched.place)  # a rebalance came between the fetch and now
+                elif fetched.place in self.control.ledger.marks:
+                    await self._judge(partition, fetched, outbox)
+            await outbox.deliver()
+            self._health.worked()
 
     async def tick(self) -> None:
         """Carry out orders on partitions that have no input to bring them up."""
+        async with self.turn():
+            await self.control.relay()
         await self.process(
-            [Fetched(place, p.offset, p.offset, []) for place, p in self._partitions.items()]
+            [Fetched(at, p.offset, p.offset, []) for at, p in self.partitions.items()]
         )
 
     async def checkpoint(self) -> None:
         """Output was delivered in `process`. Now state is saved, and then offsets are committed."""
-        offsets: dict[TP, int] = {}
-        async with self._turn:
-            if self.failure:
+        offsets: dict[Place, int] = {}
+        async with self.turn():
+            if self.failure or not self.partitions:
                 return
-            with self.guard():
-                for partition in self._partitions.values():
-                    await self._announce(partition)
-                    await self._control.writer.deliver(
-                        Outgoing(self._names.points, None, b"[]", None, headers)
-                        for headers in drop_headers(partition.engine.take_drops())
-                    )
-                obsolete: list[Outgoing] = []
-                await self._control.writer.deliver(self._saved_states(obsolete, offsets))
-                await self._control.writer.deliver(obsolete)
-                self._health.saved()
-        if not self.failure:
-            with self.guard():  # input need not wait for this
-                await self._consumer.report(offsets)
+            await self.announce()
+            outbox = Outbox(self._clients, self._points, self._health)
+            for partition in self.partitions.values():
+                outbox.add_drops(partition.engine.take_drops())
+            await outbox.deliver()
+            obsolete: list[Outgoing] = []
+            await self._clients.writer.deliver(self._saved_states(obsolete, offsets))
+            await self._clients.writer.deliver(obsolete)
+            saved = self.control.ledger.saved
+            ahead = [
+                (*at, p.position)
+                for at, p in self.partitions.items()
+                if p.position > saved.get(at, 0)
+            ]
+            await self.control.write([record("saved", positions=ahead)] if ahead else [])
+            self._health.saved()
+        if self.consumer and self.partitions and not self.failure:  # input need not wait for this
+            await self.consumer.report(offsets)
 
-    async def watch(self) -> None:
-        """Measure the lag, and order a check for silence if a partition that is current needs one."""
-        async with self._turn:
-            if self.stopping.is_set():
-                return
-            with self.guard():
-                now, ends = time.time(), await self._control.probe.ends(self._partitions)
-                self._health.report(self._partitions.values(), ends)
-                # The order's mark lies after all input so far, so lag cannot make it fire. Looking
-                # only as far as a partition has come spares the log orders that would do nothing.
-                reached = (
-                    (p, now if p.offset >= ends[p.place] else min(now, p.now or 0))
-                    for p in self._partitions.values()
-                )
-                if any(
-                    not p.has_marks_ahead and silent_streams(p.engine, until)
-                    for p, until in reached
-                ):
-                    await self._control.order([record("silence", time=now)])
+    async def announce(self) -> None:
+        """Tell the others which streams live here, so that one that moved or is split is noticed."""
+        if any(partition.has_newcomers() for partition in self.partitions.values()):
+            await self.control.follower.catch_up()
+            await self.control.mark()  # first, in case partitions were added
+            await self.control.write(
+                [
+                    each
+                    for partition in self.partitions.values()
+                    for each in partition.announcements()
+                ]
+            )
 
     async def release(self) -> None:
         await self.checkpoint()
         async with self._turn:
-            self._partitions.clear()
-            self._health.ready = False
+            self.partitions.clear()
 
-    async def resume_offsets(self, places: set[TP]) -> dict[TP, int]:
+    async def resume_offsets(self, places: set[Place]) -> dict[Place, int]:
+        async with self.turn():
+            if not self.stopping.is_set():
+                for place in sorted(places - self.partitions.keys()):
+                    await self._restore(place)
+                await self._settle(())
+        return {place: self.partitions[place].offset for place in places & self.partitions.keys()}
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        """For whatever changes the partitions or the ledger."""
         async with self._turn:
-            if self.stopping.is_set():
-                return {}
             with self.guard():
-                for place in sorted(places - self._partitions.keys()):
-                    self._partitions[place] = await self._restore(place)
-                await self._follower.settle(self._partitions)
-                self._health.ready = True
-                return {place: self._partitions[place].offset for place in places}
-        return {}
+                try:
+                    yield
+                except BaseException:  # a step that is cut short leaves state and output apart
+                    self.partitions.clear()
+                    self._rewind()
+                    raise
 
     @contextmanager
     def guard(self) -> Iterator[None]:
         """Stop the worker on an exception, which Faust would only log before going on."""
         try:
             yield
+        except OutageError as error:
+            self._clients.link.outage.goes_on(error)
+            self.interrupted = time.monotonic()
         except Exception as error:
             self.failure = self.failure or error
             self.stopping.set()
-        except asyncio.CancelledError:
-            self.failure = self.failure or RuntimeError("the worker was interrupted in mid-step")
-            self.stopping.set()
-            raise
 
-    def _saved_states(self, obsolete: list[Outgoing], offsets: dict[TP, int]) -> Iterator[Outgoing]:
-        """Encoded a partition at a time, since all at once would set the worker's peak memory."""
-        for place, partition in self._partitions.items():
-            records, keys = partition.checkpoint()
-            changelog = self._names.changelogs[place.topic]
-            obsolete += [Outgoing(changelog, key, None, place.partition) for key in keys]
-            offsets |= {place: partition.offset} if records else {}
-            yield from (Outgoing(changelog, *each, place.partition) for each in records)
+    async def _settle(self, with_input: Iterable[Place]) -> None:
+        """Afterwards every order that was written before this call has a mark in our partitions."""
+        ledger, topics = await self.control.follower.catch_up(), {place[0] for place in with_input}
+        if topics - (marked := ledger.sizes).keys():
+            await self.control.relay()
+        watched = [place for place in self.partitions if place[0] in topics or place[0] in marked]
+        if not all(map(self.control.ledger.is_settled, watched)):
+            await self.control.mark(topics)
+            if any(place not in self.control.ledger.marks for place in watched):
+                raise OutageError("a broker does not know of the new partitions yet")
+        for place in [at for at, p in self.partitions.items() if p.is_behind(self.control.ledger)]:
+            del self.partitions[place]
+            self._rewind(place)
 
-    async def _judge(
-        self, partition: Partition, records: list[Any], end: int, events: list[Event]
-    ) -> None:
-        engine = partition.engine
-        engine.reporter.signal_points = self._points.wanted
-        for part in partition.judge(records, end, self._points.allows):
-            events += part
-            if len(events) >= _EVENTS_HELD:
-                await self._deliver(events)
+    async def _is_readable(self, fetched: Fetched) -> bool:
+        if not (is_readable := await self.decoding.prepare(fetched)):
+            self._rewind(fetched.place, after=1)
+        return is_readable
+
+    async def _judge(self, partition: Partition, fetched: Fetched, outbox: Outbox) -> None:
+        engine, place = partition.engine, fetched.place
+        engine.reporter.signal_points, engine.clock = self._points.wanted, time.time()
+        if losses := await self._losses(fetched):
+            await outbox.add(place, losses)
+        for events in partition.judge(
+            self.decoding.records(fetched), fetched.end, self._points.allows
+        ):
+            await outbox.add(place, events)
         self._health.count(engine.judged, engine.duplicates)
         engine.judged = engine.duplicates = 0
 
-    async def _deliver(self, events: list[Any]) -> None:
-        if events:
-            points = [event for event in events if isinstance(event, Point)]
-            others = (event for event in events if not isinstance(event, Point))
-            outgoing = [Outgoing(self._topics[type(e)], e.stream, e.to_json()) for e in others]
-            outgoing += [
-                Outgoing(self._names.points, None, part) for part in self._points.spend(points)
-            ]
-            await self._control.writer.deliver(outgoing)
-            self._health.sent(events)
-            events.clear()
+    def _saved_states(
+        self, obsolete: list[Outgoing], offsets: dict[Place, int]
+    ) -> Iterator[Outgoing]:
+        """Encoded a partition at a time, since all at once would set the worker's peak memory."""
+        for place, partition in self.partitions.items():
+            (records, keys), changelog = partition.checkpoint(), self._changelogs[place]
+            obsolete += [changelog.record(key, None) for key in keys]
+            offsets |= {place: partition.offset} if records else {}
+            yield from (changelog.record(*each) for each in records)
 
-    async def _restore(self, place: TP) -> Partition:
+    async def _restore(self, place: Place) -> None:
         # Faust's own table recovery drops what it fetched during a rebalance, then waits for ever.
-        records: dict[str, bytes] = {}
-        changelog = self._names.changelogs[place.topic]
-        if place not in self._names.places:
-            raise FormatError(f"{place.topic} has gained partitions, so its streams may have moved")
-        async with open_tail(self._settings.kafka, changelog, partition=place.partition) as tail:
-            async for each in tail.to_end():
-                keep_latest(records, each.key, each.value)
-        checkpoints = Checkpoints.read(records)
-        await self._follower.settle([place])
-        end = (await self._control.probe.ends([place]))[place]
-        if checkpoints.step[0] > end or checkpoints.step[1] > self._follower.ledger.position:
-            raise FormatError(
-                f"the saved state of {place.topic} partition {place.partition} lies past the end of "
-                "that topic or of the commands; if one was made anew, use a new topics.prefix"
-            )
+        await self.control.follower.catch_up()
+        self._changelogs[place] = changelog = await find_changelog(self.control, place)
+        checkpoints = await read_state(self.control, place, changelog)
         log.info("Reading %s partition %d from offset %d", *place, checkpoints.step[0])
-        mapping = self._settings.mapping_of(place.topic)
-        return Partition(place, checkpoints, self._follower.ledger, mapping)
+        mapping = self._settings.mapping_of(place[0])
+        self.partitions[place] = Partition(place, checkpoints, self.control.ledger, mapping)
+        self._health.progressed()
+
+    def _rewind(self, place: Place | None = None, after: float = 0) -> None:
+        if self.consumer:
+            self.consumer.rewind(place, after)
 
     async def _losses(self, fetched: Fetched) -> list[Event]:
         """Transactions and compaction leave gaps too, so a gap is checked against the log's start."""
@@ -212,16 +210,8 @@ class Worker:
                 f"{name} has shrunk below offset {fetched.start}; use a new topics.prefix"
             )
         # What had gone before we first saw the topic is no loss of ours.
-        due = fetched.start or self._follower.ledger.backlogs.get(fetched.place, first)
-        if due < first and await self._control.probe.beginning(fetched.place) > due:
+        due = fetched.start or self.control.ledger.backlogs.get(fetched.place, first)
+        if due < first and await self._clients.link.beginning(fetched.place) > due:
             reason = f"input from offset {due} was deleted unjudged, so alarms may be missing."
             return [system_alarm(name, "input-lost", reason)]
         return []
-
-    async def _announce(self, partition: Partition) -> None:
-        """Tell the other workers which streams live here, so that a split one is noticed."""
-        names, (topic, number) = iter(partition.newcomers()), partition.place
-        parts = iter(lambda: list(islice(names, _NAMES_A_RECORD)), [])
-        await self._control.write(
-            record("seen", topic=topic, partition=number, streams=part) for part in parts
-        )

@@ -15,6 +15,7 @@ from spcstream.messages.observations import Formed, Unnamed, decode_record, with
 from spcstream.messages.quality import code, is_good
 from spcstream.messages.times import in_zone
 from spcstream.messages.words import MissingCodes
+from spcstream.payloads.framed import contents_of
 from spcstream.payloads.line_protocol import Precision, lines_in, metrics_in
 
 _ABSENT = object()
@@ -102,16 +103,17 @@ class Mapping(Parameters):
     topic: str = Field(min_length=1, max_length=200)
     sensors: tuple[Sensor, ...] = ()
     timezone: Zone | None = None  # for the sensors that name none
-    format: Literal["json", "influx", "telegraf"] = "json"
+    format: Literal["json", "confluent", "influx", "telegraf"] = "json"
     precision: Precision | None = None  # of the last two's timestamps; by default their size tells
 
     @model_validator(mode="after")
     def _fits_its_format(self) -> Self:
-        if self.format != "json" and (self.sensors or self.timezone):
+        is_metrics = self.format in ("influx", "telegraf")
+        if is_metrics and (self.sensors or self.timezone):
             raise ValueError(
                 f"{self.format} names its own streams and times, so it takes no sensors or timezone"
             )
-        if self.format == "json" and self.precision:
+        if self.precision and not is_metrics:
             raise ValueError("precision goes with the formats influx and telegraf")
         return self
 
@@ -126,7 +128,7 @@ class Mapping(Parameters):
     def messages(self, record: bytes, key: str | None, arrived: float | None) -> list[Any]:
         if self.format == "influx":
             return lines_in(record, self.precision)
-        contents = decode_record(record)
+        contents = contents_of(record) if self.format == "confluent" else decode_record(record)
         if self.format == "telegraf":
             return metrics_in(contents, self.precision)
         if not self.sensors:
@@ -149,9 +151,9 @@ def joined(mappings: list[Mapping]) -> Mapping | None:
     """For a record that they all apply to: the sensors of all, or the first's way if none has any."""
     sensors = tuple(dict.fromkeys(sensor for each in mappings for sensor in each.zoned_sensors))
     if len(mappings) > 1 and sensors:
-        return Mapping(
-            topic=" and ".join(dict.fromkeys(m.topic for m in mappings))[:200], sensors=sensors
-        )
+        topic = " and ".join(dict.fromkeys(m.topic for m in mappings))[:200]
+        form = next(each.format for each in mappings if each.sensors)
+        return Mapping(topic=topic, sensors=sensors, format=form)
     return next(iter(mappings), None)
 
 

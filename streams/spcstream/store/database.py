@@ -153,17 +153,18 @@ class Store:
                 ),
             )
 
-    def last_observation(self, stream: str) -> int:
-        row = self.database.execute(
-            "SELECT observation FROM streams WHERE name = ?", (stream,)
-        ).fetchone()
-        return int(row[0]) if row else 0
-
     def cursors(self) -> dict[str, int]:
         return dict(self.database.execute("SELECT name, position FROM cursors"))
 
     def move_cursor(self, name: str, position: int) -> None:
         self.database.execute("INSERT OR REPLACE INTO cursors VALUES (?, ?)", (name, position))
+
+    def spare_receivers(self) -> None:
+        """The events so far are history, and go to nobody."""
+        last = "SELECT COALESCE(MAX(seq), 0) FROM events"
+        self.database.execute(
+            f"UPDATE cursors SET position = ({last}) WHERE name LIKE ?", (f"{WEBHOOK}%",)
+        )
 
     def _record_alarm(self, event: AlarmEvent, now: float) -> None:
         content, execute = event.to_json(), self.database.execute

@@ -91,6 +91,12 @@ MIGRATIONS = (
     CREATE TABLE file_rows (digest INTEGER PRIMARY KEY);
     CREATE TABLE files (name TEXT PRIMARY KEY, content BLOB NOT NULL, arrived REAL NOT NULL);
 
+    -- On Kafka, each partition that a stream has been on numbers its observations from 1.
+    CREATE TABLE numberings (
+        stream TEXT NOT NULL, place TEXT NOT NULL, last INTEGER NOT NULL, shift INTEGER NOT NULL,
+        PRIMARY KEY (stream, place)
+    ) WITHOUT ROWID;
+
     CREATE TABLE keys (
         digest BLOB PRIMARY KEY, name TEXT NOT NULL, role TEXT NOT NULL, created REAL NOT NULL,
         revoked REAL

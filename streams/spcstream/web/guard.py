@@ -2,11 +2,10 @@
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
-from aiokafka.errors import KafkaError
 from pydantic import ValidationError
 
 from spccharts.errors import InputError, explain
-from spcstream.kafka.clients import DeliveryError
+from spcstream.kafka.errors import DeliveryError, RightsError
 from spcstream.process import is_loopback
 from spcstream.service import KeyReusedError
 from spcstream.store.database import StorageError
@@ -40,7 +39,7 @@ def guard(access: Access) -> Middleware:
                 response.headers["WWW-Authenticate"] = f'{scheme} realm="spcstream"'
         except StorageError as error:
             response = refusal(507, f"{error}; nothing of this request was counted")
-        except (DeliveryError, KafkaError, TimeoutError) as error:
+        except (DeliveryError, RightsError, TimeoutError) as error:
             response = refusal(503, str(error) or "it took too long")
         except ValidationError as error:
             response = refusal(400, explain(error))

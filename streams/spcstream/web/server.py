@@ -5,7 +5,7 @@ import logging
 import os
 import ssl
 from collections.abc import Callable, Coroutine
-from contextlib import AsyncExitStack, closing
+from contextlib import AsyncExitStack, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,7 +20,8 @@ from spcstream.designs.teacher import Teacher, check_rules
 from spcstream.inputs.exports import Exports
 from spcstream.inputs.mqtt import MqttInput
 from spcstream.inputs.watch import WatchedFolder
-from spcstream.kafka.control import open_control
+from spcstream.kafka.clients import Clients
+from spcstream.kafka.errors import OutageError
 from spcstream.kafka.history import KafkaReadings
 from spcstream.outputs import webhooks
 from spcstream.process import collect_garbage_rarely, is_loopback, on_stop_signals
@@ -46,6 +47,7 @@ Job = Coroutine[Any, Any, Any]
 Task = Callable[[], Job]
 _IDLE_SECONDS = 30
 _FINISH_SECONDS = 3
+_KAFKA_SECONDS = 8
 
 
 @dataclass(frozen=True)
@@ -136,10 +138,11 @@ async def _with_its_own_engine(
 async def _in_front_of_kafka(
     settings: Settings, plan: Plan, store: Store, stack: AsyncExitStack
 ) -> Parts:
-    control = await stack.enter_async_context(open_control(settings))
-    if settings.learning.rules or plan.ends_learning:
-        await control.admit(settings.learning.admissions())
-    mirror = Mirror(settings, store, control)
+    decides = settings.learning.rules or plan.ends_learning
+    clients = await stack.enter_async_context(Clients(settings))
+    mirror = Mirror(store, clients, settings.learning.admissions() if decides else None)
+    with suppress(OutageError, TimeoutError):  # the dashboard is wanted most when Kafka is down
+        await asyncio.wait_for(mirror.prepare(), _KAFKA_SECONDS)
     return Parts(mirror, [mirror.follow], [mirror.state])
 
 

@@ -1,0 +1,65 @@
+"""A worker's inputs that need a schema registry. They pause while it cannot be reached."""
+
+import asyncio
+from functools import partial
+from typing import Any
+
+from spcstream.kafka.control import Control
+from spcstream.kafka.errors import OutageError
+from spcstream.kafka.faust_hooks import Fetched
+from spcstream.kafka.orders import Place, record
+from spcstream.kafka.registry import Schemas
+from spcstream.settings import Settings
+
+_WAIT = 0.3  # seconds for which other inputs may be held up
+
+
+class Decoding:
+    def __init__(self, settings: Settings, control: Control) -> None:
+        self._topics, self._control = settings.framed_topics(), control
+        self._schemas = Schemas(settings.registry) if self._topics else None
+        self._lookups: dict[Place, tuple[asyncio.Task[set[int]], int]] = {}
+
+    @property
+    def trouble(self) -> str | None:
+        return self._schemas.outage.reason if self._schemas else None
+
+    async def prepare(self, fetched: Fetched) -> bool:
+        """Whether its records can be decoded now.
+
+        That an id is unknown goes in the ledger, so a replay agrees even if the id exists by then.
+        """
+        place, schemas = fetched.place, self._schemas
+        if schemas is None or place[0] not in self._topics:
+            return True
+        if (ids := self._missing(schemas, fetched)) and place not in self._lookups:
+            self._lookups[place] = asyncio.create_task(schemas.look_up(ids)), fetched.end
+            await asyncio.wait([self._lookups[place][0]], timeout=_WAIT)
+        if place in self._lookups and self._lookups[place][0].done():
+            lookup, end = self._lookups.pop(place)
+            try:
+                unknown = lookup.result()
+            except OutageError as error:
+                schemas.outage.goes_on(error)
+            else:
+                await self._control.write(
+                    record("unknown schema", id=number, ends=[(*place, end)]) for number in unknown
+                )
+        return not (ids and self._missing(schemas, fetched))
+
+    def records(self, fetched: Fetched) -> list[Any]:
+        if self._schemas is None or fetched.place[0] not in self._topics:
+            return fetched.records
+
+        def is_unknown(offset: int, number: int) -> bool:
+            return offset < self._refused_before(fetched, number)
+
+        decoded = self._schemas.decoded
+        return [decoded(each, partial(is_unknown, each.offset)) for each in fetched.records]
+
+    def _missing(self, schemas: Schemas, fetched: Fetched) -> set[int]:
+        missing = schemas.missing(fetched.records)
+        return {number for number in missing if self._refused_before(fetched, number) < fetched.end}
+
+    def _refused_before(self, fetched: Fetched, number: int) -> int:
+        return self._control.ledger.unknown_schemas.get((fetched.place, number), 0)
