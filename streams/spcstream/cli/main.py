@@ -1,6 +1,7 @@
 """The list of commands, and the one place where a refusal becomes exit status 2."""
 
 import io
+import logging
 import os
 import sys
 from importlib import import_module
@@ -22,6 +23,8 @@ COMMANDS = (
     "serve",
     "keys",
     "backup",
+    "topics",
+    "doctor",
     "worker",
     "publish",
     "versions",
@@ -36,6 +39,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper):  # JSON is UTF-8, whatever the locale
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
+    for library in ("aiokafka", "faust", "mode"):  # they log every retry; we say what matters
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
     app.callback()(_about)
     for name in [name for name in COMMANDS if [name] == sys.argv[1:2]] or COMMANDS:
@@ -44,7 +49,7 @@ def main() -> None:
         app(prog_name="spcstream")
     except InputError as error:
         print("\n".join(map(printable, f"error: {error}".split("\n"))), file=sys.stderr)
-        sys.exit(2)
+        sys.exit(getattr(error, "exit_status", 2))
 
 
 def _print_version(wanted: bool) -> None:

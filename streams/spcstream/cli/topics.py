@@ -1,0 +1,105 @@
+"""`spcstream topics`."""
+
+import shlex
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, get_args
+
+import typer
+
+from spcstream.cli.options import ConfigOption
+from spcstream.kafka.roles import Role
+
+if TYPE_CHECKING:
+    from spcstream.settings import Settings
+
+
+def topics(
+    create: Annotated[
+        bool, typer.Option("--create", help="Create the missing topics instead.")
+    ] = False,
+    role: Annotated[Role | None, typer.Option(help="Print the rights of this role alone.")] = None,
+    user: Annotated[
+        str | None, typer.Option(help="The Kafka user; by default spcstream-ROLE.")
+    ] = None,
+    config: ConfigOption = None,
+) -> None:
+    """Print the commands with which an administrator makes the topics and grants the rights."""
+    import asyncio
+
+    from spcstream.settings import load_settings
+
+    settings = load_settings(config)
+    if create:
+        return asyncio.run(_create(settings))
+    lines = [] if role else ["# The topics.", *_creations(settings)]
+    for each in [role] if role else get_args(Role):
+        lines += [
+            f"# The rights of a {each}.",
+            *_grants(settings, each, user or f"spcstream-{each}"),
+        ]
+    return print("\n".join(lines))
+
+
+async def _create(settings: "Settings") -> None:
+    from spcstream.kafka.clients import Clients
+    from spcstream.kafka.topics import refuse_losses
+
+    async with Clients(settings) as clients:
+        own = list(clients.names.own)
+        before = await clients.link.sizes(own)
+        await clients.ensure(clients.names.inputs)
+        await clients.ensure(own)
+        for name in own:
+            print(f"{name} {'exists' if name in before else 'was created'}")
+        await refuse_losses(clients.link, clients.names, own)
+
+
+def _creations(settings: "Settings") -> Iterator[str]:
+    from spcstream.kafka.topics import Names
+
+    for topic in Names(settings).own.values():
+        sizes = (
+            "--partitions",
+            topic.partitions,
+            "--replication-factor",
+            settings.kafka.replication_factor,
+        )
+        configs = (
+            word for pair in topic.configs()[0].items() for word in ("--config", "=".join(pair))
+        )
+        yield _tool(
+            settings,
+            "topics",
+            "--create",
+            "--if-not-exists",
+            "--topic",
+            topic.name,
+            *sizes,
+            *configs,
+        )
+
+
+def _grants(settings: "Settings", role: Role, user: str) -> Iterator[str]:
+    from spcstream.kafka.rights import rights_of
+    from spcstream.kafka.topics import Names
+
+    resources = defaultdict[str, list[str]](list)
+    for operation, name, kind in rights_of(role, Names(settings)):
+        resources[operation] += [f"--{kind}", name]
+    for operation, words in resources.items():
+        yield _tool(
+            settings,
+            "acls",
+            "--add",
+            "--allow-principal",
+            f"User:{user}",
+            "--operation",
+            operation,
+            *words,
+        )
+
+
+def _tool(settings: "Settings", name: str, *words: object) -> str:
+    servers = ",".join(settings.kafka.bootstrap_servers)
+    return shlex.join([f"kafka-{name}.sh", "--bootstrap-server", servers, *map(str, words)])
