@@ -5,9 +5,9 @@ BIN := $(VENV)/bin
 # The matrices are small, so BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
-BENCHMARKS := reproduce design-times cleanroom real-data guarantee chaos ingest
+BENCHMARKS := reproduce design-times cleanroom real-data guarantee ingest ageing
 
-.PHONY: $(BENCHMARKS) bench demo test lint kafka
+.PHONY: $(BENCHMARKS) bench chaos demo test lint kafka
 
 demo: $(VENV)/.installed
 	@$(BIN)/spcstream demo
@@ -26,6 +26,9 @@ lint: $(VENV)/.installed-dev
 
 $(BENCHMARKS): $(VENV)/.installed
 	$(BIN)/python -m benchmarks.$(subst -,_,$@)
+
+chaos: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.chaos
 
 bench: $(VENV)/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks.bench .venv-peers/bin/python

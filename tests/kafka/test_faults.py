@@ -6,7 +6,7 @@ import pytest
 import trustme
 from cryptography.hazmat.primitives import serialization
 
-from benchmarks import chaos
+from benchmarks.chaos.trial import trial
 from harness.cluster import Cluster
 from spcstream.kafka.writer import Outgoing
 from tests.kafka.plant import sprt
@@ -17,7 +17,12 @@ pytestmark = pytest.mark.usefixtures("java")
 
 
 def test_mixed_faults_lose_and_double_nothing():
-    found, _ = chaos.trial(30_000, 7, seed=2)
+    faults = ["kill", "freeze", "freeze_leader", "reject", "kill_coordinator"]
+    found, _, pauses = trial(15_000, faults, seed=2, worker_session_timeout=3)
+    assert set(pauses) == {
+        "freeze_leader",
+        "kill_coordinator",
+    }  # so alarms came while each was down
     assert all(expected > 0 and wrong == 0 for expected, wrong in found.values()), found
 
 

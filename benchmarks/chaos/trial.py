@@ -1,70 +1,99 @@
-"""Workers under seeded faults, with commands and learning in flight, against an offline replay.
-
-Its arguments are the numbers of observations and faults, and the seed.
-"""
+"""One trial: faults, with input, commands and learning in flight, and then the comparison."""
 
 import random
 import signal
 import subprocess
-import sys
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from functools import partial
 from pathlib import Path
 
 import orjson
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 import spccharts
+from benchmarks.chaos.brokers import BROKER_FAULTS, Brokers
+from benchmarks.chaos.pulse import Pulse
 from harness.cluster import Cluster
 from harness.examples import EXAMPLES, example
 from harness.offline import differences
 from harness.server import Server
 from spcstream.engine.commands import Command
+from spcstream.kafka.control import Control
 from spcstream.kafka.writer import Outgoing
-from tools.broker import Broker, local_broker
+from spcstream.settings import Worker
+from tools.broker import Broker, three_brokers
 
-SESSION = 3  # seconds
+LONGEST_PAUSE = 30  # seconds without alarms that one broker's fault may cause
 BROKER = {
     "group.min.session.timeout.ms": "1000",
     "log.cleaner.backoff.ms": "1000",
     "log.cleaner.min.cleanable.ratio": "0.01",
     "log.roll.ms": "5000",
 }
-FAULTS = ("kill", "freeze", "leave", "reject", "kill", "join", "broker", "kill", "freeze", "leave")
-
+_OF_WORKERS = ("kill", "freeze", "leave"), ("reject", "kill", "join")
+FAULTS = [each for n, last in enumerate(BROKER_FAULTS) for each in (*_OF_WORKERS[n % 2], last)]
 
 LEARNED = "cusum-both", "zigp-c"  # the examples that new streams are simulated from
 LENGTHS = 100, 101  # one for each learner, so that their designs differ
 
 
+Pauses = dict[str, list[tuple[float, ...]]]  # by fault: of the alarms, and of a plain consumer
+
+
 class Chaos:
-    def __init__(self, broker: Broker, cluster: Cluster, learners: list[Server], seed: int) -> None:
+    def __init__(
+        self, brokers: list[Broker], cluster: Cluster, learners: list[Server], seed: int
+    ) -> None:
         self.learners, self.newcomers = learners, list[str]()
-        self.broker, self.cluster, self.rng = broker, cluster, random.Random(seed)
+        self.cluster, self.rng = cluster, random.Random(seed)
+        self.brokers = Brokers(brokers, cluster, self.rng)
+        self.pauses: Pauses = defaultdict(list)
+        self.exits = 0  # of workers and learners, over a broker's fault
         self.wanted, self.faults, self.clock = 2, Counter[str](), 1_800_000_000
         self.streams = [f"{name}/old{number}" for name in EXAMPLES for number in range(3)]
 
-    def run(self, observations: int, faults: int) -> None:
+    def run(self, observations: int, faults: list[str]) -> None:
         self.cluster.publish(*(self.design(name, f"{name}/old*") for name in EXAMPLES))
-        for number in range(faults):
-            self.supervise()
-            self.newcomers.append(f"{self.rng.choice(LEARNED)}/new/{number}")
-            self.feed(observations // faults // 2 + 1)
-            self.command()
-            self.feed(observations // faults // 2 + 1)
-            time.sleep(self.rng.uniform(0, 1))
-            getattr(
-                self, fault := FAULTS[number % len(FAULTS)].replace("broker", "restart_broker")
-            )()
-            self.faults[fault] += 1
-            self.supervise()
-            self.command()
-            time.sleep(self.rng.uniform(1, SESSION + 2))
+        with closing(Pulse(self.cluster)) as pulse:
+            for number, fault in enumerate(faults):
+                self.supervise()
+                self.newcomers.append(f"{self.rng.choice(LEARNED)}/new/{number}")
+                self.feed(observations // len(faults) // 2 + 1)
+                self.command()
+                self.feed(observations // len(faults) // 2 + 1)
+                time.sleep(self.rng.uniform(0, 1))
+                if fault in BROKER_FAULTS:
+                    self.upset_a_broker(fault, pulse)
+                else:
+                    getattr(self, fault)()
+                self.faults[fault] += 1
+                self.supervise()
+                self.command()
+                time.sleep(self.rng.uniform(1, 3))
         self.settle()
+
+    def upset_a_broker(self, fault: str, pulse: Pulse) -> None:
+        """It stays down until alarms flow again. Input and commands are sent meanwhile."""
+
+        def await_flow() -> None:
+            since = time.monotonic()
+            self.cluster.until(lambda: self.supervise() or pulse.is_level(since))
+
+        await_flow()  # after the fault before
+        running, began = (
+            [*self.alive(), *(each.process for each in self.learners)],
+            time.monotonic(),
+        )
+        with self.brokers.fault(fault):
+            self.command()
+            self.cluster.write(self.records(2000))
+            await_flow()
+        await_flow()
+        self.pauses[fault].append(pulse.pauses(began))
+        self.exits += sum(process.poll() is not None for process in running)
 
     def design(self, name: str, stream: str) -> spccharts.Design:
         """Some fall silent within the run and some hold their rate, so that both are in play."""
@@ -110,6 +139,7 @@ class Chaos:
     def command(self) -> None:
         stream, now = self.rng.choice(self.streams), time.time()
         self.cluster.publish(self.design(stream.partition("/")[0], stream))
+        commands = []
         for action in ("reset", "acknowledge", "shelve", "start-run", "switch"):
             given = {
                 "stream": self.rng.choice(self.streams),
@@ -118,9 +148,13 @@ class Chaos:
                 "state": "on",
                 "verdict": "real" if action == "acknowledge" else None,
             }
-            self.cluster.control(
-                partial(lambda order, c: c.command(order), Command(action=action, **given))
-            )
+            commands.append(Command(action=action, **given))
+
+        async def give(control: Control) -> None:
+            for command in commands:
+                await control.command(command)
+
+        self.cluster.control(give)
 
     def supervise(self) -> None:
         while len(self.alive()) < self.wanted:
@@ -144,13 +178,14 @@ class Chaos:
             victim.send_signal(signal.SIGSTOP)
             self.command()
             self.feed(500)
-            time.sleep(SESSION + self.rng.uniform(1, 3))
+            time.sleep(self.cluster.settings.worker.session_timeout + self.rng.uniform(1, 3))
             victim.send_signal(signal.SIGCONT)
 
     def leave(self) -> None:
         self.wanted = 2
         for victim in self.alive()[:1]:
             victim.terminate()
+            victim.wait()
 
     def join(self) -> None:
         self.wanted = 3
@@ -169,10 +204,6 @@ class Chaos:
         self.feed(2000)
         time.sleep(2)
         configure(kept)
-
-    def restart_broker(self) -> None:
-        self.broker.kill()
-        self.broker.start()
 
     def learned(self) -> dict[str, list[list[str]]]:
         """By new stream, the versions that each learner knows of."""
@@ -206,19 +237,21 @@ class Chaos:
 
 
 def trial(
-    observations: int, faults: int, seed: int
-) -> tuple[dict[str, tuple[int, int]], Counter[str]]:
+    observations: int, faults: list[str], seed: int, **settings: object
+) -> tuple[dict[str, tuple[int, int]], Counter[str], Pauses]:
     with (
         tempfile.TemporaryDirectory() as folder,
-        local_broker(more=lambda usual: usual | BROKER) as broker,
+        three_brokers(lambda usual: usual | BROKER) as brokers,
     ):
-        settings = {
+        usual = {
             "kafka_partitions": 3,
-            "worker_session_timeout": SESSION,
+            "kafka_replication_factor": 3,
+            "worker_session_timeout": Worker().session_timeout,
             "worker_checkpoint_interval": 1,
         }
+        addresses = ",".join(broker.address for broker in brokers)
         with (
-            closing(Cluster(broker.address, Path(folder), **settings)) as cluster,
+            closing(Cluster(addresses, Path(folder), **usual | settings)) as cluster,
             ExitStack() as stack,
         ):
             commands = (
@@ -226,7 +259,7 @@ def trial(
             )
             options = {"environ": cluster.environ, "stderr": subprocess.DEVNULL}
             learners = [stack.enter_context(closing(Server(*each, **options))) for each in commands]
-            chaos = Chaos(broker, cluster, learners, seed)
+            chaos = Chaos(brokers, cluster, learners, seed)
             chaos.run(observations, faults)
             changelog = cluster.read(cluster.names.changelogs[cluster.names.counts])
             ends = {record.partition: record.offset + 1 for record in changelog}
@@ -234,17 +267,9 @@ def trial(
             chaos.faults["workers started"] = len(cluster.workers)
             learned = chaos.learned().values()
             flapped = sum(len(first) != 1 or first != second for first, second in learned)
-            return differences(cluster) | {"learned designs": (len(learned), flapped)}, chaos.faults
-
-
-def main() -> int:
-    observations, faults, seed = [*map(int, sys.argv[1:]), *(1_000_000, 50, 1)[len(sys.argv) - 1 :]]
-    found, done = trial(observations, faults, seed)
-    print(", ".join(f"{name}: {count:,}" for name, count in done.items()))
-    for kind, (expected, wrong) in found.items():
-        print(f"{kind:<15}{expected:>12,} expected{wrong:>8,} lost, doubled or different")
-    return any(wrong for _, wrong in found.values())
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+            upsets = sum(map(len, chaos.pauses.values()))
+            more = {
+                "learned designs": (len(learned), flapped),
+                "brokers' faults": (upsets, chaos.exits),
+            }
+            return differences(cluster) | more, chaos.faults, chaos.pauses

@@ -1,0 +1,1 @@
+"""Workers and brokers under seeded faults, against an offline replay."""
