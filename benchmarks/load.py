@@ -35,6 +35,16 @@ def design() -> spccharts.Design:
     return spccharts.design(values, times=times, arl0=10_000, stream="s*")
 
 
+def a_design_each(streams: int, edition: int = 0) -> list[spccharts.Design]:
+    content = {name: part for name, part in design().to_dict().items() if name != "id"}
+    model = content["model"]
+    own = (
+        {"stream": f"s{n}", "model": model | {"mean": model["mean"] + n * 1e-12 + edition * 1e-7}}
+        for n in range(streams)
+    )
+    return [spccharts.Design.create(**content | each) for each in own]
+
+
 @cache
 def _later() -> list[float]:
     """Forwards and then backwards, so that the readings repeat without a jump."""

@@ -16,23 +16,13 @@ def compare(address: str) -> None:
     )
     for name, streams, designs in (
         ("100,000 streams, one design", 100_000, [load.design()]),
-        ("10,000 streams, a design each", 10_000, _a_design_each(10_000)),
+        ("10,000 streams, a design each", 10_000, load.a_design_each(10_000)),
     ):
         cells = [
             _measure(address, release, streams, [as_designed_by(which, each) for each in designs])
             for which, release in both_releases().items()
         ]
         print(f"  {name:<34}{''.join(cells)}", flush=True)
-
-
-def _a_design_each(streams: int) -> list[spccharts.Design]:
-    content = {name: part for name, part in load.design().to_dict().items() if name != "id"}
-    model = content["model"]
-    own = (
-        {"stream": f"s{n}", "model": model | {"mean": model["mean"] + n * 1e-12}}
-        for n in range(streams)
-    )
-    return [spccharts.Design.create(**content | each) for each in own]
 
 
 def _measure(
