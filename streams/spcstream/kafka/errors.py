@@ -42,10 +42,10 @@ class Outage:
         self.ended: float | None = None  # by the monotonic clock
         self._subject, self._began, self._said = subject, 0.0, 0.0
 
-    def goes_on(self, reason: object) -> None:
+    def goes_on(self, reason: object, since: float | None = None) -> None:
         now = time.monotonic()
         if self.reason is None:
-            self._began, self._said = now, now - _REMINDER_SECONDS
+            self._began, self._said = since or now, now - _REMINDER_SECONDS
         self.reason = str(reason)
         if now - self._said >= _REMINDER_SECONDS:
             self._said = now

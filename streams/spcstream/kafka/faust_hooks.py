@@ -21,6 +21,7 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 
 from spcstream.kafka.orders import Place
+from spcstream.kafka.reader import stop_consumer
 
 log = logging.getLogger(__name__)
 
@@ -70,6 +71,8 @@ PartitionRecords._consumer_record = _record
 class _Thread(driver.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: Any) -> Any:
         """Faust has no settings for most of these."""
+        # A commit that was given up on may fail later, in a task that nobody awaits.
+        self.thread_loop.set_exception_handler(lambda _, context: log.debug("%s", context))
         return AIOKafkaConsumer(
             **transport.app.connection,
             auto_offset_reset="earliest",
@@ -81,6 +84,12 @@ class _Thread(driver.AIOKafkaConsumerThread):
             max_poll_interval_ms=_FOR_EVER_MS,  # or after a long outage it would never join again
             value_deserializer=_as_fetched,
         )
+
+    async def on_thread_stop(self) -> None:
+        """Faust would wait for a broker that hangs to hear that the consumer leaves."""
+        consumer, self._consumer = self._consumer, None
+        await super().on_thread_stop()
+        await asyncio.wait([asyncio.create_task(stop_consumer(consumer))], timeout=_COMMIT_SECONDS)
 
     async def _commit(self, offsets: Any) -> bool:
         """Faust would crash at a failure. The next commit makes up for it."""
@@ -120,7 +129,7 @@ class Consumer(driver.Consumer):
     @property
     def is_reading(self) -> bool:
         """Whether it has joined the group, and knows where it stands in all its partitions."""
-        if not self._has_joined or self.app.rebalancing:
+        if not self._has_joined or self.app.rebalancing or not self._thread._consumer:
             return False
         return self.assignment() <= {*self._positions, *self._held}
 

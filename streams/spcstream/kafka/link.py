@@ -65,12 +65,16 @@ class Link:
                     else:
                         self.outage.is_over()
                         return result
-                    self._leaders.clear()
+                    self.forget()
                     if time.monotonic() - began > 2 * _PROMPT:
-                        self.outage.goes_on(self._unreachable(reason))
+                        self.outage.goes_on(self._unreachable(reason), began)
                     await asyncio.sleep(pause := min(2 * pause, _PROMPT))
         except TimeoutError:
             raise OutageError(self._unreachable(reason)) from None
+
+    def forget(self) -> None:
+        """What it knows of the topics, which may be a second old."""
+        self._leaders.clear()
 
     async def ask(self, request: Any, broker: int | None = None) -> Any:
         """One attempt. By default it goes to a broker that has not lately failed."""

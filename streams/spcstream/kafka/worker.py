@@ -100,6 +100,7 @@ class Worker:
         """Tell the others which streams live here, so that one that moved or is split is noticed."""
         if any(partition.has_newcomers() for partition in self.partitions.values()):
             await self.control.follower.catch_up()
+            self._clients.link.forget()
             await self.control.mark()  # first, in case partitions were added
             await self.control.write(
                 [

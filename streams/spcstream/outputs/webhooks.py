@@ -42,6 +42,9 @@ async def deliver(hook: Webhook, secret: bytes, store: Store, queries: Queries) 
     ) as session:  # HTTPS_PROXY
         while True:
             rows = await asyncio.to_thread(queries.events, position, _GROUP)
+            if rows:  # meanwhile they may have been passed over as history
+                position = max(position, (await store.outside(store.cursors))[name])
+                rows = [row for row in rows if row["seq"] > position]
             events = [
                 row["content"] for row in rows if hook.admits(AlarmEvent.from_dict(row["content"]))
             ]
