@@ -104,10 +104,18 @@ Changes = Callable[[dict[str, str]], dict[str, str]]
 
 
 @contextmanager
-def local_broker(port: int = 0, more: Changes = dict) -> Iterator[Broker]:
-    """Run a broker with no data. Port 0 takes a free one, and `more` may change its settings."""
+def local_broker(
+    port: int = 0, more: Changes = dict, logins: dict[str, str] | None = None
+) -> Iterator[Broker]:
+    """Run a broker with no data. Port 0 takes a free one, and `more` may change its settings.
+
+    `logins` are passwords for SCRAM-SHA-512, by user.
+    """
+    scram = [
+        f"--add-scram=SCRAM-SHA-512=[name={n},password={p}]" for n, p in (logins or {}).items()
+    ]
     address, controller = free_addresses(port)
-    with _running([more(properties(address, controller, ""))], [address]) as (broker,):
+    with _running([more(properties(address, controller, ""))], [address], *scram) as (broker,):
         yield broker
 
 
@@ -134,7 +142,9 @@ def three_brokers(more: Changes = dict) -> Iterator[list[Broker]]:
 
 
 @contextmanager
-def _running(nodes: list[dict[str, str]], addresses: list[str]) -> Iterator[list[Broker]]:
+def _running(
+    nodes: list[dict[str, str]], addresses: list[str], *formatting: str
+) -> Iterator[list[Broker]]:
     if missing := missing_tools():
         raise BrokerError(f"install Java 17 and Maven; not found: {', '.join(missing)}")
     java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
@@ -146,7 +156,16 @@ def _running(nodes: list[dict[str, str]], addresses: list[str]) -> Iterator[list
             settings = Path(folder, "server.properties")
             lines = (node | {"log.dirs": Path(folder, "data").as_posix()}).items()
             settings.write_text("".join(f"{name}={value}\n" for name, value in lines))
-            _run(*java, "kafka.tools.StorageTool", "format", "-t", CLUSTER, "-c", settings)
+            _run(
+                *java,
+                "kafka.tools.StorageTool",
+                "format",
+                "-t",
+                CLUSTER,
+                "-c",
+                settings,
+                *formatting,
+            )
             brokers.append(
                 Broker(address, [*java, "kafka.Kafka", settings], Path(folder, "server.log"))
             )

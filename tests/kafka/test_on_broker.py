@@ -1,4 +1,4 @@
-"""The commands on Apache Kafka. They are in one file so that a parallel run starts one broker."""
+"""The commands on Apache Kafka."""
 
 import time
 from contextlib import ExitStack, closing
@@ -6,71 +6,27 @@ from urllib.request import urlopen
 
 import orjson
 import pytest
-from aiokafka import TopicPartition
-from aiokafka.admin import NewTopic, RecordsToDelete
-from msgspec.structs import replace
+from aiokafka.admin import NewTopic
 
 import spcstream
 from harness.cluster import PATIENCE, Cluster
 from harness.offline import differences
 from harness.server import Server, eventually
 from spcstream.kafka.writer import Outgoing
-from spcstream.messages.events import AlarmEvent, Request
+from spcstream.messages.events import AlarmEvent
+from tests.kafka.driving import (
+    SPIKE,
+    STREAMS,
+    alarms,
+    assert_as_unbroken,
+    by_stream,
+    cli,
+    delete,
+    feed,
+)
 from tests.kafka.plant import START, measurements, readings, sprt, unbroken
 from tests.support import ROOT, json_lines, run, shared
 from tools.broker import free_addresses
-
-SPIKE = b'{"value": 9}'
-STREAMS = [f"s{number}" for number in range(20)]
-
-
-@pytest.fixture
-def cluster(broker, tmp_path):
-    with closing(Cluster(broker, tmp_path)) as cluster:
-        yield cluster
-
-
-def cli(cluster, *args, **options):
-    return run(*args, env=cluster.environ, **options)
-
-
-def feed(cluster, records):
-    cluster.write(Outgoing(cluster.names.measurements, *record) for record in records)
-
-
-def alarms(cluster, count):
-    """The distinct alarm events, once there are this many."""
-
-    def distinct():
-        return list(
-            map(orjson.loads, dict.fromkeys(r.value for r in cluster.read(cluster.names.alarms)))
-        )
-
-    cluster.until(lambda: len(distinct()) >= count)
-    return distinct()
-
-
-def delete(cluster, topic, before):
-    cut = {TopicPartition(topic, 0): RecordsToDelete(before)}
-    cluster.admin(lambda admin: admin.delete_records(cut))
-
-
-def by_stream(events):
-    return sorted(events, key=lambda event: event["stream"])
-
-
-def assert_as_unbroken(cluster, engine, events):
-    states = (
-        pair
-        for checkpoints in cluster.checkpoints().values()
-        for pair in checkpoints.states.items()
-    )
-    assert {
-        name: replace(state, arrived=None, heard=None) for name, state in states
-    } == engine.states
-    for topic, kind in ((cluster.names.alarms, AlarmEvent), (cluster.names.schedule, Request)):
-        expected = {(e.stream.encode(), e.to_json()) for e in events if isinstance(e, kind)}
-        assert {(record.key, record.value) for record in cluster.read(topic)} == expected
 
 
 def test_a_killed_worker_ends_as_an_unbroken_run(cluster):

@@ -5,16 +5,16 @@ import resource
 import socket
 import sqlite3
 import threading
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from functools import partial
 from http.client import HTTPException
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from harness.server import eventually
 from spcstream.messages.events import AlarmEvent
 from tests.kafka.plant import measurements, sprt, unbroken
+from tests.receiver import receiver
 from tests.support import json_lines, run
 
 RECORDS = measurements([f"s{number}" for number in range(10)], 6000)
@@ -104,27 +104,6 @@ def test_a_folder_in_use_or_of_a_later_release_is_refused(serve, tmp_path):
     with closing(sqlite3.connect(tmp_path / "data" / "spcstream.sqlite")) as database:
         database.execute("PRAGMA user_version = 99")
     assert "version 99" in run(*command, status=2).stderr
-
-
-@contextmanager
-def receiver():
-    """Refuses every post until it is `willing`."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            body, willing = (
-                self.rfile.read(int(self.headers["Content-Length"])),
-                self.server.willing,
-            )
-            (self.server.taken if willing else self.server.refused).append((self.headers, body))
-            self.send_response(204 if willing else 500)
-            self.end_headers()
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as listener:
-        listener.willing, listener.taken, listener.refused = False, [], []
-        threading.Thread(target=listener.serve_forever, daemon=True).start()
-        yield listener
-        listener.shutdown()
 
 
 def test_webhooks_are_signed_grouped_retried_and_resumed_past_a_receiver_that_hangs(serve):
