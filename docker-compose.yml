@@ -1,4 +1,4 @@
-# One Kafka node, a worker, the dashboard and the sample plant's feed. See docs/operations.md.
+# One Kafka node, a worker, the dashboard and the sample plant's feed. See docs/how-to-kafka.md.
 
 x-spcstream: &spcstream
   build: .
@@ -9,13 +9,22 @@ x-spcstream: &spcstream
     kafka:
       condition: service_healthy
 
+x-probe: &probe
+  interval: 10s
+  timeout: 5s
+  start_period: 60s
+
 services:
   kafka:
     image: apache/kafka:4.1.0
+    restart: unless-stopped
+    volumes:
+      - kafka:/var/lib/kafka/data
     ports:
       - 127.0.0.1:9092:9092
     environment:
       KAFKA_NODE_ID: 1
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
       KAFKA_PROCESS_ROLES: broker,controller
       KAFKA_LISTENERS: HOST://:9092,INTERNAL://:19092,CONTROLLER://localhost:9093
       KAFKA_ADVERTISED_LISTENERS: HOST://127.0.0.1:9092,INTERNAL://kafka:19092
@@ -38,18 +47,29 @@ services:
     <<: *spcstream
     restart: unless-stopped
     stop_grace_period: 45s
+    healthcheck:
+      <<: *probe
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/healthz')"]
 
   feed:
     <<: *spcstream
     entrypoint: [sh, -c]
     command:
-      - spcstream publish /src/config/designs && spcstream send /src/config/feed.jsonl
+      # The volume outlasts this container, so the feed is sent only while there are no alarms.
+      - >-
+        spcstream publish /src/config/designs &&
+        { [ -n "$$(spcstream alarms --no-follow)" ] || spcstream send /src/config/feed.jsonl; }
 
   # It starts once SPCSTREAM_SERVER_TOKEN is set. Open http://127.0.0.1:8080, and give
   # the token as the password.
   dashboard:
     <<: *spcstream
-    command: [serve, --kafka, --host, 0.0.0.0, --data, /tmp/spcstream]
+    command: [serve, --kafka, --host, 0.0.0.0, --data, /data]
+    volumes:
+      - dashboard:/data
+    healthcheck:
+      <<: *probe
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz')"]
     tmpfs: [/tmp]
     restart: unless-stopped
     ports:
@@ -57,4 +77,7 @@ services:
     environment:
       SPCSTREAM_KAFKA_BOOTSTRAP_SERVERS: kafka:19092
       SPCSTREAM_SERVER_TOKEN: ${SPCSTREAM_SERVER_TOKEN:-}
-      MPLCONFIGDIR: /tmp/matplotlib
+
+volumes:
+  kafka:
+  dashboard:
