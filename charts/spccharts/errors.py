@@ -32,3 +32,8 @@ def explain(error: ValidationError) -> str:
         reason = problem["msg"].removeprefix("Value error, ")
         parts.append(f"{place}: {reason[0].lower()}{reason[1:]}" if place else reason)
     return "; ".join(parts)
+
+
+def printable(text: str) -> str:
+    """Names come from outside, so control characters must not reach the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from spcstream.cli.output import printable
+from spccharts.errors import printable
 
 
 def backup(

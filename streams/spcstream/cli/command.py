@@ -9,9 +9,8 @@ from pydantic import ValidationError
 
 from spccharts import Design
 from spccharts.contract.fields import parse_duration
-from spccharts.errors import InputError, explain
+from spccharts.errors import InputError, explain, printable
 from spcstream.cli.options import ByOption, ConfigOption, NoteOption, UrlOption
-from spcstream.cli.output import printable
 from spcstream.client import Client
 from spcstream.engine.commands import Command
 from spcstream.settings import Settings, load_settings

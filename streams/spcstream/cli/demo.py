@@ -8,9 +8,9 @@ from typing import Annotated
 import typer
 
 from spccharts import Design
+from spccharts.designing.summary import summary
 from spcstream.cli.options import PortOption
 from spcstream.cli.output import alarm_line, note
-from spcstream.cli.summary import summary
 from spcstream.inputs.files.columns import Columns
 from spcstream.messages.events import AlarmEvent
 

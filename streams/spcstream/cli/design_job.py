@@ -9,10 +9,10 @@ import typer
 
 from spccharts import Design, InputError
 from spccharts.designing.designer import design_from
+from spccharts.designing.summary import summary
+from spccharts.errors import printable
 from spcstream.cli.histories import StreamHistory
-from spcstream.cli.output import printable
 from spcstream.cli.progress import progress_line
-from spcstream.cli.summary import summary
 from spcstream.design_files import replaced_by, save_design
 from spcstream.designs.making import rows_named
 

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from spccharts.errors import printable
 from spcstream.cli.options import ConfigOption
-from spcstream.cli.output import printable
 from spcstream.kafka.roles import Role
 
 _PATIENCE = 8  # seconds; someone is waiting for the answer

@@ -7,8 +7,8 @@ import orjson
 import typer
 
 import spccharts
+from spccharts.errors import printable
 from spcstream.cli.options import RoomOption, SizeShiftOption, room_settings
-from spcstream.cli.output import printable
 from spcstream.design_files import load_design_files
 
 Rows = list[dict[str, float]]

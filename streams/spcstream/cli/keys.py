@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import typer
 
 from spccharts import InputError
-from spcstream.cli.output import printable
+from spccharts.errors import printable
 from spcstream.messages.times import format_time
 from spcstream.store import keys as stored
 from spcstream.store.keys import Key, Role

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from spccharts import InputError
-from spcstream.cli.output import printable
+from spccharts.errors import printable
 
 # Each is the function of that name in the module of that name.
 COMMANDS = (

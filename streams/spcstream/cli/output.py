@@ -3,6 +3,7 @@
 import logging
 import sys
 
+from spccharts.errors import printable
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 
 
@@ -35,11 +36,6 @@ def note(text: str) -> None:
 def start_log() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
     logging.getLogger("spcstream").setLevel(logging.INFO)
-
-
-def printable(text: str) -> str:
-    """Names come from outside, so control characters must not reach the terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 def _line(event: AlarmEvent | Request | Point, row: int | None, label: str, text: str) -> str:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from spcstream.cli.output import printable
+from spccharts.errors import printable
 
 _PATIENCE = 1.0  # seconds of silence before and between lines in a log
 

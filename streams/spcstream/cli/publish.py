@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spccharts import Design
+from spccharts.errors import printable
 from spcstream.cli.options import ByOption, ConfigOption, NoteOption, UrlOption
-from spcstream.cli.output import printable
 
 if TYPE_CHECKING:
     from spcstream.settings import Settings

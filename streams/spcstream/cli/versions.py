@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import orjson
 import typer
 
+from spccharts.errors import printable
 from spcstream.cli.options import ConfigOption, UrlOption
-from spcstream.cli.output import printable
 from spcstream.messages.versions import ORIGINS, Change, described, timeline
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from spccharts import Design
 from spccharts.designing.wording import catch_in_words, promise_in_words
-from spcstream.cli.output import printable
+from spccharts.errors import printable
 
 _WIDTH = 100
 
