@@ -89,8 +89,7 @@ def test_designs_that_no_input_lies_between_are_dropped_without_any_worker():
 
 def test_an_added_partition_knows_a_room_state_that_the_others_have_passed():
     switch = {"action": "switch", "stream": "s", "time": 0, "state": "on"}
-    designs = [sprt("s", n).changed(state=state) for n, state in enumerate(["on", "off"])]
-    designs = [type(each).create(**each.to_dict()) for each in designs]
+    designs = [sprt("s", n, state=state) for n, state in enumerate(["on", "off"])]
     log = [*map(publish, designs), record("command", command=switch), mark(3, 0)]
     log += [record("saved", positions=[(*PLACE, 3)]), mark(5, 0, added := (PLACE[0], 1))]
     partition = Partition(added, Checkpoints(), summary.ledger_of(summarised(log)))
@@ -104,6 +103,25 @@ def test_an_input_that_nobody_reads_any_more_stops_holding_the_rest_back():
     log = [publish(sprt("s")), both, record("saved", positions=[(*PLACE, 1)])]
     assert ledger_of(*log).floor == 0
     assert ledger_of(*log, record("saved", positions=[], retired=["old"])).floor == 1
+
+
+def test_a_checkpoint_that_is_past_a_late_mark_counts_as_having_met_it():
+    ledger = ledger_of(
+        publish(sprt("s")),
+        mark(1, 0),
+        b"",
+        b"",
+        mark(4, 50),
+        record("saved", positions=[(*PLACE, 4)]),
+    )
+    assert [ledger.position_at(PLACE, offset, 1) for offset in (30, 50, 100)] == [1, 1, 4]
+
+
+def test_collecting_does_not_change_the_order_of_a_streams_designs():
+    states = [("a", 0), ("b", 0), ("a", 1)]
+    log = [publish(sprt("s", mean, state=state)) for state, mean in states]
+    assert list(ledger_of(*log).editions.before("s", 3)) == ["b", "a"]
+    assert list(ledger_of(*log, mark(3, 0), mark(4, 0)).editions.before("s", 3)) == ["b", "a"]
 
 
 def test_only_a_whole_summary_counts():

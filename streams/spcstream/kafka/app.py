@@ -58,8 +58,7 @@ class _Runtime:
         waits = self._worker.consumer is None or not self._worker.consumer.is_reading
         is_stuck = self._watch.stuck_for() > self._settings.kafka.timeout
         return (
-            self._clients.link.outage.reason
-            or self._worker.decoding.trouble
+            self._trouble_elsewhere()
             or ("it is waiting for its partitions" if waits else None)
             or ("its input does not come" if is_stuck else None)
         )
@@ -80,6 +79,10 @@ class _Runtime:
                 release.cancel()
                 break
         await self._leave()
+
+    def _trouble_elsewhere(self) -> str | None:
+        clients = self._clients
+        return clients.link.outage.reason or clients.writer.trouble or self._worker.decoding.trouble
 
     async def _prepare(self) -> None:
         clients, names, self._prepared = self._clients, self._clients.names, time.monotonic()
@@ -134,7 +137,7 @@ class _Runtime:
             if (self._worker.interrupted or 0) > self._prepared:
                 with self._worker.guard():
                     await self._prepare()  # the topics may have gone, or the rights
-            excuse = self._clients.link.outage.reason or self._worker.decoding.trouble
+            excuse = self._trouble_elsewhere()
             if excuse or app.batches.is_restoring or not (trouble := self.trouble()):
                 self._sound = time.monotonic()
             elif time.monotonic() - self._sound > kafka.timeout + session:

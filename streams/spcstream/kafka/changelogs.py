@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from spcstream.kafka.checkpoints import Checkpoints, keep_latest
 from spcstream.kafka.control import Control
-from spcstream.kafka.errors import FormatError
+from spcstream.kafka.errors import FormatError, OutageError
 from spcstream.kafka.orders import Place, record
 from spcstream.kafka.writer import Outgoing
 
@@ -34,10 +34,11 @@ def changelog_at(topic: str, partition: int, size: int) -> Changelog:
 async def find_changelog(control: Control, place: Place) -> Changelog:
     """The size that counts is noted in the ledger, since the changelog may be enlarged too."""
     topic, changelog = place[0], control.names.changelogs[place[0]]
-    size = (await control.clients.link.sizes([changelog])).get(changelog, place[1] + 1)
-    if place[1] >= size and topic not in control.ledger.changelog_sizes:
+    if topic not in control.ledger.changelog_sizes:
+        if not (size := len(await control.clients.link.places([changelog]))):
+            raise OutageError(f"the topic {changelog} does not exist")
         await control.write([record("changelog", topic=topic, size=size)])
-    return changelog_at(changelog, place[1], control.ledger.changelog_sizes.get(topic, size))
+    return changelog_at(changelog, place[1], control.ledger.changelog_sizes[topic])
 
 
 async def read_state(control: Control, place: Place, changelog: Changelog) -> Checkpoints:
@@ -48,7 +49,10 @@ async def read_state(control: Control, place: Place, changelog: Changelog) -> Ch
             keep_latest(records, each.key, each.value)
         records = changelog.own(records)
         checkpoints = Checkpoints.read(records)
-        if checkpoints.step[1] >= saved and not checkpoints.has_lost_a_link:
+        if (
+            control.ledger.position_at(place, *checkpoints.step) >= saved
+            and not checkpoints.has_lost_a_link
+        ):
             break
     else:
         raise FormatError(

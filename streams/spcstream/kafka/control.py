@@ -1,5 +1,6 @@
 """Writing orders and their marks to the commands topic."""
 
+import logging
 import time
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
@@ -11,6 +12,7 @@ from spcstream.engine.commands import Command
 from spcstream.engine.learning import Admissions
 from spcstream.kafka import designs_topic
 from spcstream.kafka.clients import Clients
+from spcstream.kafka.errors import RightsError
 from spcstream.kafka.follower import Follower
 from spcstream.kafka.ledger import Ledger
 from spcstream.kafka.orders import change_record, record
@@ -20,6 +22,8 @@ from spcstream.kafka.writer import Outgoing
 from spcstream.messages.versions import Change, Version, timeline, to_roll_back_to
 from spcstream.settings import Settings
 
+log = logging.getLogger(__name__)
+
 
 class Control:
     """One caller at a time."""
@@ -27,7 +31,7 @@ class Control:
     def __init__(self, clients: Clients, inputs: Iterable[str]) -> None:
         """Its marks cover these topics, and all that anyone has marked before."""
         self.clients, self.names, self.follower = clients, clients.names, Follower(clients)
-        self._inputs = list(inputs)
+        self._inputs, self._hidden = list(inputs), set[str]()
 
     @property
     def ledger(self) -> Ledger:
@@ -38,7 +42,7 @@ class Control:
         await self.clients.ensure([self.names.commands], "Read")
         await self.clients.ensure(self._inputs)
         await refuse_losses(self.clients.link, self.names, [self.names.commands])
-        await self.clients.link.sizes((await self.follower.catch_up()).sizes)
+        await self.follower.catch_up()
 
     async def write(self, records: Iterable[bytes]) -> int:
         """The position after them, or 0 if there are none. The ledger then holds them."""
@@ -56,7 +60,11 @@ class Control:
     async def mark(self, topics: Iterable[str] = ()) -> None:
         """Afterwards every order in the ledger has a mark in every input partition."""
         link, ledger = self.clients.link, self.ledger
-        places = await link.places(sorted({*self._inputs, *topics, *ledger.sizes}))
+        wanted = {*self._inputs, *topics, *ledger.sizes}
+        others = [
+            each for each in wanted.difference(self.names.inputs) if await self._may_see(each)
+        ]
+        places = await link.places(sorted([*wanted.intersection(self.names.inputs), *others]))
         if not all(map(ledger.is_settled, places)):
             covers, ends = ledger.position, await link.ends(places)
             await self.write(
@@ -102,6 +110,20 @@ class Control:
         )
         await self._put_in_force([Change(version, design)])
         return design
+
+    async def _may_see(self, topic: str) -> bool:
+        """It is someone else's input, or was one. A worker that reads it will mark it itself."""
+        try:
+            await self.clients.link.sizes([topic])
+        except RightsError:
+            if topic not in self._hidden:
+                log.warning(
+                    "Without the right Describe on %s, this holds there only once a worker sees it",
+                    topic,
+                )
+            self._hidden.add(topic)
+            return False
+        return True
 
     async def _before_designs(self) -> None:
         await self.clients.ensure([self.names.designs], "Write")

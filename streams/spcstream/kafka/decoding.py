@@ -1,6 +1,7 @@
 """A worker's inputs that need a schema registry. They pause while it cannot be reached."""
 
 import asyncio
+import time
 from functools import partial
 from typing import Any
 
@@ -12,17 +13,21 @@ from spcstream.kafka.registry import Schemas
 from spcstream.settings import Settings
 
 _WAIT = 0.3  # seconds for which other inputs may be held up
+_FORGET = 10  # seconds
 
 
 class Decoding:
     def __init__(self, settings: Settings, control: Control) -> None:
         self._topics, self._control = settings.framed_topics(), control
         self._schemas = Schemas(settings.registry) if self._topics else None
+        self._waited = 0.0
         self._lookups: dict[Place, tuple[asyncio.Task[set[int]], int]] = {}
 
     @property
     def trouble(self) -> str | None:
-        return self._schemas.outage.reason if self._schemas else None
+        """It ends when no partition has asked for a while, since the one that waited may have left."""
+        is_awaited = time.monotonic() - self._waited < _FORGET
+        return self._schemas.outage.reason if self._schemas and is_awaited else None
 
     async def prepare(self, fetched: Fetched) -> bool:
         """Whether its records can be decoded now.
@@ -45,7 +50,9 @@ class Decoding:
                 await self._control.write(
                     record("unknown schema", id=number, ends=[(*place, end)]) for number in unknown
                 )
-        return not (ids and self._missing(schemas, fetched))
+        if is_waiting := bool(ids and self._missing(schemas, fetched)):
+            self._waited = time.monotonic()
+        return not is_waiting
 
     def records(self, fetched: Fetched) -> list[Any]:
         if self._schemas is None or fetched.place[0] not in self._topics:

@@ -4,6 +4,7 @@ import logging
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 
 import orjson
 
@@ -76,7 +77,8 @@ class Editions:
         if (editions := self._by_name.get(name)) is None:
             return None
         latest = {each.state: each for each in editions if each.position < position}
-        return {state: active for state, each in latest.items() if (active := each.active())}
+        in_order = sorted(latest.values(), key=attrgetter("position"))  # whatever was collected
+        return {each.state: active for each in in_order if (active := each.active())}
 
     def collect(self, stops: list[int], settled: int) -> None:
         """Drop what no catalog can see: it stands at one of the sorted `stops`, or from `settled` on."""

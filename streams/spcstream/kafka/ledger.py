@@ -28,6 +28,8 @@ from spcstream.kafka.orders import FORMATS, Order, Place, SilenceCheck, Silent, 
 
 log = logging.getLogger(__name__)
 
+_MOST_UNKNOWN_SCHEMAS = 10_000  # records that are not framed at all may seem to name any id
+
 _position = itemgetter(0)
 
 
@@ -46,9 +48,7 @@ class Ledger:
         self.editions = Editions(keeps_earlier=keeps_earlier)
         self.homes = Homes()
         self.relayed: dict[int, int] = {}  # by partition of the designs topic, the last offset done
-        self.changelog_sizes: dict[
-            str, int
-        ] = {}  # by input topic, if it has outgrown its changelog
+        self.changelog_sizes: dict[str, int] = {}  # by input topic, when it was first read
         self.unknown_schemas: dict[
             tuple[Place, int], int
         ] = {}  # up to which offset an id is refused
@@ -76,8 +76,17 @@ class Ledger:
         """The number of partitions of each topic that has marks."""
         return Counter(topic for topic, _ in self.marks)
 
-    def is_settled(self, place: Place) -> bool:
-        return place in self.marks and self.marks[place][-1][0] >= self.needs_mark
+    def is_settled(self, place: Place, due: int | None = None) -> bool:
+        """Whether it has a mark for every order, or for those before the position `due`."""
+        return place in self.marks and self.marks[place][-1][0] >= (
+            self.needs_mark if due is None else due
+        )
+
+    def position_at(self, place: Place, offset: int, position: int) -> int:
+        """For a checkpoint. A mark that follows no order may lie behind input that was judged already."""
+        saved, marks = self.saved.get(place, 0), self.marks.get(place, [])
+        has_passed = any(offset > end for at, end in marks if at >= saved)
+        return max(position, saved) if has_passed else position
 
     def admissions_before(self, position: int) -> Admissions:
         return next((each for at, each in reversed(self.admissions) if at < position), Admissions())
@@ -141,6 +150,8 @@ class Ledger:
                 for place, end in _by_place(content["ends"]).items():
                     key = place, int(content["id"])
                     self.unknown_schemas[key] = max(end, self.unknown_schemas.get(key, 0))
+                    if len(self.unknown_schemas) > _MOST_UNKNOWN_SCHEMAS:
+                        del self.unknown_schemas[next(iter(self.unknown_schemas))]
             case kind:
                 raise ValueError(f"there is no kind {kind!r}")
 

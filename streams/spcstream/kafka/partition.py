@@ -34,9 +34,9 @@ class Partition:
         self.place = place
         self.offset = checkpoints.step[0]  # of the next record
         self._checkpoints, self._ledger, self._mapping = checkpoints, ledger, mapping
-        self._catalog = CatalogAt(ledger.editions, checkpoints.step[1])
+        self._catalog = CatalogAt(ledger.editions, ledger.position_at(place, *checkpoints.step))
         self.engine = Engine(self._catalog)
-        self.engine.admissions = ledger.admissions_before(checkpoints.step[1])
+        self.engine.admissions = ledger.admissions_before(self.position)
         self.engine.restore(checkpoints.states)
         self._announced = 0
         self._newcomers: set[str] = set()

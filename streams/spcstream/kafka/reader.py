@@ -41,7 +41,13 @@ class Reader:
         """Raises GoneError if the partition no longer has them all."""
         while start < end:
             async with self._turn:
-                records, start = await self._link.patiently(partial(self._fetch, place, start, end))
+                try:
+                    records, start = await self._link.patiently(
+                        partial(self._fetch, place, start, end)
+                    )
+                except OutageError:
+                    await self.close()  # the brokers may come back at other addresses
+                    raise
             for record in records:
                 if record.offset < end:
                     yield record

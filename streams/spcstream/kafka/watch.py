@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 _GRACE = (
     30  # seconds for producers to catch up after an outage, and for moved streams to be noticed
 )
+_SETTLING = 60  # seconds after its start, in which a worker has a backlog to see to
 _RETIRING = 3600  # seconds, so that workers with old and new settings may overlap
 
 
@@ -29,6 +30,7 @@ class Watch:
         self._worker, self._health, self._control = worker, health, worker.control
         self._progress: dict[Place, _Progress] = {}
         self._began = time.monotonic()
+        self._unread: dict[Place, tuple[int, float]] = {}  # how far it is saved, and since when
         self._sizes: dict[str, int] = {}
         self._grew: float | None = None
 
@@ -95,12 +97,24 @@ class Watch:
         ]:
             await self._control.order(records)
 
+    def _abandoned(self) -> list[str]:
+        """Topics that these settings lack, and in which nobody has carried out an order for long."""
+        ledger, now, before = self._control.ledger, time.monotonic(), self._unread
+        self._unread = {
+            place: before[place] if before.get(place, (None,))[0] == saved else (saved, now)
+            for place in ledger.marks
+            if place[0] not in self._control.names.inputs
+            and (saved := ledger.saved.get(place, 0)) < ledger.needs_mark
+        }
+        return sorted(
+            {place[0] for place, (_, since) in self._unread.items() if now - since > _RETIRING}
+        )
+
     async def _keep_up(self) -> None:
         """One worker does it, for all."""
         control = self._control
         if (control.names.measurements, 0) in self._worker.partitions:
-            unread = sorted(control.ledger.sizes.keys() - control.names.inputs)
-            if unread and time.monotonic() - self._began > _RETIRING:
+            if unread := self._abandoned():
                 await control.write([record("saved", positions=[], retired=unread)])
-            if control.follower.is_worth_summarising:
+            if time.monotonic() - self._began > _SETTLING and control.follower.is_worth_summarising:
                 await control.follower.summarise()

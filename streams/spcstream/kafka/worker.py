@@ -154,8 +154,9 @@ class Worker:
             await self.control.relay()
         watched = [place for place in self.partitions if place[0] in topics or place[0] in marked]
         if not all(map(self.control.ledger.is_settled, watched)):
+            due = self.control.ledger.needs_mark
             await self.control.mark(topics)
-            if any(place not in self.control.ledger.marks for place in watched):
+            if not all(self.control.ledger.is_settled(place, due) for place in watched):
                 raise OutageError("a broker does not know of the new partitions yet")
         for place in [at for at, p in self.partitions.items() if p.is_behind(self.control.ledger)]:
             del self.partitions[place]
@@ -196,7 +197,8 @@ class Worker:
         log.info("Reading %s partition %d from offset %d", *place, checkpoints.step[0])
         mapping = self._settings.mapping_of(place[0])
         self.partitions[place] = Partition(place, checkpoints, self.control.ledger, mapping)
-        self._health.progressed()
+        if not self._clients.writer.trouble:
+            self._health.progressed()
 
     def _rewind(self, place: Place | None = None, after: float = 0) -> None:
         if self.consumer:

@@ -1,6 +1,7 @@
 """Writing to topics, with a receipt for every record."""
 
 import asyncio
+import time
 from collections.abc import Iterable
 from functools import partial
 from typing import Any, NamedTuple
@@ -34,8 +35,16 @@ class Writer:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._producer: Any = None
+        self._failed: tuple[str, float] = "", 0  # the latest topic that took no record, and when
         self._starting = asyncio.Lock()
         self._stopping: set[asyncio.Task[None]] = set()
+
+    @property
+    def trouble(self) -> str | None:
+        """Until that topic takes a record, or has not been tried for long."""
+        topic, since = self._failed
+        is_recent = topic and time.monotonic() - since < 2 * self._link.kafka.timeout
+        return f"Kafka takes no records for {topic}" if is_recent else None
 
     async def deliver(self, records: Iterable[Outgoing]) -> int:
         """Once Kafka holds all the records, the last one's offset. A partition's keep their order."""
@@ -67,9 +76,12 @@ class Writer:
                 if not receipt.cancel():
                     receipt.cancelled() or receipt.exception()  # or asyncio logs each one
             self._discard(producer)  # it has a gap in its sequence numbers
+            self._failed = topic, time.monotonic()
             raise _failure(error, topic, patience) from None
         if receipts and offset < 0:
             raise OutageError(f"Kafka did not say where it put a record for {topic}")
+        if self._failed[0] and self._failed[0] in receipts.values():
+            self._failed = "", 0
         return offset
 
     async def close(self) -> None:
