@@ -46,14 +46,16 @@ class Xbar(Shewhart):
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:
         n = _subgroup_size(task)
-        usual: spreads.Spread = "R" if n <= 10 else "S"
+        usual = usual_spread(n)
         spread = task.get("spread", usual if task.history and n > 1 else "none")
         found = estimate(
-            task, partial(_within_sd, usual if spread == "none" else spread), lists=True
+            task, partial(within_sd, usual if spread == "none" else spread), lists=True
         )
         error = replace(found.error, mean_se=found.error.mean_se * math.sqrt(n))
         k, performance = choose_k(task, error, partial(_companion_chance, spread, n))
-        chart = cls(**found.parameters, k=k, n=n, spread=spread, **task.pick("side", "rules"))
+        chart = cls(
+            **found.parameters, k=k, n=n, spread=spread, **task.pick("side", "rules", "overlapping")
+        )
         lcl, ucl = chart._limits_at(k * chart.sd / math.sqrt(n))
         performance |= {"lcl": lcl, "ucl": ucl, **chart._spread_limits(n)}
         return Fit(chart, found.estimator, performance)
@@ -69,7 +71,8 @@ class Xbar(Shewhart):
         return words
 
     def panels(self) -> list[Panel]:
-        return super().panels() + ([] if self.spread == "none" else [spreads.panel(self.spread)])
+        centre = self._spread_limits(self.n).get("spread_centre")
+        return super().panels() + [spreads.panel(self.spread, centre)] * (self.spread != "none")
 
     def check(self, run: Run) -> None:
         if self.n > 1 and float in map(type, run.data):
@@ -104,7 +107,7 @@ class Xbar(Shewhart):
     def _spread_signal(self, state: State, spread: Detail) -> Signal | None:
         if not spread or spread["spread_lcl"] <= spread["spread"] <= spread["spread_ucl"]:
             return None
-        state[:] = self.start()
+        self._restart(state)
         width, wide = spread["spread"], spread["spread"] > spread["spread_ucl"]
         limit = spread["spread_ucl" if wide else "spread_lcl"]
         explain = partial(spreads.explain, self.spread, width, limit)
@@ -130,6 +133,10 @@ class Xbar(Shewhart):
         return {"spread_lcl": sd * low, "spread_centre": sd * centre, "spread_ucl": sd * high}
 
 
+def usual_spread(n: int) -> spreads.Spread:
+    return "R" if n <= 10 else "S"
+
+
 def _subgroup_size(task: DesignTask) -> int:
     if task.history is None:
         if not task.has("n"):
@@ -149,7 +156,7 @@ def _companion_chance(
     return spreads.chance_outside(spread, n, low * ratio, high * ratio)
 
 
-def _within_sd(spread: spreads.Spread, data: Array) -> tuple[float, EstimationError, str]:
+def within_sd(spread: spreads.Spread, data: Array) -> tuple[float, EstimationError, str]:
     """Each subgroup's unbiased estimate, weighted by its precision."""
     groups = [row[~np.isnan(row)].tolist() for row in data]
     weighted = precision = 0.0
