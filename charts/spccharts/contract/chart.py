@@ -81,8 +81,16 @@ class Chart(Parameters):
 
     def panels(self) -> list[Panel]:
         """Its plot, from the top. The first panel shows the readings."""
-        readings = Panel("Readings" if self.measure == "value" else "Counts", (Line("reading"),))
+        readings = Panel(
+            "Readings" if self.measure == "value" else "Counts",
+            (Line("reading"),),
+            self.usual_reading(),
+        )
         return [readings] * (not self.plots_readings) + [self.statistic_panel()]
+
+    def usual_reading(self) -> float | None:
+        """For the centre line of the readings, if one number is what it expects."""
+        return None
 
     def variables(self) -> list[str]:
         """Their names, if each sample is a list of different sensors."""

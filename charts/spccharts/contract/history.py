@@ -78,6 +78,17 @@ class History:
         count = 1 if sizes[0] == sizes[-1] else min(9, len(sizes))
         return tuple(sizes[((np.arange(count) + 0.5) * len(sizes) / count).astype(int)].tolist())
 
+    def samples(self) -> list[Sample]:
+        """As they were given."""
+        number, found = float if self.measure == "value" else int, []
+        for data, size, time in zip(
+            self.data.tolist(), self.sizes.tolist(), self.times.tolist(), strict=True
+        ):
+            kept = [number(x) for x in (data if isinstance(data, list) else [data]) if x == x]
+            data = None if not kept else kept if isinstance(data, list) else kept[0]
+            found.append(Sample(self.measure, data, size, time if time == time else None))
+        return found
+
     def checksum(self) -> str:
         numbers = np.concatenate([self.data.ravel(), self.sizes])
         return f"sha256:{hashlib.sha256(numbers.astype('<f8').tobytes()).hexdigest()}"

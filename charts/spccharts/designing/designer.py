@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from typing import Annotated, Any, get_args
 
+import numpy as np
 from pydantic import Field, ValidationError
 
 from spccharts.contract.chart import Chart, Fit, Parameters
@@ -13,10 +15,12 @@ from spccharts.contract.samples import UNCOUNTABLE, Measure
 from spccharts.contract.task import DesignTask
 from spccharts.design_file import Design
 from spccharts.designing import cycle_choice, health, model_fitting
+from spccharts.designing.capability import capability
+from spccharts.designing.classic import classic_choice, own_signals
 from spccharts.designing.outlook import outlook
 from spccharts.designing.phase1.choice import Choice, choose, objections
 from spccharts.designing.phase1.exclusions import without
-from spccharts.designing.phase1.findings import against_specification, findings
+from spccharts.designing.phase1.findings import against_specification, findings, rows_in_words
 from spccharts.designing.phase1.study import Study
 from spccharts.designing.settings import fields_of, validated
 from spccharts.errors import DesignError, explain
@@ -35,6 +39,7 @@ class _Common(Parameters):
     """Settings that every chart has."""
 
     unit: Annotated[str, Field(max_length=40)] | None = None  # of the measurements, for messages
+    classic: bool = False
     hold_rate: bool = False
     quiet: Natural | None = None
     state: str | None = None
@@ -69,6 +74,10 @@ def design_from(
     phase1: dict[str, Any] = {"source": None, "rows": None, "columns": {}, **(provenance or {})}
     phase1 |= {"checksum": history and history.checksum(), "exclusions": []}
     interval, study = interval or (history.interval if history else None), None
+    is_classic = _is_classic({**(inherited or {}), **(settings or {})})
+    if is_classic:
+        settings = {"cycle": "none", **(settings or {}), "classic": True}
+        inherited = {name: each for name, each in (inherited or {}).items() if name != "hold_rate"}
     most_gaps, cycle_note = health.most_gaps(history), None
     if history is not None:
         history, phase1["exclusions"] = without(history, exclude, outliers=exclude_outliers)
@@ -78,7 +87,9 @@ def design_from(
         )
         phase1 |= {"used": study.n, "gaps": len(history) - study.n - len(phase1["exclusions"])}
         phase1["findings"] = findings(study, of_waits=chart in ("t", "g"))
-    choice = choose(study, settings or {}) if chart == "auto" else Choice(chart, "")
+    choice = _choice(
+        study, chart, {**(inherited or {}), **(settings or {})} if is_classic else settings or {}
+    )
     family = chart_class(choice.kind)
     models = setting_models(family, history.measure if history else family.measures[0])
     taken = {name: each for name, each in (inherited or {}).items() if name in fields_of(*models)}
@@ -105,6 +116,8 @@ def design_from(
         task.settings["quiet"] = calm
     if study:
         phase1["findings"] += against_specification(study, task.get("lsl"), task.get("usl"))
+        phase1 |= _capability(task, fit.chart)
+    phase1 |= _of_a_classic(task, fit.chart) if is_classic else {}
     made = Design(
         id="",
         stream=stream,
@@ -117,7 +130,7 @@ def design_from(
         alarming=health.alarming_section(
             task, fit.performance.get("arl0_target") or attained, most_gaps
         ),
-        **task.pick(*_Common.model_fields.keys() - {"hold_rate", "unit"}),
+        **task.pick(*_Common.model_fields.keys() - {"classic", "hold_rate", "unit"}),
         performance=plain({"arl0": attained, **fit.performance}),
         phase1=phase1
         | {"interval": plain(interval), "estimator": fit.estimator, "why": choice.why or None},
@@ -135,6 +148,39 @@ def plain(figures: Any) -> Any:
     if isinstance(figures, Iterable) and not isinstance(figures, str):
         return [plain(figure) for figure in figures]
     return figures
+
+
+def _is_classic(settings: Mapping[str, Any]) -> bool:
+    return bool(
+        validated({"classic": settings.get("classic", False)}, "design", _Common)["classic"]
+    )
+
+
+def _choice(study: Study | None, chart: str, settings: Mapping[str, Any]) -> Choice:
+    if settings.get("classic") is True:
+        return classic_choice(study, chart, settings)
+    return choose(study, settings) if chart == "auto" else Choice(chart, "")
+
+
+def _of_a_classic(task: DesignTask, chart: Chart) -> dict[str, Any]:
+    """Nothing widens its limits, so what it says of its own history is the plainest measure."""
+    if task.history and (rows := own_signals(chart, task.history)):
+        task.notes.insert(
+            0,
+            f"In its own history it signals at {rows_in_words(np.array(rows))}: one sample in "
+            f"{task.history.present.sum() / len(rows):,.0f}. If those have no special cause, expect "
+            "that rate; if they have, leave them out with --exclude.",
+        )
+    return {"classic": True}
+
+
+def _capability(task: DesignTask, chart: Chart) -> dict[str, Any]:
+    """For measurements of one thing that have specification limits, and that vary."""
+    if task.history and task.pick("lsl", "usl") and not chart.variables():
+        with suppress(DesignError):
+            found = capability(task.history, task.get("lsl"), task.get("usl"))
+            return {"capability": plain(found.to_dict())}
+    return {}
 
 
 def _refuse_uncountable(history: History) -> None:

@@ -48,8 +48,10 @@ def fit_modelled(task: DesignTask, study: Study, family: type[Chart]) -> tuple[F
         raise DesignError(
             "a model takes its mean and sd from the history; drop those settings, or ar"
         )
-    if (study.shape == "lists") != ("spread" in family.model_fields):
+    if (study.shape == "lists") != ("n" in family.model_fields):
         raise DesignError("subgroups go with --chart xbar, and single values with the other charts")
+    if task.get("spread") == "MR":
+        raise DesignError("the moving range goes with no model; drop spread, or see --classic")
     refuse_constant(study.levels[study.history.present])
     options, series = Options(**task.pick(*Options.model_fields)), study.series
     ar = study.autoregression if options.ar == "auto" else Autoregression.fitted(series, options.ar)

@@ -28,7 +28,11 @@ def outlook(
             f"This design is too wide to be of much use: it may miss anything less than {change}. "
             "Leave out wild values, give more history, or accept more false alarms."
         )
-    if study and (reason := reason_to_hold_rate(study)) and not task.get("hold_rate"):
+    if (
+        study
+        and (reason := reason_to_hold_rate(study))
+        and not (task.get("hold_rate") or task.get("classic"))
+    ):
         task.note(f"{reason}. Expect more false alarms than stated, or add --set hold_rate=true.")
     catches = (
         {"change": change, "points": float(f"{points:.3g}")} if math.isfinite(points) else None

@@ -1,35 +1,50 @@
-"""A design as a few lines for the terminal."""
+"""A design as a few lines of text: first what its user must know, and last how it works."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
-from spccharts import Design
-from spccharts.designing.wording import catch_in_words, promise_in_words
+from spccharts.design_file import Design
+from spccharts.designing.wording import capability_in_words, catch_in_words, promise_in_words
 from spccharts.errors import printable
 
 _WIDTH = 100
 
 
-def summary(design: Design, *, figures: bool = True) -> str:
-    phase1, paragraphs = design.phase1, []
-    if figures and "findings" in phase1:
-        findings = phase1["findings"] or ["Nothing speaks against a stable, independent process."]
-        paragraphs += [f"History: {phase1['used']:,} samples, {phase1['gaps']:,} gaps."]
-        paragraphs += [f"- {finding}" for finding in findings]
-        if left_out := [str(each["row"]) for each in phase1["exclusions"]]:
-            paragraphs.append(f"- Rows left out: {', '.join(left_out)}.")
-    if phase1.get("why"):
-        paragraphs.append(f"Chosen because {phase1['why']}.")
-    paragraphs += [design.build().describe(), promise_in_words(design)]
-    paragraphs += filter(None, [catch_in_words(design)])
+def summary(design: Design, *, figures: bool = True, next_steps: Sequence[str] = ()) -> str:
+    """`next_steps` are lines that are not wrapped, since they may hold commands."""
+    said = [*(_history(design.phase1) if figures else ()), catch_in_words(design)]
+    said += [promise_in_words(design), capability_in_words(design)]
+    said += [f"Note: {note}" for note in design.notes]
+    why = design.phase1.get("why")
+    details = [why and f"Chosen because {why}.", design.build().describe()]
     if figures:
-        paragraphs.append(f"Parameters: {_pairs(design.parameters)}")
-        paragraphs.append(f"Performance: {_pairs(design.performance)}")
-    paragraphs += [f"Note: {note}" for note in design.notes]
-    lines = [f"{design.label}: {design.chart} chart, design {design.id}"]
-    for paragraph in paragraphs:
-        lines += textwrap.wrap(paragraph, _WIDTH, initial_indent="  ", subsequent_indent="    ")
+        details += [f"Parameters: {_pairs(design.parameters)}"]
+        details += [f"Performance: {_pairs(design.performance)}"]
+    lines = [f"{design.label}: {design.chart} chart, design {design.id}", *_wrapped(said)]
+    lines += [f"  {step}" for step in next_steps] + [""] * figures + _wrapped(details)
     return "\n".join(map(printable, lines))
+
+
+def _history(phase1: dict[str, Any]) -> list[str]:
+    if "findings" not in phase1:
+        return []
+    findings = phase1["findings"] or ["Nothing speaks against a stable, independent process."]
+    if left_out := [str(each["row"]) for each in phase1["exclusions"]]:
+        findings = [*findings, f"Rows left out: {', '.join(left_out)}."]
+    return [
+        f"History: {phase1['used']:,} samples, {phase1['gaps']:,} gaps.",
+        *(f"- {f}" for f in findings),
+    ]
+
+
+def _wrapped(paragraphs: list[Any]) -> list[str]:
+    indents: dict[str, Any] = {
+        "initial_indent": "  ",
+        "subsequent_indent": "    ",
+        "break_on_hyphens": False,
+    }
+    return [line for each in paragraphs if each for line in textwrap.wrap(each, _WIDTH, **indents)]
 
 
 def _pairs(figures: dict[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """A design's promises in plain words."""
 
 from functools import partial
+from typing import Any
 
 from spccharts.contract.fields import format_duration
 from spccharts.design_file import Design
@@ -28,7 +29,10 @@ def promise_in_words(design: Design) -> str:
         target = every(figures["arl0_target"])
         return f"False alarms: at most {target} with {figures['guarantee']:.0%} confidence."
     if not figures.get("guarantee"):
-        return f"False alarms: {expected} on average{', if the estimates are exact' * _estimated(design)}."
+        words = f"False alarms: {expected} on average{', if the estimates are exact' * _estimated(design)}."
+        if unlucky := figures.get("arl0_unlucky"):
+            words += f" There is a 10% chance that their error makes it {every(float(unlucky))} or worse."
+        return words
     target = every(figures[f"{name}_target"] * (1 - figures.get("tolerance", 0)))
     return (
         f"False alarms: at most {target} with {figures['guarantee']:.0%} confidence; "
@@ -45,6 +49,41 @@ def catch_in_words(design: Design) -> str | None:
     if interval and noun == "sample":
         soon = f"{format_duration(round(points) * interval)} ({soon})"
     return f"It will catch {catches['change']} in about {soon}."
+
+
+def capability_in_words(design: Design) -> str | None:
+    """That of its history, or else what its own mean and sd give."""
+    if found := design.phase1.get("capability"):
+        return indices_in_words(found)
+    known = design.model or design.parameters
+    if (
+        not (design.limits and isinstance(known.get("sd"), float))
+        or known.get("takes", "value") != "value"
+    ):
+        return None
+    from spccharts.designing.capability import indices
+
+    mean, reach = known["mean"], 3 * known["sd"]
+    both = indices(
+        design.limits.get("lsl"), design.limits.get("usl"), mean - reach, mean, mean + reach
+    )
+    named = ", ".join(
+        f"{name} {x:.2f}" for name, x in zip(("Cp", "Cpk"), both, strict=True) if x is not None
+    )
+    return f"Capability, by the design's mean and sd: {named}."
+
+
+def indices_in_words(found: dict[str, Any]) -> str:
+    named = [
+        f"{name.capitalize()} {found[name]:.2f}"
+        + (" ({:.2f} to {:.2f})".format(*found["intervals"][name]) if name.endswith("k") else "")
+        for name in ("cp", "cpk", "pp", "ppk")
+        if found[name] is not None
+    ]
+    words = f"Capability: {', '.join(named)}."
+    if percentile := found["percentile"]:
+        words += f" The values are not normal; by percentiles, Ppk is {percentile['ppk']:.2f}."
+    return words + " The process was not stable, so these predict little." * (not found["stable"])
 
 
 def _estimated(design: Design) -> bool:

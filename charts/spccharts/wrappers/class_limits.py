@@ -163,7 +163,7 @@ class Classed(Wrapper):
             for item, each in enumerate(self.section.thresholds)
         )
         title = "Particles per m³" + " over the last m³" * (self.section.basis == "rolling")
-        return [Panel(title, lines, logarithmic=True), *self.inner.panels()[1:]]
+        return [Panel(title, lines, logarithmic=True, scale="per m³"), *self.inner.panels()[1:]]
 
     def check(self, run: Run) -> None:
         self.inner.check(run)

@@ -13,6 +13,7 @@ from spccharts.contract.results import Results
 from spccharts.contract.samples import Measure, Run, Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError, explain
+from spccharts.families.particles.sizes import bins_panel
 from spccharts.wrappers import class_limits
 from spccharts.wrappers.specification import Limited, Limits
 
@@ -38,6 +39,8 @@ class Learning(Chart):
         return "The readings are kept for a design."
 
     def panels(self) -> list[Panel]:
+        if self.edges:
+            return [bins_panel(self.edges, len(self.edges))]
         return [Panel("Readings" if self.takes == "value" else "Counts", (Line("reading"),))]
 
     def check(self, run: Run) -> None:

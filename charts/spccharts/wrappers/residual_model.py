@@ -95,9 +95,7 @@ class Modelled(Wrapper):
     def panels(self) -> list[Panel]:
         model, statistic = self.model, self.inner.statistic_panel()
         if self.inner.plots_readings:
-            statistic = replace(
-                statistic, title="Difference from what was expected, as a normal score"
-            )
+            statistic = replace(statistic, title="Surprise, in standard deviations")
         lines = Line("value", "reading"), Line("expected", "expected", role="expected")
         panels = [Panel("Readings", lines), statistic]
         if level := model.level:
@@ -109,9 +107,11 @@ class Modelled(Wrapper):
                 lower=low,
                 upper=high,
                 moved=("level_lcl", "level_ucl"),
-                limit_label="its limit",
+                limit_label="level limit",
             )
-            panels[0] = Panel("Readings, and their level, which signals too", (*lines, line))
+            panels[0] = Panel("Readings, and their moving level", (*lines, line))
+        if model.takes == "bins" or model.size:
+            panels[0] = replace(panels[0], scale="scaled")
         if model.takes == "bins":
             panels.append(bins_panel(None, model.width or 1))
         return panels + [spreads.panel("S")] * bool(model.spread)

@@ -47,10 +47,7 @@ class Limited(Wrapper):
 
     def panels(self) -> list[Panel]:
         readings, *others = self.inner.panels()
-        if self.measure != "value":  # the limits are for count over size, which it may not show
-            return [readings, *others]
-        limits = tuple(limit for limit in (self.limits.lsl, self.limits.usl) if limit is not None)
-        return [replace(readings, specification=limits), *others]
+        return [replace(readings, specification=(self.limits.lsl, self.limits.usl)), *others]
 
     def start(self) -> State:
         return self.inner.start()

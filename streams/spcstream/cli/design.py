@@ -8,7 +8,14 @@ import typer
 from spccharts import InputError
 from spccharts.contract.fields import parse_duration
 from spccharts.registry import KINDS
-from spcstream.cli.options import ByOption, ConfigOption, NoteOption, pairs, with_columns
+from spcstream.cli.options import (
+    ByOption,
+    ConfigOption,
+    NoteOption,
+    check_output,
+    pairs,
+    with_columns,
+)
 from spcstream.inputs.files.columns import Columns
 from spcstream.messages.times import Span
 
@@ -24,6 +31,10 @@ def design(
         str | None, typer.Argument(help="Good history. Not needed if --set gives everything.")
     ] = None,
     chart: Annotated[str, typer.Option(help=f"auto, {', '.join(KINDS)}.")] = "auto",
+    classic: Annotated[
+        bool,
+        typer.Option("--classic", help="The textbook's chart: limits at 3 sigma, and no model."),
+    ] = False,
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May be repeated."),
@@ -84,11 +95,17 @@ def design(
 
     if arl0 is not None and false_alarm_every is not None:
         raise InputError("--arl0 and --false-alarm-every both give the false-alarm rate; use one")
+    if classic and (arl0 or false_alarm_every or shared_budget):
+        raise InputError(
+            "--classic fixes the limits at 3 sigma, so the false-alarm rate cannot be chosen"
+        )
+    check_output(report, ".html")
+    check_output(output, ".json")
     if bool(file) + bool(url) + kafka > 1:
         raise InputError("the history comes from one place: a file, --url or --kafka")
     request: dict[str, Any] = {
         "chart": chart,
-        "settings": pairs("--set", settings or []),
+        "settings": pairs("--set", settings or []) | ({"classic": True} if classic else {}),
         "arl0": arl0,
         "every": parse_duration(false_alarm_every) if false_alarm_every else None,
         "interval": parse_duration(interval) if interval else None,

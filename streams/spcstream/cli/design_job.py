@@ -1,5 +1,6 @@
 """What `spcstream design` does with its histories, wherever they came from."""
 
+import shlex
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +15,7 @@ from spccharts.errors import printable
 from spcstream.cli.histories import StreamHistory
 from spcstream.cli.progress import progress_line
 from spcstream.design_files import replaced_by, save_design
-from spcstream.designs.making import rows_named
+from spcstream.designs.making import row_ranges, rows_named
 
 if TYPE_CHECKING:
     from spcstream.reports.study_report import Outcome
@@ -43,6 +44,8 @@ class Job:
                 f"{source} holds {len(histories)} streams; give -o a folder, or pick one with --stream"
             )
         request = self._shared_by(len({each.stream for each in histories}))
+        for each in histories[:1]:
+            each.check_exclusions(row_ranges(self.exclude))
         rows = rows_named(self.exclude, (row for each in histories for row in each.rows))
         outcomes = [
             self._attempt(each, f"{n} of {len(histories)}", request | {"exclude": rows})
@@ -62,12 +65,17 @@ class Job:
         raise typer.Exit(2 if failures else 0)
 
     def deliver(self, made: Design, place: str = "") -> None:
-        saved = "Not saved: add -o FILE.json"
+        saved, steps = "Not saved: add -o FILE.json", []
         if self.output:
             earlier = replaced_by(made, self.output)
             saved = f"Saved as {save_design(made, self.output)}"
             saved += f", in place of {earlier}" if earlier else ""
-        print(summary(made), printable(f"  {saved}{place}"), sep="\n", flush=True)
+            steps = [f"Next: spcstream monitor NEW-FILE --design {shlex.quote(str(self.output))}"]
+        print(
+            summary(made, next_steps=[saved + place, *steps]),
+            end="\n\n" if place else "\n",
+            flush=True,
+        )
 
     def _shared_by(self, streams: int) -> dict[str, Any]:
         arl0, every, sharers = (

@@ -51,6 +51,15 @@ class StreamHistory:
         own = next((each for each in chosen if len(chosen) == 1 or self.stream.endswith(each)), "")
         return [name.strip() for name in own.split(",")]
 
+    def check_exclusions(self, asked: list[range]) -> None:
+        """A subgroup goes by its first row, which someone who counts subgroups would not guess."""
+        lone = [rows.start for rows in asked if len(rows) == 1 and rows.start not in self.rows]
+        if lone and self.columns.get("subgroup") and self.rows and 0 < lone[0] <= len(self.rows):
+            raise InputError(
+                f"a subgroup goes by its first row, and none starts at row {lone[0]}; to leave out "
+                f"subgroup {lone[0]}, give --exclude {self.rows[lone[0] - 1]}"
+            )
+
     def design(self, **request: Any) -> Design:
         history, settings = self.history, request.pop("settings", {})
         rows = f"{min(self.rows)}:{max(self.rows)}"

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from spcstream.cli.options import with_columns
+from spcstream.cli.options import check_output, with_columns
 from spcstream.cli.output import event_line, note, refusal_line
 from spcstream.design_files import load_designs
 from spcstream.engine.drops import in_words
@@ -36,6 +36,7 @@ def monitor(
     from spcstream.cli.history_options import reader_for
     from spcstream.cli.replay import Tally, replay
 
+    check_output(report, ".html")
     designs, tally = load_designs(*design), Tally()
     wanted = (Point,) * points + (Request,) * requests or (AlarmEvent,)
     reasons: Counter[str] = Counter()
@@ -44,12 +45,12 @@ def monitor(
     if report:
         from spcstream.reports.replay_report import ReplayReport
 
-        page = ReplayReport(designs)
+        page = ReplayReport(designs, columns.timezone or "UTC")
     for row, event in replay(
         reader, designs, tally, points=points or bool(page), requests=requests
     ):
         if page:
-            page.add(event)
+            page.add(event, row)
         if isinstance(event, wanted):
             print(
                 event.to_json().decode() if as_json else event_line(event, row), flush=file == "-"

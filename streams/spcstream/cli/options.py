@@ -13,6 +13,11 @@ import typer
 from spccharts import InputError
 from spcstream.inputs.files.columns import Columns
 
+_FORMAT = re.compile(
+    r"\.(csv|docx?|gif|html?|jpe?g|jsonl?|md|od[st]|parquet|pdf|png|pptx|rtf|svg|tex|tiff?|toml|tsv|txt|webp"
+    r"|xlsx?|xml|ya?ml|zip)"
+)
+
 ConfigOption = Annotated[
     Path | None,
     typer.Option("--config", envvar="SPCSTREAM_CONFIG", metavar="FILE", help="Settings, in TOML."),
@@ -57,6 +62,16 @@ def with_columns(command: Callable[..., None]) -> Callable[..., None]:
     wrapper.__signature__ = inspect.Signature(own + options)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in own + options}
     return wrapper
+
+
+def check_output(path: Path | None, written: str) -> None:
+    """Before the work is done. A name such as `designs.v2` asks for no format."""
+    asked = path.suffix.lower() if path and not path.is_dir() else ""
+    if _FORMAT.fullmatch(asked) and asked not in (written, written.removesuffix("l")):
+        cure = "; a browser prints that to PDF" * (asked == ".pdf" and written == ".html")
+        raise InputError(
+            f"{path} asks for {asked[1:].upper()}, but this is written as {written}{cure}"
+        )
 
 
 def pairs(option: str, given: list[str]) -> dict[str, str]:

@@ -166,6 +166,7 @@ def _settings_of(design: Design) -> dict[str, Any]:
     if was_automatic and found.get("side") == "both":
         del found["side"]
     found |= design.limits or {}
+    found |= {"classic": True} if design.phase1.get("classic") else {}
     found |= design.model_dump(include={"quiet", "no_data_after", "late_after"})
     if rules:
         found |= {"hold_rate": bool(rules.held_arl0), "no_data": rules.no_data}

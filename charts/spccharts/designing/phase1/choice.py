@@ -144,6 +144,13 @@ def _for_counts(study: Study, settings: Mapping[str, Any]) -> Choice:
 
 def objections(study: Study, kind: str, settings: Mapping[str, Any]) -> Iterator[str]:
     """Why this chart, with these settings, may not keep its false-alarm rate on such data."""
+    if settings.get("classic"):
+        doubts = objections(study, kind, {**settings, "classic": False})
+        yield from (
+            f"{doubt.rpartition(';')[0]}; without --classic, a design allows for that."
+            for doubt in doubts
+        )
+        return
     measured = study.history.measure == "value" and kind not in ("hotelling", "t", "pass-fail")
     modelled = settings.get("ar") or settings.get("distribution") == "empirical"
     if cure := _cure_for_dependence(study, kind, settings):

@@ -167,10 +167,7 @@ def against_specification(study: Study, lsl: float | None, usl: float | None) ->
     if study.history.measure == "value" and (
         outside := int(((values < low) | (values > high)).sum())
     ):
-        within = (study.individuals_limits[2] - study.individuals_limits[1]) / 3
-        sd = (study.subgroups.within_sd if study.shape == "lists" else within) or np.inf
-        cpk = min(values.mean() - low, high - values.mean()) / (3 * sd)
-        yield f"{outside:,} of the {len(values):,} values are out of specification, and Cpk is {cpk:.2f}."
+        yield f"{outside:,} of the {len(values):,} values are out of specification."
 
 
 def reason_to_hold_rate(study: Study) -> str | None:

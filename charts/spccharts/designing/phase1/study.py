@@ -13,7 +13,8 @@ from spccharts.designing.phase1 import shape
 from spccharts.designing.phase1.changes import Change, find_change
 from spccharts.designing.phase1.cycles import FoundCycle, find_cycle
 from spccharts.designing.phase1.subgroups import Subgroups
-from spccharts.families.measurements.individuals import D2, moving_ranges
+from spccharts.families.measurements.individuals import moving_ranges
+from spccharts.families.measurements.moving_range import D2
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.autoregression import Autoregression, short_run_inflation
 from spccharts.wrappers.cycle import Period

@@ -7,37 +7,63 @@
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import BeforeValidator
 
 from spccharts.contract.chart import Figures, Fit, State
-from spccharts.contract.results import Results
+from spccharts.contract.panels import Panel
+from spccharts.contract.results import Detail, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
+from spccharts.families.measurements import moving_range
+from spccharts.families.measurements import spread as spreads
+from spccharts.families.measurements.moving_range import D2
 from spccharts.families.measurements.normal import estimate
 from spccharts.families.measurements.rule_run_length import shewhart_arl
 from spccharts.families.measurements.shewhart import Shewhart, choose_k
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.estimation_error import EstimationError
 
-D2 = 1.128  # the mean range of two normal values, to the digits that other tools use
+_EXACT_UP_TO = 6.0  # beyond, rounding would swamp the chance of a signal
 
 
 class Individuals(Shewhart):
     title = "Value"
     noun = "the value"
 
+    spread: Annotated[
+        Literal["MR", "none"] | None, BeforeValidator(lambda name: "MR" if name == "mr" else name)
+    ] = None
+
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:
-        found = estimate(task, moving_range_sd)
-        k, promise = choose_k(task, found.error)
-        chart = cls(**found.parameters, k=k, **task.pick("side", "rules"))
-        return Fit(chart, found.estimator, promise)
+        found, side = estimate(task, moving_range_sd), task.get("side", "both")
+        other = (
+            partial(moving_range.extra_chance, side=side) if task.get("spread") == "MR" else None
+        )
+        k, promise = choose_k(task, found.error, other) if other else choose_k(task, found.error)
+        chart = cls(**found.parameters, k=k, **task.pick("side", "rules", "overlapping", "spread"))
+        if task.get("classic"):
+            promise |= dict(zip(("lcl", "ucl"), chart._limits_at(k * chart.sd), strict=True))
+        return Fit(
+            chart, found.estimator, promise | ({"spread_ucl": chart._widest} if other else {})
+        )
 
     def describe(self) -> str:
-        return f"Each value, against a usual {self.mean:.7g}. It {self._limits_in_words(self.sd)}."
+        words = f"Each value, against a usual {self.mean:.7g}. It {self._limits_in_words(self.sd)}."
+        ranges = f" The moving range must lie below {self._widest:.5g}."
+        return words + ranges * (self.spread == "MR")
+
+    def panels(self) -> list[Panel]:
+        return super().panels() + [spreads.panel("MR", D2 * self.sd)] * (self.spread == "MR")
+
+    def start(self) -> State:
+        return super().start() + [None] * (self.spread == "MR")  # the last value
 
     def judge(self, state: State, run: Run) -> Results:
         reach, lcl, ucl, low, high = self._bounds
@@ -45,7 +71,26 @@ class Individuals(Shewhart):
         for point, value in enumerate(run.data):
             if not low <= value <= high and (signal := self._signal(state, value, reach)):
                 signals[point] = [signal]
-        return Results(run.data, lcl, ucl, signals)
+        results = Results(run.data, lcl, ucl, signals)
+        if self.spread == "MR":
+            self._judge_ranges(results, [state[-1], *run.data])
+            state[-1] = run.data[-1]
+        return results
+
+    def _judge_ranges(self, results: Results, values: list[float | None]) -> None:
+        widest, details = self._widest, list[Detail]()
+        for point, (before, value) in enumerate(pairwise(values)):
+            details.append({})
+            if before is not None and value is not None:
+                details[-1] = {"spread": (width := abs(value - before)), "spread_ucl": widest}
+                if width > widest:
+                    explain = partial(spreads.explain, "MR", width, widest)
+                    results.add_signal(point, Signal("up", width, widest, explain, check="spread"))
+        results.details += (details.__getitem__,)
+
+    @cached_property
+    def _widest(self) -> float:
+        return moving_range.upper_limit(self.k) * self.sd
 
     @cached_property
     def _bounds(self) -> tuple[float, float | None, float | None, float, float]:
@@ -55,7 +100,10 @@ class Individuals(Shewhart):
         return reach, *self._limits_at(reach), *span
 
     def run_length(self, shift: float) -> Figures:
-        return {"arl": shewhart_arl(self.k, self.side, shift, self._rules, 0, quick=False)}
+        if self.spread == "MR" and not self.rules and self.k < _EXACT_UP_TO:
+            return {"arl": moving_range.joint_arl(self.k, self.side, shift)}
+        other = moving_range.extra_chance(self.k, 1, self.side) if self.spread == "MR" else 0
+        return {"arl": shewhart_arl(self.k, self.side, shift, self._rules, other, quick=False)}
 
 
 def moving_ranges(values: Array) -> Array:

@@ -38,6 +38,9 @@ class NormalChart(Chart):
             if type(data) is list:
                 raise SampleError("this chart takes one value at a time, not a subgroup", "value")
 
+    def usual_reading(self) -> float | None:
+        return self.mean
+
     def normal_score(self, run: Run, results: Results, index: int) -> float | None:
         return (float(run.data[index]) - self.mean) / self.sd
 

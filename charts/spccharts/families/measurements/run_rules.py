@@ -4,14 +4,19 @@ A zone counts thirds of the way from the centre to a limit: 1, 2, 3 above, -1, -
 A move is 1 for a rise, -1 for a fall and 0 for neither.
 """
 
+import math
 import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from functools import partial
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator
 
 from spccharts.contract.fields import Side, listed
+from spccharts.contract.results import Explanation, Signal
+
+RULES_STAY_LOUD = "wider limits do not quieten run rules, so drop either rules or hold_rate"
 
 
 @dataclass(frozen=True)
@@ -133,6 +138,27 @@ def rule_named(name: str) -> Rule:
             "nelson8, and run2 to run30"
         )
     return _RULES[name]
+
+
+def first_broken(
+    rules: tuple[Rule, ...], state: list[Any], point: float, centre: float, reach: float, side: Side
+) -> Signal | None:
+    """Move all the rules on. `state` has the last point and then each rule's memory."""
+    thirds = 3 * (point - centre) / reach
+    zone = int(math.copysign(min(3, math.ceil(abs(thirds))), thirds))
+    move = 0 if state[0] is None else (point > state[0]) - (point < state[0])
+    state[0], found = point, None
+    for place, rule in enumerate(rules, 1):
+        state[place], sign = rule.advance(state[place], move if rule.reads_moves else zone, side)
+        if sign and not found:
+            found = Signal(
+                "up" if sign > 0 else "down", point, centre, partial(_explain, rule, sign)
+            )
+    return found
+
+
+def _explain(rule: Rule, sign: int) -> Explanation:
+    return Explanation(f"{rule.words(sign)} (rule {rule.name}).", {"rule": rule.name})
 
 
 def _expanded(names: tuple[str, ...]) -> tuple[str, ...]:

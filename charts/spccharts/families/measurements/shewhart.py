@@ -8,13 +8,20 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field
 
 from spccharts.contract.chart import State
+from spccharts.contract.fields import Side
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.measurements.normal import NormalChart, calibrate
 from spccharts.families.measurements.rule_run_length import shewhart_arl
-from spccharts.families.measurements.run_rules import Rule, RuleNames, rule_named
+from spccharts.families.measurements.run_rules import (
+    RULES_STAY_LOUD,
+    Rule,
+    RuleNames,
+    first_broken,
+    rule_named,
+)
 from spccharts.numerics.estimation_error import EstimationError
 
 _MAX_K = 1000.0
@@ -26,6 +33,7 @@ class Shewhart(NormalChart):
 
     k: Annotated[float, Field(gt=0, le=_MAX_K)]
     rules: RuleNames = ()
+    overlapping: bool | None = None  # the rules go on through a signal, as in other tools
 
     @cached_property
     def _rules(self) -> tuple[Rule, ...]:
@@ -43,9 +51,7 @@ class Shewhart(NormalChart):
 
     def widened_by(self, factor: float) -> Self:
         if self.rules:
-            raise DesignError(
-                "wider limits do not quieten run rules, so drop either rules or hold_rate"
-            )
+            raise DesignError(RULES_STAY_LOUD)
         return self.changed(k=self.k * factor)
 
     def _limits_in_words(self, standard_error: float) -> str:
@@ -56,39 +62,27 @@ class Shewhart(NormalChart):
         )
 
     def _signal(self, state: State, point: float, reach: float) -> Signal | None:
-        """For a point whose limits lie `reach` from the mean. Run rules start afresh after one."""
+        """For a point whose limits lie `reach` from the mean."""
         lcl, ucl = self._limits_at(reach)
-        signal: Signal | None
+        signal = (
+            first_broken(self._rules, state, point, self.mean, reach, self.side)
+            if self.rules
+            else None
+        )
         if ucl is not None and point > ucl:
             signal = Signal("up", point, ucl, partial(self._explain, point, "above", ucl))
         elif lcl is not None and point < lcl:
             signal = Signal("down", point, lcl, partial(self._explain, point, "below", lcl))
-        else:
-            signal = self._broken_rule(state, point, reach) if self.rules else None
         if signal:
-            state[:] = self.start()
+            self._restart(state)
         return signal
+
+    def _restart(self, state: State) -> None:
+        if self.rules and not self.overlapping:
+            state[: 1 + len(self.rules)] = None, *(0 for _ in self.rules)
 
     def _explain(self, point: float, side: str, limit: float) -> Explanation:
         return Explanation(f"{self.noun} {point:.7g} is {side} the limit of {limit:.7g}.")
-
-    def _broken_rule(self, state: State, point: float, reach: float) -> Signal | None:
-        thirds = 3 * (point - self.mean) / reach
-        zone = int(math.copysign(min(3, math.ceil(abs(thirds))), thirds))
-        move = 0 if state[0] is None else (point > state[0]) - (point < state[0])
-        state[0] = point
-        for place, rule in enumerate(self._rules, 1):
-            state[place], sign = rule.advance(
-                state[place], move if rule.reads_moves else zone, self.side
-            )
-            if sign:
-                explain = partial(_explain_rule, rule, sign)
-                return Signal("up" if sign > 0 else "down", point, self.mean, explain)
-        return None
-
-
-def _explain_rule(rule: Rule, sign: int) -> Explanation:
-    return Explanation(f"{rule.words(sign)} (rule {rule.name}).", {"rule": rule.name})
 
 
 def choose_k(
@@ -97,14 +91,17 @@ def choose_k(
     other: Callable[[float, float], float] = lambda *_: 0.0,
 ) -> tuple[float, dict[str, Any]]:
     """k and its promise. `other(k, sd ratio)` is the false-alarm chance of a companion chart."""
-    if task.has("k"):
-        return task.get("k"), {}
     side, rules = task.get("side", "both"), tuple(map(rule_named, task.get("rules", ())))
 
     def arl(k: float, mean: float, ratio: float) -> float:
         task.progress(f"trying limits at {k:.3f} standard errors")
         return shewhart_arl(k * ratio, side, mean, rules, other(k, ratio), quick=True)
 
+    if task.has("k"):
+        is_told = task.get("classic") and error
+        return task.get("k"), {
+            "arl0_unlucky": _unlucky(partial(arl, task.get("k")), error, side)
+        } if is_told else {}
     if rules:
         # Zones widen with k, so more is not always safer: points then hug the centre line.
         widest = max((2 + step / 4 for step in range(17)), key=lambda k: arl(k, 0, 1))
@@ -119,3 +116,12 @@ def choose_k(
     else:
         k = calibrate(task, arl, error, side, 3, _MAX_K)
     return k, task.promise(estimated=bool(error))
+
+
+def _unlucky(arl: Callable[[float, float], float], error: EstimationError, side: Side) -> float:
+    """The ARL0 that one history in ten falls short of."""
+    low, high = 1.0, 10 * arl(0, 1)
+    for _ in range(9):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if error.chance_of(middle, arl, side) > 0.9 else (low, middle)
+    return float(f"{math.sqrt(low * high):.2g}")

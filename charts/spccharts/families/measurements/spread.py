@@ -13,7 +13,7 @@ from spccharts.numerics.arrays import Array
 from spccharts.numerics.quadrature import legendre, normal_density
 
 Spread = Literal["R", "S"]
-NAMES = {"R": "range", "S": "standard deviation"}
+NAMES = {"MR": "moving range", "R": "range", "S": "standard deviation"}
 
 
 @lru_cache(maxsize=1024)
@@ -54,16 +54,16 @@ def of_values(spread: Spread, values: list[float]) -> float:
     return math.sqrt(math.fsum([(value - mean) ** 2 for value in values]) / (len(values) - 1))
 
 
-def panel(spread: Spread) -> Panel:
-    return Panel(
-        f"Subgroup {NAMES[spread]}", (Line("spread", lower="spread_lcl", upper="spread_ucl"),)
-    )
+def panel(spread: str, centre: float | None = None) -> Panel:
+    title = "Moving range" if spread == "MR" else f"Subgroup {NAMES[spread]}"
+    return Panel(title, (Line("spread", lower="spread_lcl", upper="spread_ucl"),), centre)
 
 
 def explain(spread: str, width: float, limit: float) -> Explanation:
     side = "above" if width > limit else "below"
+    whose = "the" if spread == "MR" else "the subgroup's"
     return Explanation(
-        f"the subgroup's {NAMES[spread]} of {width:.5g} is {side} the limit of {limit:.5g}."
+        f"{whose} {NAMES[spread]} of {width:.5g} is {side} the limit of {limit:.5g}."
     )
 
 

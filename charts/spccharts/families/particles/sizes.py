@@ -34,7 +34,10 @@ def bin_names(edges: tuple[float, ...] | None, bins: int) -> list[str]:
 
 def bins_panel(edges: tuple[float, ...] | None, bins: int) -> Panel:
     return Panel(
-        "Particles in each size bin", list_lines("bins", bin_names(edges, bins)), logarithmic=True
+        "Particles in each size bin",
+        list_lines("bins", bin_names(edges, bins)),
+        logarithmic=True,
+        scale="bins",
     )
 
 

@@ -15,8 +15,15 @@ from spccharts.contract.fields import Positive, Positives, Side
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample, check_units
+from spccharts.contract.simulated import simulated_arl
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
+from spccharts.families.measurements.run_rules import (
+    RULES_STAY_LOUD,
+    RuleNames,
+    first_broken,
+    rule_named,
+)
 from spccharts.numerics import katz
 from spccharts.numerics.arrays import Array, Numbers
 from spccharts.numerics.calibration import smallest_limit
@@ -51,6 +58,7 @@ class RateChart(Chart):
     k: Positive
     side: Side = "both"
     size: Positives = (1.0,)  # the sample sizes that the stated run lengths are for
+    rules: RuleNames | None = None  # they go on through a signal, as in other tools
 
     @model_validator(mode="after")
     def _a_proportion(self) -> Self:
@@ -82,14 +90,16 @@ class RateChart(Chart):
 
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:
-        names = [name for name in cls.model_fields if name not in ("k", "side", "size")]
+        names = [name for name in cls.model_fields if name not in ("k", "side", "size", "rules")]
         given = task.pick(*cls.model_fields)
         subgroups = None if task.has(*names) else cls._subgroups(task, names)
         found = {"centre": subgroups.centre, **cls.extra_variation(subgroups)} if subgroups else {}
         draft = cls(**{"k": 3, "size": cls._sizes(task), **found, **given})
         estimator = cls.estimator if subgroups else "set by the user"
+        if draft.rules and not task.has("k"):
+            raise DesignError("run rules on counts need fixed limits: add --classic, or --set k=3")
         if task.has("k"):
-            return Fit(draft, estimator)
+            return Fit(draft, estimator, draft._classic_figures(task, subgroups))
         sizes = np.array(draft.size)
 
         def arl(k: float, centre: Numbers, variance: Numbers) -> Array:
@@ -110,6 +120,18 @@ class RateChart(Chart):
             draft.model_copy(update={"k": k}), estimator, task.promise(estimated=bool(subgroups))
         )
 
+    def _classic_figures(self, task: DesignTask, subgroups: Subgroups | None) -> dict[str, Any]:
+        figures: dict[str, Any] = {}
+        if task.get("classic") and len(self.size) == 1:
+            scale = self.size[0] if self.plots_counts else 1
+            figures |= dict(
+                zip(("lcl", "ucl"), (scale * x for x in self._bounds(self.size[0])), strict=True)
+            )
+        if task.get("classic") and subgroups and not self.rules:
+            arls = self._arl(*self._plausible(subgroups, task.has("centre")))
+            figures["arl0_unlucky"] = float(f"{np.quantile(arls, 0.1):.2g}")
+        return figures
+
     def describe(self) -> str:
         size = self.size[len(self.size) // 2]
         scale, (low, high) = size if self.plots_counts else 1, self._bounds(size)
@@ -118,11 +140,21 @@ class RateChart(Chart):
         limits = f"limits are {' and '.join(sides.values())}"
         if self.side != "both":
             limits = f"{self.side} limit is {sides[self.side]}"
+        limits += f", with the rules {', '.join(self.rules)}" if self.rules else ""
         return f"Each sample's {self._noun}, against a usual {self.centre * scale:.5g}. {sample} {limits}."
 
     def statistic_panel(self) -> Panel:
-        moves = self.plots_counts and self.uses_size  # with each sample's size
-        return Panel(self._noun.capitalize(), STATISTIC, centre=None if moves else self.centre)
+        if not self.plots_counts:
+            return Panel(self._noun.capitalize(), STATISTIC, self.centre, scale="per size")
+        size = self.size if self.uses_size else (1,)
+        return Panel("Count", STATISTIC, self.centre * size[0] if len(size) == 1 else None)
+
+    def start(self) -> State:
+        return [None, *(0 for _ in self.rules)] if self.rules else []  # last point, rule memories
+
+    def gap(self, state: State) -> Results:
+        state[:] = self.start()
+        return super().gap(state)
 
     def check(self, run: Run) -> None:
         if self.proportion:
@@ -139,11 +171,22 @@ class RateChart(Chart):
             plotted.append(statistic)
             lows.append(low * scale)
             highs.append(high * scale)
+            if state and (broken := self._broken_rule(state, statistic, size, scale)):
+                signals[point] = [broken]
             if (rose := rises and count > high * size) or (falls and count < low * size):
                 limit = highs[-1] if rose else lows[-1]
                 explain = partial(self._explain, count, size, rose, limit)
                 signals[point] = [Signal("up" if rose else "down", statistic, limit, explain)]
         return Results(plotted, lows if falls else None, highs if rises else None, signals)
+
+    def _broken_rule(
+        self, state: State, statistic: float, size: float, scale: float
+    ) -> Signal | None:
+        rules, reach = (
+            tuple(map(rule_named, self.rules or ())),
+            self.k * math.sqrt(self.variance(self.centre, size)),
+        )
+        return first_broken(rules, state, statistic, self.centre * scale, reach * scale, self.side)
 
     def _explain(self, count: int, size: float, rose: bool, limit: float) -> Explanation:
         scale = size if self.plots_counts else 1
@@ -154,6 +197,8 @@ class RateChart(Chart):
         )
 
     def widened_by(self, factor: float) -> Self:
+        if self.rules:
+            raise DesignError(RULES_STAY_LOUD)
         return self.changed(k=self.k * factor)
 
     def normal_score(self, run: Run, results: Results, index: int) -> float | None:
@@ -163,6 +208,8 @@ class RateChart(Chart):
         )
 
     def run_length(self, shift: float) -> Figures:
+        if self.rules:
+            return {"arl": simulated_arl(self, shift)}
         centre = self._shifted(shift)
         return {"arl": self._arl(centre, self.variance(centre, np.array(self.size))).item()}
 
