@@ -1,12 +1,13 @@
 """The functions that Python users call. numpy and scipy load when one is called."""
 
-import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
 from spccharts.contract.chart import Simulation
 from spccharts.contract.fields import parse_duration
+from spccharts.contract.frames import frame_of, plain, seconds, zone_of
 from spccharts.contract.samples import Measure, Sample, clean_data, clean_size
 from spccharts.design_file import Design
 from spccharts.errors import DesignError, SampleError
@@ -20,19 +21,21 @@ def design(
     counts: Iterable[Any] | None = None,
     bins: Iterable[Any] | None = None,
     sizes: Iterable[float] | None = None,
-    times: Iterable[float] | None = None,
+    times: Iterable[Any] | None = None,
     stream: str = "stream",
     chart: str = "auto",
     settings: Mapping[str, Any] | None = None,
     arl0: float = 370,
-    false_alarm_every: str | float | None = None,
+    false_alarm_every: str | float | timedelta | None = None,
     guarantee: float | None = 0.9,
     exclude: Collection[int] = (),
     exclude_outliers: bool = False,
+    classic: bool = False,
 ) -> Design:
     """Design a chart from `values`, `counts` or `bins`, from `settings`, or from both.
 
-    None or NaN is a gap, and `times` are in seconds. The rest is as for `spcstream design`.
+    Each may be a list, an array, or a column or frame of pandas or polars, whose index or column of
+    times then serves as `times`. None or NaN is a gap. The rest is as for `spcstream design`.
 
     >>> made = design([9.8, 10.1, 10.3, 9.9, 9.9] * 20, chart="sprt", stream="oven")
     >>> round(made.parameters["mean"], 6), made.performance["arl0"] > 370
@@ -45,17 +48,32 @@ def design(
     given = [(measure, data) for measure, data in columns.items() if data is not None]
     if len(given) > 1:
         raise DesignError("give only one of values, counts and bins")
-    history = History.of(_samples(*given[0], sizes, times)) if given else None
+    history, told = None, dict[str, Any]()
+    if given:
+        (measure, data), frame = given[0], frame_of(given[0][1])
+        names = list(frame.columns) if frame else []
+        clock = None if times is None else _listed(times)
+        told = {
+            "timezone": zone_of(clock) if clock else frame and frame.timezone,
+            "names": names * (len(names) > 1),
+        }
+        rows = frame.rows(names) if frame else _listed(data)
+        if frame and measure == "bins" and len(names) == 1:
+            rows = [row if isinstance(row, list | None) else [row] for row in rows]
+        history = History.of(
+            _samples(measure, rows, sizes, clock or (frame.times if frame else None))
+        )
     return design_from(
         history,
         stream=stream,
         chart=chart,
-        settings=settings,
+        settings={**(settings or {}), "classic": True} if classic else settings,
         arl0=arl0,
         every=None if false_alarm_every is None else parse_duration(false_alarm_every),
         guarantee=guarantee,
         exclude=exclude,
         exclude_outliers=exclude_outliers,
+        **told,
     )
 
 
@@ -127,19 +145,18 @@ def _checked(shift: float) -> float:
 
 
 def _samples(
-    measure: Measure, data: Any, sizes: Iterable[float] | None, times: Iterable[float] | None
+    measure: Measure, rows: list[Any], sizes: Iterable[float] | None, times: list[Any] | None
 ) -> list[Sample]:
-    rows = _listed(data)
     sizes = [1.0] * len(rows) if sizes is None else _listed(sizes)
-    clock = [None] * len(rows) if times is None else _listed(times)
+    clock = [None] * len(rows) if times is None else list(map(seconds, times))
     if not len(rows) == len(sizes) == len(clock):
         raise DesignError(f"sizes and times need one entry for each of the {len(rows)} rows")
     samples = []
     for number, (row, size, time) in enumerate(zip(rows, sizes, clock, strict=True), 1):
         try:
             if not isinstance(time, int | float | None):
-                raise SampleError("times must be numbers of seconds")
-            if row is None or (isinstance(row, float) and math.isnan(row)):
+                raise SampleError("times must be datetimes, timedeltas or numbers of seconds")
+            if row is None or (isinstance(row, list) and any(x != x or x is None for x in row)):
                 samples.append(Sample(measure, None, 1.0, time))
             else:
                 samples.append(Sample(measure, clean_data(measure, row), clean_size(size), time))
@@ -149,7 +166,5 @@ def _samples(
 
 
 def _listed(array: Any) -> list[Any]:
-    """Plain Python numbers and lists from a list, a numpy array or a pandas column or frame."""
-    if hasattr(array, "to_numpy"):
-        array = array.to_numpy()
-    return [row.tolist() if hasattr(row, "tolist") else row for row in array]
+    frame = frame_of(array)
+    return frame.rows(list(frame.columns)) if frame else list(map(plain, array))

@@ -91,6 +91,13 @@ class Design(Parameters):
             )
         return design
 
+    def __str__(self) -> str:
+        from spccharts.designing.summary import summary
+
+        return summary(self)
+
+    __repr__ = __str__  # which is what a notebook shows
+
     @property
     def label(self) -> str:
         return self.stream if self.state is None else f"{self.stream} ({self.state})"

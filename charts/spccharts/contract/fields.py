@@ -25,14 +25,14 @@ _UNIT_NAMES = {
 }
 
 
-def parse_duration(text: str | float) -> float:
+def parse_duration(text: str | float | timedelta) -> float:
     """Seconds in a duration. A bare number is seconds.
 
     >>> parse_duration("80min"), parse_duration("30 days")
     (4800.0, 2592000.0)
     """
     if not isinstance(text, str):
-        return text
+        return text.total_seconds() if isinstance(text, timedelta) else text
     found = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", text.lower())
     unit = found and (_UNIT_NAMES.get(found[2]) or _UNIT_NAMES.get(found[2].removesuffix("s")))
     if not found or not unit or float(found[1]) == 0:
