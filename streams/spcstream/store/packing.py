@@ -15,6 +15,7 @@ from spcstream.engine.catalog import LEARNING
 from spcstream.store import point_log
 from spcstream.store.blocks import moments, table_of
 from spcstream.store.columns import Table, pack, unpack
+from spcstream.store.outlines import pack_outline
 
 _BLOCK = 2000  # points, roughly
 _POINT_BYTES = 200  # in the log, roughly
@@ -118,8 +119,9 @@ class Packer:
             times = moments(part)
             summary = len(times), part["observation"][-1], float(times.min()), float(times.max())
             is_learned = any(design.startswith(LEARNING) for design in set(part["design"]))
-            row = stream, *summary, began, arrived, is_learned, pack(part)
-            execute("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+            outline = pack_outline(part) if len(times) >= _SMALL else None
+            row = stream, *summary, began, arrived, is_learned, outline, pack(part)
+            execute("INSERT INTO blocks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
 
 
 def _parts(table: Table) -> Iterator[Table]:

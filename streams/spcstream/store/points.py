@@ -3,21 +3,25 @@
 import math
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, compress, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from spcstream.messages.events import WITHIN_A_LOT
 from spcstream.messages.times import Span
+from spcstream.series import Series
 from spcstream.store import point_log
 from spcstream.store.blocks import Row, moments, points_in, table_of
 from spcstream.store.columns import Table, unpack
+from spcstream.store.outlines import series_of, unpack_outline
 from spcstream.store.schema import open_to_read
 
 _ALWAYS = Span()
+_IN_FULL = 150_000  # points, up to which a span is drawn from all of them
 _IN_SPAN = """
     SELECT id FROM blocks INDEXED BY blocks_by_time
     WHERE stream = ? AND latest >= ? AND earliest <= ?
@@ -50,11 +54,71 @@ class KeptPoints:
         """Those to design from, and the latest."""
         return self.points(stream, span, first), self.latest(stream, recent)
 
+    def tables(self, stream: str, span: Span) -> Iterator[Table]:
+        """The same points as `points` gives, as columns."""
+        with self._reading() as database:
+            for table in chain(
+                _in_blocks(database, stream, span, 0, False), _in_log(database, stream, False)
+            ):
+                if (part := _within(table, span))["time"]:
+                    yield part
+
+    def series(self, stream: str, span: Span) -> Series:
+        """For drawing. In a long span, a block that lies wholly inside it gives its outline alone."""
+        with self._reading() as database:
+            query = f"""SELECT id, points, earliest, latest, outline FROM blocks
+                WHERE id IN ({_IN_SPAN}) ORDER BY id"""
+            blocks = database.execute(query, (stream, *span)).fetchall()
+            is_long = sum(points for _, points, *_ in blocks) > _IN_FULL
+            parts = []
+            for number, _, earliest, latest, outline in blocks:
+                if is_long and outline and span.start <= earliest and latest <= span.end:
+                    parts.append(unpack_outline(outline))
+                else:
+                    (content,) = database.execute(
+                        "SELECT content FROM blocks WHERE id = ?", (number,)
+                    ).fetchone()
+                    parts.append(series_of(_within(unpack(content), span)))
+            parts += [series_of(_within(table, span)) for table in _in_log(database, stream, False)]
+        return Series.joined(parts)
+
+    def latest_of(self, streams: list[str], most: int) -> dict[str, list[tuple[Any, ...]]]:
+        """The reading, statistic and signal of each stream's latest points."""
+        found: dict[str, list[tuple[Any, ...]]] = {}
+        with self._reading() as database:
+            for stream in streams:
+                own = found[stream] = []
+                for table in chain(
+                    _in_log(database, stream, True, most),
+                    _in_blocks(database, stream, _ALWAYS, 0, True),
+                ):
+                    rows = zip(
+                        table["reading"],
+                        table["statistic"],
+                        table["signal"],
+                        table["detail"],
+                        strict=True,
+                    )
+                    plotted = [
+                        (None if d and "lot" in d else r, s, x)
+                        for r, s, x, d in rows
+                        if d != WITHIN_A_LOT
+                    ]
+                    own[:0] = plotted[len(own) - most :]
+                    if len(own) >= most:
+                        break
+        return found
+
+    @contextmanager
+    def _reading(self) -> Iterator[sqlite3.Connection]:
+        with closing(open_to_read(self.path)) as database:
+            database.execute("BEGIN")  # or a point that is being packed might be in neither place
+            yield database
+
     def _parts(
         self, stream: str, span: Span, first: int, *, backwards: bool
     ) -> Iterator[list[Row]]:
-        with closing(open_to_read(self.path)) as database:
-            database.execute("BEGIN")  # or a point that is being packed might be in neither place
+        with self._reading() as database:
             older = _in_blocks(database, stream, span, first, backwards)
             newer = _in_log(database, stream, backwards)
             for table in chain(newer, older) if backwards else chain(older, newer):
@@ -62,6 +126,19 @@ class KeptPoints:
                 wanted = (span.start <= times) & (times <= span.end) & (numbers >= first)
                 points = points_in(table, stream, np.flatnonzero(wanted).tolist())
                 yield [p for p in points if self.every_reading or p["detail"] != WITHIN_A_LOT]
+
+
+def _within(table: Table, span: Span) -> Table:
+    times = moments(table)
+    wanted = (span.start <= times) & (times <= span.end)
+    if WITHIN_A_LOT in table["detail"]:
+        wanted &= np.array([detail != WITHIN_A_LOT for detail in table["detail"]])
+    kept = wanted.tolist()
+    return (
+        table
+        if wanted.all()
+        else {name: list(compress(cells, kept)) for name, cells in table.items()}
+    )
 
 
 def _in_blocks(
@@ -78,9 +155,11 @@ def _in_blocks(
             yield unpack(content)
 
 
-def _in_log(database: sqlite3.Connection, stream: str, backwards: bool) -> Iterator[Table]:
+def _in_log(
+    database: sqlite3.Connection, stream: str, backwards: bool, rows: int = 100
+) -> Iterator[Table]:
     query = "SELECT last_point, packed FROM streams WHERE name = ?"
     ids = point_log.chain(database, *database.execute(query, (stream,)).fetchone() or (None, 0))
     ids = ids if backwards else reversed(list(ids))
-    while some := list(islice(ids, 100)):
+    while some := list(islice(ids, rows)):
         yield table_of(point_log.rows_of(database, some))

@@ -52,11 +52,40 @@ MIGRATIONS = (
     CREATE TABLE blocks (
         id INTEGER PRIMARY KEY, stream TEXT NOT NULL, points INTEGER NOT NULL,
         observation INTEGER NOT NULL, earliest REAL NOT NULL, latest REAL NOT NULL,
-        began REAL NOT NULL, arrived REAL NOT NULL, is_learned INTEGER NOT NULL, content BLOB NOT NULL
+        began REAL NOT NULL, arrived REAL NOT NULL, is_learned INTEGER NOT NULL, outline BLOB,
+        content BLOB NOT NULL
     );
     CREATE INDEX blocks_by_stream ON blocks (stream);
     CREATE INDEX blocks_by_time ON blocks (stream, latest, earliest);
     CREATE INDEX blocks_by_age ON blocks (arrived);
+
+    -- A stream's control alarms under its present design, and those that nobody has acknowledged.
+    ALTER TABLE streams ADD COLUMN alarms INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE streams ADD COLUMN unseen INTEGER NOT NULL DEFAULT 0;
+    ALTER TABLE streams ADD COLUMN unseen_critical INTEGER NOT NULL DEFAULT 0;
+    UPDATE streams SET (alarms, unseen, unseen_critical) = (
+        SELECT TOTAL(json_extract(CAST(raised AS TEXT), '$.cause') = 'control'
+                AND json_extract(CAST(raised AS TEXT), '$.design') = streams.design),
+            TOTAL(acknowledged IS NULL), TOTAL(acknowledged IS NULL AND critical)
+        FROM alarms WHERE stream = name
+    );
+    CREATE INDEX alarms_unseen ON alarms (stream, critical) WHERE acknowledged IS NULL;
+    CREATE TRIGGER alarm_is_raised AFTER INSERT ON alarms BEGIN
+        UPDATE streams SET unseen = unseen + 1, unseen_critical = unseen_critical + new.critical,
+            alarms = alarms + (json_extract(CAST(new.raised AS TEXT), '$.cause') = 'control'
+                AND json_extract(CAST(new.raised AS TEXT), '$.design') IS design)
+        WHERE name = new.stream;
+    END;
+    CREATE TRIGGER alarm_is_seen AFTER UPDATE OF acknowledged ON alarms
+    WHEN old.acknowledged IS NULL BEGIN
+        UPDATE streams SET unseen = unseen - 1, unseen_critical = unseen_critical - old.critical
+        WHERE name = old.stream;
+    END;
+    CREATE TRIGGER alarm_is_removed AFTER DELETE ON alarms WHEN old.acknowledged IS NULL BEGIN
+        UPDATE streams SET unseen = unseen - 1, unseen_critical = unseen_critical - old.critical
+        WHERE name = old.stream;
+    END;
+    CREATE INDEX trail_by_stream ON trail (stream);
 
     CREATE TABLE versions (
         seq INTEGER PRIMARY KEY, stream TEXT NOT NULL, state TEXT, id TEXT, since REAL NOT NULL,
@@ -133,6 +162,21 @@ def connect(path: Path) -> sqlite3.Connection:
 def open_to_read(path: Path) -> sqlite3.Connection:
     """Readers do not wait for the writer."""
     return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
+
+
+def readable_file(folder: Path) -> Path:
+    """For a command that reads a server's folder, whether or not the server runs."""
+    if not (path := folder / FILE_NAME).is_file():
+        raise InputError(f"{folder} holds no {FILE_NAME}; give the folder of `serve --data`")
+    try:
+        with closing(open_to_read(path)) as database:
+            (version,) = database.execute("PRAGMA user_version").fetchone()
+    except sqlite3.Error as error:
+        raise InputError(f"cannot open {path}: {error}") from None
+    if version != len(MIGRATIONS):
+        cure = "serve it once to upgrade it" if version < len(MIGRATIONS) else "upgrade spcstream"
+        raise InputError(f"{path} is of another release; {cure}")
+    return path
 
 
 def lock(folder: Path) -> sqlite3.Connection:
