@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     SecretStr,
@@ -25,6 +27,7 @@ from spcstream.mqtt_filters import check_filter
 from spcstream.payloads import mapping as payload_mapping
 
 Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]+$", max_length=100)]
+Url = Annotated[str, Field(pattern=r"^https?://[^/\s]+\S*$")]
 Seconds = Annotated[float, Field(gt=0, le=3600)]
 
 
@@ -114,6 +117,14 @@ class Server(Section):
     max_body: int = Field(2**22, ge=1024)
     max_upload: int = Field(2**25, ge=1024)
     max_connections: int = Field(256, ge=1)
+    public_url: Url | None = None  # by which people reach it, for the links in notifications
+
+    def address(self) -> str:
+        host = socket.gethostname() if self.host in ("0.0.0.0", "::") else self.host
+        own = (
+            f"http{'s' * bool(self.cert_file)}://{f'[{host}]' if ':' in host else host}:{self.port}"
+        )
+        return (self.public_url or own).rstrip("/")
 
 
 class Mqtt(Section):
@@ -136,12 +147,30 @@ class Mqtt(Section):
         return inputs
 
 
-class Webhook(AlarmFilter):
+class Receiver(AlarmFilter):
     name: Name
-    url: str = Field(pattern=r"^https?://[^/\s]+\S*$")
-    secret_env: Name  # the environment variable that holds its secret
     timeout: Seconds = 10
     group_seconds: Seconds = 1
+
+
+class Webhook(Receiver):
+    url: Url
+    secret_env: Name  # the environment variable that holds its secret
+
+
+class Notification(Receiver):
+    url_env: Name  # the variable that holds its address for apprise, which has the password in it
+    timeout: Seconds = 60
+    group_seconds: Seconds = 30
+    remind_every: Annotated[
+        Duration | None, BeforeValidator(lambda given: None if given == "off" else given)
+    ] = 1800
+
+
+class Alertmanager(Receiver):
+    url: Url
+    token_env: Name | None = None
+    event: tuple[()] = ()  # it needs them all
 
 
 class FileRule(Section):
@@ -161,6 +190,8 @@ class Settings(Section):
     files: tuple[FileRule, ...] = ()
     learning: Learning = Learning()
     webhooks: tuple[Webhook, ...] = ()
+    notifications: tuple[Notification, ...] = ()
+    alertmanagers: tuple[Alertmanager, ...] = ()
     inputs: tuple[payload_mapping.Mapping, ...] = ()
 
     @model_validator(mode="after")
@@ -174,6 +205,9 @@ class Settings(Section):
                     "in one format can be joined"
                 )
         return self
+
+    def receivers(self) -> list[str]:
+        return [each.name for each in (*self.webhooks, *self.notifications, *self.alertmanagers)]
 
     def framed_topics(self) -> set[str]:
         """The inputs that need the schema registry."""
@@ -199,8 +233,8 @@ def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.envi
                 values[name] = environ[variable]
                 overridden.append(variable)
     settings = _checked(content, f"the environment ({', '.join(overridden)})")
-    if len({hook.name for hook in settings.webhooks}) < len(settings.webhooks):
-        raise InputError("each webhook needs a name of its own")
+    if len(set(names := settings.receivers())) < len(names):
+        raise InputError("each webhook, notification and Alertmanager needs a name of its own")
     kafka = settings.kafka
     if kafka.sasl_mechanism and not (kafka.username and kafka.password):
         raise InputError("SASL needs kafka.username and SPCSTREAM_KAFKA_PASSWORD")

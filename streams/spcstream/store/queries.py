@@ -1,6 +1,7 @@
 """What the pages and routes read from the SQLite file, other than points."""
 
 import sqlite3
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -9,25 +10,34 @@ import orjson
 
 from spccharts import Design
 from spcstream.messages.versions import Version
-from spcstream.store import learners, versions
+from spcstream.store import alarms, learners, versions
+from spcstream.store.alarms import OPEN, Selection
 from spcstream.store.learners import Learner
 from spcstream.store.schema import open_to_read
 
 PAGE = 100
 _JSON = {"content", "raised", "cleared", "acknowledged", "request"}
 
-# A fault of the pipeline has no design and is never cleared, so acknowledging it closes it.
-_OPEN = """cleared IS NULL
-    AND (acknowledged IS NULL OR json_extract(CAST(raised AS TEXT), '$.design') != '')"""
+# An alarm counts until it has both cleared and been acknowledged. Badness is 1 or 2 for a warning
+# and 3 or 4 if it is critical, and the higher while nobody has acknowledged it.
 _STREAMS = f"""
-    SELECT name, design, streams.arrived, points, signals, request, shelved_until, open.raised,
-        repeats, late, refused,
-        COALESCE(open.badness, 0) AS badness
+    SELECT name, design, streams.arrived, points, signals, request, shelved_until, repeats, late,
+        refused, COALESCE(open.badness, 0) AS standing, COALESCE(is_silent, 0) AS is_silent,
+        MAX(COALESCE(open.badness, 0), 2 * (unseen > 0) + 2 * (unseen_critical > 0)) AS badness
     FROM streams LEFT JOIN (
-        SELECT stream, raised, MAX(1 + 2 * critical + (acknowledged IS NULL)) AS badness
-        FROM alarms WHERE {_OPEN} GROUP BY stream
+        SELECT stream, MAX(1 + 2 * critical + (acknowledged IS NULL)) AS badness,
+            MAX(instr(raised, CAST('"cause":"no-data"' AS BLOB)) > 0) AS is_silent
+        FROM alarms WHERE {OPEN} GROUP BY stream
     ) AS open ON open.stream = name
 """
+_STATES = {
+    "critical": "badness > 2",
+    "warning": "badness IN (1, 2)",
+    "silent": "is_silent",
+    "shelved": "shelved_until > strftime('%s', 'now') + 0",
+    "learning": "name IN (SELECT stream FROM learners)",
+}
+_ALARM = f"SELECT raised, cleared, acknowledged, arrived, {OPEN} AS open FROM alarms"
 
 Row = dict[str, Any]
 
@@ -39,20 +49,32 @@ class Queries:
     def reading(self) -> closing[sqlite3.Connection]:
         return closing(open_to_read(self.path))
 
-    def streams(self, search: str, page: int) -> list[Row]:
+    def streams(self, search: str, state: str, page: int) -> list[Row]:
         """Worst first, and one more than a page if there is a next."""
-        order = (
-            "ORDER BY badness DESC, 1.0 * signals / (points + 100) DESC, name LIMIT ?2 OFFSET ?3"
-        )
-        query = f"{_STREAMS} WHERE (?1 = '' OR instr(folded(name), ?1)) {order}"
-        return self._rows(query, search.casefold(), PAGE + 1, page * PAGE)
+        order = "ORDER BY badness DESC, standing DESC, name LIMIT ?2 OFFSET ?3"
+        where = f"(?1 = '' OR instr(folded(name), ?1)) AND {_STATES.get(state, 1)}"
+        query = f"SELECT * FROM ({_STREAMS}) WHERE {where} {order}"
+        return self._with_alarms(self._rows(query, search.casefold(), PAGE + 1, page * PAGE))
 
     def stream(self, name: str) -> Row | None:
-        return next(iter(self._rows(f"{_STREAMS} WHERE name = ?", name)), None)
+        return next(iter(self._with_alarms(self._rows(f"{_STREAMS} WHERE name = ?", name))), None)
+
+    def states(self) -> Row:
+        """How many streams are in each."""
+        counts = ", ".join(
+            f"CAST(TOTAL({test}) AS INTEGER) AS {name}" for name, test in _STATES.items()
+        )
+        return self._rows(f"SELECT {counts} FROM ({_STREAMS})")[0]
+
+    def load(self, since: float, most: int) -> Row:
+        with self.reading() as database:
+            return alarms.load(database, since, most)
 
     def totals(self) -> Row:
         query = f"""SELECT (SELECT COUNT(*) FROM streams) AS streams,
-            (SELECT COUNT(*) FROM alarms WHERE {_OPEN}) AS open,
+            (SELECT COUNT(*) FROM alarms WHERE {OPEN}) AS open,
+            (SELECT COUNT(*) FROM alarms WHERE acknowledged IS NULL) AS unseen,
+            (SELECT COUNT(*) FROM alarms WHERE acknowledged IS NULL AND critical) AS unseen_critical,
             (SELECT COALESCE(MAX(rowid) - MIN(rowid) + 1, 0) FROM dead_letters) AS refused,
             (SELECT COUNT(*) FROM files WHERE json_extract(CAST(content AS TEXT), '$.problem') IS NOT NULL
                 AND name NOT LIKE 'upload: %') AS unread"""
@@ -110,11 +132,49 @@ class Queries:
         return next(iter(self._rows(query, identity, stream)), None)
 
     def alarms(self, stream: str | None, most: int, skip: int = 0) -> list[Row]:
-        """The open ones first, then the newest."""
+        """The open ones first, then those that nobody has acknowledged, then the newest."""
         where = "?1 IS NULL" if stream is None else "stream = ?1"
-        query = f"""SELECT raised, cleared, acknowledged, {_OPEN} AS open FROM alarms WHERE {where}
-            ORDER BY open DESC, rowid DESC LIMIT ?2 OFFSET ?3"""
-        return self._rows(query, stream, most, skip)
+        order = "ORDER BY open DESC, acknowledged IS NULL DESC, rowid DESC LIMIT ?2 OFFSET ?3"
+        return self._rows(f"{_ALARM} WHERE {where} {order}", stream, most, skip)
+
+    def matching_alarms(self, selection: Selection, most: int, skip: int = 0) -> list[Row]:
+        """Those that wait for someone first, and the critical among them before the others."""
+        order = "acknowledged IS NULL DESC, acknowledged IS NULL AND critical DESC, open DESC, rowid DESC"
+        with self.reading() as database:
+            where, given = selection.where(database)
+            query = f"{_ALARM} WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?"
+            return _rows(database, query, *given, most, skip)
+
+    def unacknowledged(
+        self, selection: Selection | None, ids: Sequence[str] | None = None
+    ) -> list[Row]:
+        """Their `id` and `stream`."""
+        with self.reading() as database:
+            listed = f"id IN ({','.join('?' * len(ids or ()))})", list(ids or ())
+            where, given = selection.where(database) if selection else listed
+            return _rows(
+                database,
+                f"SELECT id, stream FROM alarms WHERE acknowledged IS NULL AND {where} ORDER BY rowid",
+                *given,
+            )
+
+    def waiting(self, selection: Selection) -> tuple[int, int]:
+        """How many of them nobody has acknowledged, and a value for `latest` that means those alone."""
+        with self.reading() as database:
+            where, given = selection.where(database)
+            query = f"""SELECT COUNT(*), COALESCE(MAX(rowid), 0) FROM alarms
+                WHERE acknowledged IS NULL AND {where}"""
+            count, latest = database.execute(query, given).fetchone()
+        return count, latest
+
+    def actions_on(self, stream: str) -> list[Row]:
+        """What people have done to it, other than to its alarms and designs."""
+        rows = self._rows("SELECT content FROM trail WHERE stream = ? ORDER BY seq", stream)
+        return [
+            e
+            for row in rows
+            if (e := row["content"])["action"] != "acknowledge" and "design" not in e
+        ]
 
     def events(self, after: int, most: int) -> list[Row]:
         return self._rows(
@@ -140,15 +200,33 @@ class Queries:
             )
         ]
 
+    def _with_alarms(self, streams: list[Row]) -> list[Row]:
+        """Each gets the alarm behind its badness as `raised`, and whether that `has_cleared`."""
+        worst = """SELECT raised FROM alarms INDEXED BY {} WHERE stream = ? AND {}
+            ORDER BY {}, rowid DESC LIMIT 1"""
+        standing = worst.format("alarms_open", OPEN, "critical DESC, acknowledged IS NULL DESC")
+        unseen = worst.format("alarms_unseen", "acknowledged IS NULL", "critical DESC")
+        with self.reading() as database:
+            for each in streams:
+                each["has_cleared"] = each["badness"] > each["standing"]
+                query = unseen if each["has_cleared"] else standing
+                row = each["badness"] and database.execute(query, (each["name"],)).fetchone()
+                each["raised"] = orjson.loads(row[0]) if row else None
+        return streams
+
     def _rows(self, query: str, *parameters: object) -> list[Row]:
         with self.reading() as database:
-            database.create_function("folded", 1, str.casefold, deterministic=True)
-            cursor = database.execute(query, parameters)
-            names = [column[0] for column in cursor.description]
-            return [
-                {
-                    n: orjson.loads(cell) if cell and n in _JSON else cell
-                    for n, cell in zip(names, row, strict=True)
-                }
-                for row in cursor
-            ]
+            return _rows(database, query, *parameters)
+
+
+def _rows(database: sqlite3.Connection, query: str, *parameters: object) -> list[Row]:
+    database.create_function("folded", 1, str.casefold, deterministic=True)
+    cursor = database.execute(query, parameters)
+    names = [column[0] for column in cursor.description]
+    return [
+        {
+            n: orjson.loads(cell) if cell and n in _JSON else cell
+            for n, cell in zip(names, row, strict=True)
+        }
+        for row in cursor
+    ]
