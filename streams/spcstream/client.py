@@ -56,10 +56,22 @@ class Client:
         patience: float = _PATIENCE,
     ) -> tuple[Any, Message]:
         """The JSON of an answer under /api/v1, and its headers."""
+        content, answered = self._open(route, body, headers, patience)
+        try:
+            return orjson.loads(content), answered
+        except ValueError as error:
+            raise UnreachableError(f"no answer of spcstream's from {self._url}: {error}") from None
+
+    def download(self, route: str) -> bytes:
+        return self._open(route, None, None, _PATIENCE)[0]
+
+    def _open(
+        self, route: str, body: bytes | None, headers: Mapping[str, str] | None, patience: float
+    ) -> tuple[bytes, Message]:
         request = Request(f"{self._url}/api/v1/{route}", body, dict(headers or {}))
         try:
             with self._opener.open(request, timeout=patience) as response:
-                return orjson.loads(response.read()), response.headers
+                return response.read(), response.headers
         except HTTPError as error:
             kind = UnreachableError if error.code >= 500 else InputError
             raise kind(f"{self._url} refused: {_reason(error)}") from None

@@ -155,7 +155,7 @@ def test_one_budget_for_many_streams_with_a_report(tmp_path):
     assert first.performance["arl0_target"] == second.performance["arl0_target"] == 3 * 1440
     assert [len(design.phase1["exclusions"]) for design in (first, second)] == [1, 0]
     page = report.read_text()
-    assert page.count("<svg") == 3
+    assert page.count('<figure class="chart"') == 3 * 4
     assert "<h2>&lt;b&gt;</h2>" in page
     assert "http" not in page
 

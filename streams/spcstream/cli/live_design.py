@@ -70,7 +70,9 @@ class Live:
             "false_alarm_every": given["every"],
             "settings": settings,
         }
-        answer = client.post("designs", request | {"preview": True, "report": bool(job.report)})
+        answer = client.post(
+            "designs", request | {"preview": True, "report": bool(job.report)} | self._zoned
+        )
         design, recent = Design.from_dict(answer["design"]), answer["recent"]
         job.deliver(design)
         alarms = f"{len(recent['alarms']):,} alarm{'s' * (len(recent['alarms']) != 1)}"

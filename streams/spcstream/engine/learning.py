@@ -1,14 +1,17 @@
 """Which streams without a design may learn, and what watches them meanwhile."""
 
 import hashlib
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property, lru_cache
-from typing import Any
+from itertools import product
+from typing import Any, get_args
 
 import orjson
 from pydantic import Field
 
 from spccharts import DesignError, SampleError
-from spccharts.contract.chart import Parameters
+from spccharts.contract.chart import Chart, Parameters
 from spccharts.contract.fields import Duration
 from spccharts.contract.samples import Measure
 from spcstream.engine.catalog import LEARNING, ActiveDesign
@@ -46,6 +49,14 @@ class Admissions(Parameters):
             return _stand_in(rule.as_json, state, measure)
         except DesignError as error:
             raise SampleError(f"stream {stream!r} cannot learn: {error}", "state") from None
+
+    def chart_with(self, identity: str, stream: str, states: Iterable[str | None]) -> Chart | None:
+        """What watched a point of this stream, if the rule that gave it is unchanged."""
+        for state, measure in product(states, get_args(Measure)):
+            with suppress(SampleError):
+                if (active := self.design_for(stream, state, measure)) and active.id == identity:
+                    return active.chart
+        return None
 
 
 @lru_cache(maxsize=1024)

@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from spccharts import Design
+from spccharts.contract.fields import zone_named
 from spcstream.messages.events import AlarmEvent, Event, Point
-from spcstream.reports.chart_plots import chart_svg
+from spcstream.reports.chart_figure import chart_figure
 from spcstream.reports.pages import write_page
+from spcstream.series import Series
 
-MAX_STREAMS, MAX_POINTS, MAX_ALARMS = 200, 3000, 200
+MAX_STREAMS, MAX_ALARMS = 200, 200
+_AT_ONCE, _MOST_KEPT, _STRETCHES = 2000, 30_000, 500
 
 
 @dataclass
@@ -16,30 +20,34 @@ class _Stream:
     points: int = 0
     signals: int = 0
     raised: int = 0
-    stride: int = 1
-    kept: list[Point] = field(default_factory=list)
-    alarms: list[AlarmEvent] = field(default_factory=list)
+    alarms: list[tuple[int | None, AlarmEvent]] = field(default_factory=list)  # with their rows
+    _parts: list[Series] = field(default_factory=list)
+    _waiting: list[dict[str, Any]] = field(default_factory=list)
 
-    def add(self, point: Point) -> None:
+    def add(self, point: Point, row: int | None) -> None:
         self.points, self.signals = self.points + 1, self.signals + point.signal
-        if point.signal or self.points % self.stride == 0:
-            self.kept.append(point)
-        if len(self.kept) > MAX_POINTS:
-            # Signals survive the thinning for as long as they are the smaller part.
-            spare = sum(each.signal for each in self.kept) < MAX_POINTS / 2
-            self.kept = [
-                each for n, each in enumerate(self.kept) if n % 2 or (spare and each.signal)
-            ]
-            self.stride *= 2 if spare else 1
+        message = {name: getattr(point, name) for name in point.__slots__}
+        self._waiting.append(message | {"observation": row or point.observation})
+        if len(self._waiting) == _AT_ONCE:
+            self._parts, self._waiting = [*self._parts, Series.of_points(self._waiting)], []
+            if sum(map(len, self._parts)) > _MOST_KEPT:
+                # Each part is thinned alike, so that the earliest do not grow ever coarser.
+                whole = self.points
+                self._parts = [
+                    each.outline(max(1, _STRETCHES * each.points // whole)) for each in self._parts
+                ]
+
+    def series(self) -> Series:
+        return Series.joined([*self._parts, Series.of_points(self._waiting)])
 
 
 class ReplayReport:
-    def __init__(self, designs: list[Design]) -> None:
-        self._designs = {design.id: design for design in designs}
+    def __init__(self, designs: list[Design], zone: str) -> None:
+        self._designs, self._zone = {design.id: design for design in designs}, zone
         self._streams: dict[str, _Stream] = {}
         self._cut = False
 
-    def add(self, event: Event) -> None:
+    def add(self, event: Event, row: int | None) -> None:
         if not isinstance(event, Point | AlarmEvent):
             return
         if event.stream not in self._streams and len(self._streams) >= MAX_STREAMS:
@@ -49,23 +57,22 @@ class ReplayReport:
             event.stream, _Stream()
         )
         if isinstance(event, Point):
-            stream.add(event)
+            stream.add(event, row)
         elif event.event == "raised":
             stream.raised += 1
-            stream.alarms += [event] * (stream.raised <= MAX_ALARMS)
+            stream.alarms += [(row, event)] * (stream.raised <= MAX_ALARMS)
 
     def write(self, path: Path, source: str) -> None:
         shown = sorted(
-            ((n, s) for n, s in self._streams.items() if s.kept), key=lambda pair: -pair[1].raised
+            ((n, s) for n, s in self._streams.items() if s.points), key=lambda p: -p[1].raised
         )
-        designed = ((name, stream, self._designs[stream.kept[-1].design]) for name, stream in shown)
-        streams = (
-            (n, s, d, chart_svg([point.to_dict() for point in s.kept], d)) for n, s, d in designed
+        streams = (self._section(*each) for each in shown)
+        content = {"streams": streams, "cut": self._cut * MAX_STREAMS, "zone": self._zone}
+        write_page(path, "replay.html", title=f"Replay of {source}", **content)
+
+    def _section(self, name: str, stream: _Stream) -> tuple[Any, ...]:
+        series, designs = stream.series(), self._designs
+        drawn = chart_figure(
+            series, lambda each: designs[each].build(), zone_named(self._zone), numbered="row"
         )
-        write_page(
-            path,
-            "replay.html",
-            title=f"Replay of {source}",
-            streams=streams,
-            cut=self._cut * MAX_STREAMS,
-        )
+        return name, stream, designs[series.designs[int(series["design"][-1])]], drawn

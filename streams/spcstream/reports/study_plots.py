@@ -1,73 +1,144 @@
-"""A Phase I study in four plots."""
+"""A Phase I study in plots: the history under its design's own limits, and three checks of it."""
 
 from typing import Any
 
 import numpy as np
-from markupsafe import Markup
 from scipy.special import ndtri
 
+from spccharts import Design
+from spccharts.contract.history import History
 from spccharts.designing.phase1.shape import resolution
 from spccharts.designing.phase1.study import Study
 from spccharts.numerics.arrays import Array
-from spcstream.reports.drawing import DATA, FAINT, LIMIT, SIGNAL, as_svg, figure
+from spcstream.engine.batch import Batch
+from spcstream.engine.catalog import Catalog
+from spcstream.engine.core import Engine
+from spcstream.messages.events import Point
+from spcstream.messages.observations import Observation
+from spcstream.reports.axes import Axis
+from spcstream.reports.chart_figure import drawn_chart
+from spcstream.reports.figures import CHANGE, DATA, FAINT, Figure, figure, numbers
+from spcstream.series import Series
 
 
-def study_svg(study: Study) -> Markup:
-    drawing = figure(5.6)
-    axes = drawing.subplot_mosaic([["run"] * 3, ["histogram", "lags", "quantiles"]])
-    _run(axes["run"], study)
-    levels = study.levels[study.history.present]
-    axes["histogram"].hist(levels, _bar_edges(levels).tolist(), color=DATA)
-    axes["histogram"].set(title="Distribution", ylabel="samples")
-    axes["histogram"].locator_params("x", nbins=5)
-    _lags(axes["lags"], study)
-    _quantiles(axes["quantiles"], study)
-    return as_svg(drawing)
+def history_figure(study: Study, whole: History, design: Design | None) -> Figure | None:
+    """The samples go by the rows that `--exclude` takes. `whole` still has those that were left out."""
+    series, rows = _judged(study.history, design), whole.rows
+    chart = design.build() if design else None
+    if not len(series):
+        return None
+    is_subgroup = whole.data.ndim > 1 and len(rows) > 1 and np.median(np.diff(rows)) > 1
+    title = "row, at which the subgroup starts" if is_subgroup else "row"
+    if not (
+        canvas := drawn_chart(series, lambda _: chart, Axis(series["observation"], False, title))
+    ):
+        return None
+    canvas.figure["data"] = [each for each in canvas.figure["data"] if each.get("name") != "gap"]
+    canvas.ticks(rows[~whole.present].astype(float), "empty row", FAINT)
+    for row in rows[whole.present & ~study.history.present][:200].tolist():
+        canvas.rule(row, "left out", FAINT)
+    for row in rows[study.outliers][:50].tolist():
+        canvas.band(row - 0.5, row + 0.5, "far from the rest", CHANGE)
+    if (change := study.change) and change.kind == "step":
+        canvas.rule(rows[study.history.present][change.place], "change of level", CHANGE)
+    return canvas.figure
 
 
-def _bar_edges(levels: Array) -> Array:
+def check_figures(study: Study) -> dict[str, Figure]:
+    """By their titles."""
+    subject = "Residuals" if study.is_autocorrelated else "Deviations"
+    plots = {
+        "Distribution": (_histogram(study.levels[study.history.present]), "value"),
+        "Autocorrelation": (_lags(study), "lag (grey: chance)"),
+        subject: (_quantiles(study), "normal score (line: normal)"),
+    }
+    figures: dict[str, Figure] = {}
+    for title, (traces, across) in plots.items():
+        figures[title] = drawn = figure([title], [0.8])
+        drawn["data"] = traces
+        drawn["layout"] |= {
+            "showlegend": False,
+            "hovermode": "closest",
+            "bargap": 0.05,
+            "height": 230,
+        }
+        drawn["layout"]["xaxis"] |= {"title": {"text": across, "standoff": 4}, "nticks": 4}
+    return figures
+
+
+def bar_edges(values: Array, most: int = 40) -> Array:
     """Whole steps of the resolution to a bar, or rounded data would look like a comb."""
-    step, span = resolution(levels) or 1, np.ptp(levels)
-    width = step * max(1, np.ceil(span / 40 / step))
-    edges: Array = levels.min() - step / 2 + width * np.arange(int((span + step) / width) + 2)
+    step, span = resolution(values) or 1, np.ptp(values)
+    width = step * max(1, np.ceil(span / min(most, 2 + np.sqrt(len(values))) / step))
+    edges: Array = values.min() - step / 2 + width * np.arange(int((span + step) / width) + 2)
     return edges
 
 
-def _run(axis: Any, study: Study) -> None:
-    places, levels, rows = np.arange(len(study.levels)), study.levels, study.history.rows
-    x = rows if (np.diff(rows) > 0).all() else places + 1
-    low, centre, high = study.individuals_limits
-    axis.plot(x, levels, color=DATA, lw=0.7, marker="." if study.n <= 300 else "")
-    axis.axhline(centre, color=FAINT, lw=0.8)
-    lines = [high] if low < 0 and study.history.measure != "value" else [low, high]
-    axis.hlines(lines, x[0], x[-1], LIMIT, "--", lw=1, label="plain 3-sigma limits")
-    if len(far := study.outliers):
-        axis.plot(x[far], levels[far], "o", mfc="none", color=SIGNAL, label="far from the rest")
-    if (change := study.change) and change.kind == "step":
-        axis.axvline(
-            x[study.history.present][change.place], color=SIGNAL, ls=":", label="change of level"
-        )
-    axis.set(title="The history", xlabel="row" if x is rows else "sample")
-    axis.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3)
-
-
-def _lags(axis: Any, study: Study) -> None:
-    centred = np.nan_to_num(study.series - np.nanmean(study.series))
-    lags = np.arange(1, max(2, min(40, study.n // 3)))
-    axis.bar(
-        lags,
-        [centred[lag:] @ centred[:-lag] / (centred @ centred or 1) for lag in lags],
-        color=DATA,
+def _judged(history: History, design: Design | None) -> Series:
+    samples, rows = history.samples(), history.rows.tolist()
+    if design is None:
+        plain = [
+            Point("", None, "", None, None, None, False, row, None, s.data, s.size)
+            for row, s in zip(rows, samples, strict=True)
+        ]
+        return Series.of_points([point.to_dict() for point in plain])
+    # Without the rules for alarms, under which limits might move.
+    engine, batch = (
+        Engine(
+            Catalog([design.changed(alarming=None, late_after=None)]), points=True, requests=False
+        ),
+        Batch(),
     )
-    axis.axhspan(-2 / np.sqrt(study.n), 2 / np.sqrt(study.n), color=FAINT, alpha=0.3, lw=0)
-    axis.set(title="Autocorrelation (grey: chance)", xlabel="lag", ylim=(-1, 1))
+    for place, each in enumerate(samples):
+        batch.add(Observation(each.measure, each.data, each.size, each.time, design.stream), place)
+    points = [
+        (place, event) for place, event in engine.judge(batch.runs) if isinstance(event, Point)
+    ]
+    return Series.of_points(
+        [point.to_dict() | {"observation": rows[place]} for place, point in points]
+    )
 
 
-def _quantiles(axis: Any, study: Study) -> None:
+def _histogram(values: Array) -> list[dict[str, Any]]:
+    counts, edges = np.histogram(values, bar_edges(values))
+    return [
+        {
+            "type": "bar",
+            "x": numbers((edges[1:] + edges[:-1]) / 2),
+            "y": counts.tolist(),
+            "marker": {"color": DATA},
+            "name": "",
+        }
+    ]
+
+
+def _lags(study: Study) -> list[dict[str, Any]]:
+    centred = np.nan_to_num(study.series - np.nanmean(study.series))
+    lags, chance = list(range(1, max(2, min(40, study.n // 3)))), 2 / float(np.sqrt(study.n))
+    found = [float(centred[lag:] @ centred[:-lag] / (centred @ centred or 1)) for lag in lags]
+    band = {
+        "x": [0, len(lags) + 1, len(lags) + 1, 0],
+        "y": [chance, chance, -chance, -chance],
+        "fill": "toself",
+    }
+    band |= {"mode": "none", "fillcolor": "rgba(122,132,144,.25)", "hoverinfo": "skip"}
+    return [band, {"type": "bar", "x": lags, "y": found, "marker": {"color": DATA}, "name": ""}]
+
+
+def _quantiles(study: Study) -> list[dict[str, Any]]:
     values = np.sort(study.innovations[~np.isnan(study.innovations)])
     scores = ndtri((np.arange(len(values)) + 0.5) / len(values))
-    shown = (np.abs(scores) > 2.3) | (np.arange(len(values)) % (1 + len(values) // 300) == 0)
-    axis.plot(scores[shown], values[shown], ".", ms=3, color=DATA)
-    axis.axline((0, values.mean()), slope=values.std(), color=FAINT, lw=0.8)
-    subject = "Residuals" if study.is_autocorrelated else "Deviations"
-    axis.set(title=f"{subject} against normal (the line)", xlabel="normal score")
+    order = np.arange(len(values))
+    shown = (np.minimum(order, order[::-1]) < 150) | (order % (1 + len(values) // 300) == 0)
+    ends = scores[[0, -1]]
+    line = {
+        "x": numbers(ends),
+        "y": numbers(values.mean() + values.std() * ends),
+        "mode": "lines",
+        "hoverinfo": "skip",
+    }
+    dots = {"x": numbers(scores[shown]), "y": numbers(values[shown]), "mode": "markers", "name": ""}
+    return [
+        line | {"line": {"color": FAINT, "width": 1}},
+        dots | {"marker": {"color": DATA, "size": 4}},
+    ]

@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from spccharts import Design
+from spccharts.contract.fields import zone_named
 from spccharts.contract.history import History
 from spccharts.designing.phase1.exclusions import without
 from spccharts.designing.phase1.study import Study
-from spcstream.reports.chart_plots import chart_svg
+from spcstream.reports.chart_figure import chart_figure
 from spcstream.reports.pages import environment, write_page
-from spcstream.reports.study_plots import study_svg
+from spcstream.reports.study_plots import check_figures, history_figure
+from spcstream.series import Series
 
 # A stream's name, its history if that could be read, and its design or why it has none.
 Outcome = tuple[str, History | None, Design | None, str]
@@ -20,19 +22,31 @@ def write_study(path: Path, source: str, outcomes: Iterable[Outcome]) -> None:
     streams = (
         (name, _plots(history, design), design, error) for name, history, design, error in outcomes
     )
-    write_page(path, "study.html", title=f"Phase I study of {source}", streams=streams)
+    write_page(path, "study.html", title=f"Study of {source}", streams=streams)
 
 
 def proposal_html(
-    design: Design, history: History, recent: dict[str, Any], points: list[dict[str, Any]]
+    design: Design,
+    history: History,
+    recent: dict[str, Any],
+    points: list[dict[str, Any]],
+    zone: str,
 ) -> str:
     """Part of a page: the study, and what the design would have said about the recent points."""
-    plots = {"plots": _plots(history, design), "replay": chart_svg(points, design)}
-    return environment().get_template("proposal.html").render(design=design, recent=recent, **plots)
+    replay = chart_figure(Series.of_points(points), lambda _: design.build(), zone_named(zone))
+    content = {"plots": _plots(history, design, "observation"), "replay": replay, "zone": zone}
+    return (
+        environment().get_template("proposal.html").render(design=design, recent=recent, **content)
+    )
 
 
-def _plots(history: History | None, design: Design | None) -> str:
+def _plots(
+    history: History | None, design: Design | None, numbered: str = ""
+) -> dict[str, Any] | None:
     if history is None or history.present.sum() < 3:
-        return ""
+        return None
     left_out = [each["row"] for each in design.phase1["exclusions"]] if design else []
-    return study_svg(Study(without(history, left_out, outliers=False)[0]))
+    study = Study(without(history, left_out, outliers=False)[0])
+    if (drawn := history_figure(study, history, design)) and numbered:
+        drawn["layout"]["xaxis"]["title"]["text"] = numbered
+    return {"history": drawn, "checks": check_figures(study)}
