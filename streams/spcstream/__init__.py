@@ -3,6 +3,7 @@
 from spcstream.api.alarms import alarms
 from spcstream.api.monitor import Monitor
 from spcstream.api.read import read
+from spcstream.api.replay import replay
 from spcstream.design_files import load_designs, save_design
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point, Request
 
@@ -15,5 +16,6 @@ __all__ = [
     "alarms",
     "load_designs",
     "read",
+    "replay",
     "save_design",
 ]
