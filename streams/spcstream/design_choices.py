@@ -14,6 +14,7 @@ from spcstream.engine.learning import Admission, Admissions
 from spcstream.messages.filters import matches
 from spcstream.messages.times import Span
 from spcstream.messages.versions import Name, Note, Who
+from spcstream.payloads.mapping import Zone
 
 USUAL_LEARNING = 1000  # readings
 FEWEST, MOST_READINGS = 10, 1_000_000  # of a history
@@ -74,6 +75,7 @@ class DesignRequest(Choices, Stretch):
     note: Note = ""
     preview: bool = False  # do not put it in force
     report: bool = False  # give the study as HTML
+    timezone: Zone = "UTC"  # of the times in that
 
 
 class Period(NamedTuple):

@@ -48,7 +48,7 @@ class KeyReusedError(InputError):
 class Monitoring(Protocol):
     """What judges the observations: this process, or the workers on Kafka."""
 
-    async def command(self, command: Command) -> None: ...
+    async def command(self, *commands: Command) -> None: ...
 
     async def put_in_force(self, changes: list[Change]) -> None:
         """All or none. Afterwards the store shows them, except a first design that was not first."""
@@ -108,10 +108,11 @@ class Service:
         """Save its events, with whatever it does to the engine and the store."""
         await self._transact(lambda: self._save(partial(act, self._engine)))
 
-    async def command(self, command: Command) -> None:
+    async def command(self, *commands: Command) -> None:
         def work() -> None:
-            self._save(lambda: obey(self._engine, command))
-            self._store.add_to_trail(command)
+            for command in commands:
+                self._store.add_to_trail(command)
+                self._save(partial(obey, self._engine, command))
 
         await self._transact(work)
 

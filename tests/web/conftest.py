@@ -10,6 +10,8 @@ from harness.server import Server
 from tests.kafka.plant import sprt
 from tests.support import needs
 
+OURS = "http://127.0.0.1:", "file:", "data:"
+
 expect.set_options(timeout=60_000)
 
 
@@ -36,13 +38,15 @@ def mosquitto(tmp_path):
 
 
 @pytest.fixture
-def page():
+def page(request):
+    """Its parameter is its time zone. A script error fails the test, as does asking anyone else."""
     program = needs(shutil.which("chromium") or shutil.which("google-chrome"), "Chromium")
     with (
         sync_playwright() as playwright,
         closing(playwright.chromium.launch(executable_path=program)) as browser,
     ):
-        page, errors = browser.new_page(), []
+        page, errors = browser.new_page(timezone_id=getattr(request, "param", "UTC")), []
+        page.on("request", lambda each: each.url.startswith(OURS) or errors.append(each.url))
         page.on("pageerror", errors.append)
         yield page
         assert not errors

@@ -13,11 +13,11 @@ def test_an_alarm_appears_is_acknowledged_and_stays_so_after_a_restart(serve, pa
         "observations", *({"stream": stream, "value": 0} for stream in (name, "a quiet one"))
     )
     page.goto(server.url)
-    expect(page.locator("tr").nth(1)).to_contain_text("a quiet one")
+    expect(page.locator(".card").first).to_contain_text("a quiet one")
     server.api("observations", *[{"stream": name, "value": 2}] * 3)
-    expect(page.locator("tr").nth(1)).to_contain_text("The mean has risen")
+    expect(page.locator(".card").first).to_contain_text("The mean has risen")
     page.get_by_role("link", name=name).click()
-    expect(page.locator("svg")).to_contain_text("signal")
+    expect(page.locator("#chart")).to_contain_text("signal")
     page.get_by_role("button", name="Acknowledge").click()
     page.get_by_label("Your name").fill("day shift")
     page.get_by_label("Cause").fill("door")
@@ -36,7 +36,7 @@ def test_an_alarm_appears_is_acknowledged_and_stays_so_after_a_restart(serve, pa
         page.get_by_role("button", name="Confirm").click()
         expect(page.locator("h2")).to_contain_text(shown)
     page.get_by_role("link", name="Trail").click()
-    expect(page.locator("tr")).to_contain_text(["Action", "reset", "shelve", "acknowledge"])
+    expect(page.locator("tr")).to_contain_text(["Action", "reset", "shelve", "the mean has risen"])
 
 
 def test_from_an_empty_server_to_a_new_normal(serve, mosquitto, page, tmp_path):
@@ -50,7 +50,7 @@ def test_from_an_empty_server_to_a_new_normal(serve, mosquitto, page, tmp_path):
     expect(main).to_contain_text("150 of 200 readings learned")
     page.get_by_role("link", name="oven").click()
     expect(page.locator("h2")).to_contain_text("Learning")
-    expect(page.locator("svg")).to_contain_text("Readings")
+    expect(page.locator("#chart")).to_contain_text("Readings")
     mosquitto.send("plant/oven", readings(150, 200))
     expect(page.locator("#versions")).to_contain_text("After 200 readings")
     mosquitto.send("plant/oven", readings(200, 250) + readings(250, 400, mean=186))
@@ -68,7 +68,7 @@ def test_from_an_empty_server_to_a_new_normal(serve, mosquitto, page, tmp_path):
     expect(page.locator("h2")).to_contain_text("oven OK")
     mosquitto.send("plant/oven", readings(400, 500, mean=186))
     expect(main).to_contain_text("0 of 100 points signalled")
-    expect(page.locator("svg")).to_contain_text("new design")
+    expect(page.locator("#chart")).to_contain_text("new design")
 
     page.get_by_role("button", name="Roll back to this").click()
     page.get_by_role("button", name="Confirm").click()

@@ -16,7 +16,10 @@ import spcstream
 from harness.examples import EXAMPLES, example
 from harness.server import eventually
 from spcstream.cli.plant import FEED, FOLDER
+from spcstream.store.queries import Queries
+from spcstream.web.acknowledging import Acknowledging
 from spcstream.web.api import Api
+from spcstream.web.charts import Charts
 from spcstream.web.designs_api import DesignsApi
 from spcstream.web.files_api import FilesApi
 from spcstream.web.influx import InfluxApi
@@ -138,6 +141,8 @@ def test_the_description_is_valid_current_and_true_to_the_routes(serve):
     paths = description()["paths"]
     served = [
         *Api(None, None).routes(),
+        *Acknowledging(None, None).routes(),
+        Charts(Queries(None), None).routes()[0],
         *DesignsApi(None, None, None).routes(),
         InfluxApi(None).routes()[0],
         *FilesApi(None, None, 0).routes(),
@@ -192,5 +197,5 @@ def test_a_replay_report_draws_every_chart_family(tmp_path):
     options = ("--design", tmp_path / "designs", "--report", tmp_path / "replay.html")
     run("monitor", "-", *options, input="\n".join(lines))
     page = (tmp_path / "replay.html").read_text()
-    assert page.count("<svg") == page.count("Observed.") == len(EXAMPLES)
-    assert "http" not in page
+    assert page.count('<figure class="chart"') == page.count("Observed.") == len(EXAMPLES)
+    assert "<script src=" not in page

@@ -227,7 +227,7 @@ def test_the_command_line_designs_from_a_stretch_publishes_lists_and_rolls_back(
         tmp_path / "new.json",
     ).stdout
     assert "On the latest 300 readings it would have raised" in said
-    assert (tmp_path / "study.html").read_text().count("<svg") == 2
+    assert (tmp_path / "study.html").read_text().count('<figure class="chart"') == 5
     (design,), (first,) = spcstream.load_designs(tmp_path / "new.json"), versions(server)
     kept = [each["value"] for each in feed[50:100] + feed[110:250]]
     assert design.parameters["mean"] == pytest.approx(np.mean(kept))

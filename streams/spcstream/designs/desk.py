@@ -9,6 +9,7 @@ from spccharts import Design, InputError
 from spccharts.contract.chart import Parameters
 from spcstream.design_choices import Choices, DesignRequest, Learning
 from spcstream.designs.teacher import with_budget_shared
+from spcstream.engine.commands import Command
 from spcstream.messages.versions import (
     Change,
     Name,
@@ -144,6 +145,17 @@ class Desk:
         present = in_force(await asyncio.to_thread(self._queries.versions, name), design.state)
         if present is None or present.id != design.id:
             raise InputError(f"another design for {name!r} was put in force meanwhile")
+        if alarm := getattr(signed, "alarm", None):  # whoever accepts it has seen it
+            given = {
+                "stream": name,
+                "alarm": alarm,
+                "time": time.time(),
+                "cause": "the new normal",
+                **said,
+            }
+            await self._monitoring.command(
+                Command.model_validate(given | {"action": "acknowledge"})
+            )
         return described([present], lambda _: design)[0]
 
     def _stored(self, identity: str) -> Design:

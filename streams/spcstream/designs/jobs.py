@@ -55,7 +55,9 @@ def propose(
         request = request.changed(settings=settings_for(readings.measure, request.settings))
     design = design_of(readings, stream, state, request, like=like, exclude=rows)
     recent = Readings(_in_state(latest, state, path))
-    return Proposal(design, *trial(design, readings, recent, with_report=request.report))
+    return Proposal(
+        design, *trial(design, readings, recent, request.timezone if request.report else None)
+    )
 
 
 @dataclass(frozen=True)

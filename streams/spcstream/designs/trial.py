@@ -13,9 +13,9 @@ from spcstream.messages.times import format_time
 
 
 def trial(
-    design: Design, history: Readings, recent: Readings, *, with_report: bool
+    design: Design, history: Readings, recent: Readings, zone: str | None
 ) -> tuple[dict[str, Any], str | None]:
-    """In figures, and as HTML together with the study."""
+    """In figures, and as HTML together with the study if a zone is given for that."""
     batch = Batch()
     for place, each in enumerate(recent.samples):
         batch.add(Observation(each.measure, each.data, each.size, each.time, design.stream), place)
@@ -32,8 +32,8 @@ def trial(
         "signals": sum(point["signal"] for point in points),
         "alarms": alarms,
     }
-    if not with_report:
+    if zone is None:
         return said, None
     from spcstream.reports.study_report import proposal_html
 
-    return said, proposal_html(design, history.history(), said, points)
+    return said, proposal_html(design, history.history(), said, points, zone)

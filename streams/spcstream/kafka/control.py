@@ -75,8 +75,10 @@ class Control:
         """Copy in the designs that other programs have put in the designs topic."""
         await self.write(await designs_topic.relays(self.clients, self.ledger.relayed))
 
-    async def command(self, command: Command) -> None:
-        await self.order([record("command", command=command.model_dump(exclude_defaults=True))])
+    async def command(self, *commands: Command) -> None:
+        await self.order(
+            record("command", command=each.model_dump(exclude_defaults=True)) for each in commands
+        )
 
     async def admit(self, admissions: Admissions) -> None:
         if (

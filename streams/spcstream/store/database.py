@@ -14,6 +14,7 @@ from spccharts import Design
 from spcstream.engine.commands import Command
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
+from spcstream.messages.times import format_time
 from spcstream.messages.versions import Version
 from spcstream.store import learners, point_log, versions
 from spcstream.store.schema import FILE_NAME, connect, lock
@@ -22,6 +23,7 @@ Result = TypeVar("Result")
 
 WEBHOOK = "webhook "  # the start of its cursor's name
 
+_CLOCKS_AGREE = 1.0  # seconds
 _SHORT_WAL = 2**17  # bytes
 _DROPS = """
     INSERT INTO streams (name, repeats, late, refused) VALUES (:name, :repeats, :late, :refused)
@@ -135,7 +137,10 @@ class Store:
 
     def add_to_trail(self, command: Command) -> None:
         """An acknowledgement also reaches the alarms that the engine no longer holds."""
-        self.note_in_trail(command.model_dump(exclude_none=True))
+        entry = command.model_dump(exclude_none=True)
+        named = self._acknowledge(command) if command.action == "acknowledge" else []
+        for alarm in named or [{}]:
+            self.note_in_trail(entry | alarm)
         if command.action == "reset":
             learners.start_again(self.database, command.stream)
         if command.action == "shelve":
@@ -143,15 +148,29 @@ class Store:
                 "UPDATE streams SET shelved_until = ? WHERE name = ?",
                 (command.until, command.stream),
             )
-        if command.action == "acknowledge" and command.alarm:
-            self.database.execute(
-                "UPDATE alarms SET acknowledged = ? WHERE id = ? AND stream = ? AND acknowledged IS NULL",
-                (
-                    orjson.dumps(command.said()),
-                    command.alarm,
-                    command.stream,
-                ),
-            )
+
+    def _acknowledge(self, command: Command) -> list[dict[str, str]]:
+        """Gives the alarms that it is for: the one that it names, or the stream's open ones."""
+        chosen = (
+            "id = ?2"
+            if command.alarm
+            else "cleared IS NULL AND acknowledged IS NULL AND arrived <= ?2"
+        )
+        where, given = (
+            f"stream = ?1 AND {chosen}",
+            (command.stream, command.alarm or command.time + _CLOCKS_AGREE),
+        )
+        rows = self.database.execute(f"SELECT raised FROM alarms WHERE {where}", given).fetchall()
+        said = orjson.dumps(command.said() | {"time": format_time(command.time)})
+        self.database.execute(
+            f"UPDATE alarms SET acknowledged = ?3 WHERE {where} AND acknowledged IS NULL",
+            (*given, said),
+        )
+        return [
+            {"alarm": each["id"], "about": each["message"]}
+            for (row,) in rows
+            for each in [orjson.loads(row)]
+        ]
 
     def cursors(self) -> dict[str, int]:
         return dict(self.database.execute("SELECT name, position FROM cursors"))
@@ -182,5 +201,5 @@ class Store:
         else:
             execute(
                 "UPDATE alarms SET acknowledged = ? WHERE id = ?",
-                (orjson.dumps(event.detail), event.id),
+                (orjson.dumps({**(event.detail or {}), "time": event.time}), event.id),
             )

@@ -24,7 +24,7 @@ _COUNT = """
     ON CONFLICT (name) DO UPDATE SET
         points = CASE WHEN design IS NOT ?2 THEN ?6 WHEN ?3 THEN points + ?6
             ELSE points + ?4 - observation END,
-        signals = (design IS ?2) * signals + ?7,
+        signals = (design IS ?2) * signals + ?7, alarms = (design IS ?2) * alarms,
         design = ?2, observation = ?4, last_point = ?5, arrived = ?8, track = ?9
 """
 _CHAIN = """

@@ -28,9 +28,9 @@ _EXPIRED_BLOCKS = f"""
 
 
 class Upkeep:
-    def __init__(self, store: Store, retention: float, webhooks: list[str]) -> None:
+    def __init__(self, store: Store, retention: float, receivers: list[str]) -> None:
         self._store, self._database = store, store.database
-        self._retention, self._webhooks = retention, webhooks
+        self._retention, self._receivers = retention, receivers
         self._packer = Packer(store.database, retention)
         self._logged, self._pruned, self._rebuild_from = 0, 0.0, 0.0
 
@@ -88,9 +88,10 @@ class Upkeep:
             query = f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM ({oldest}) WHERE arrived < ?)"
             more |= execute(query, (oldest_kept,)).rowcount == _ROWS_AT_ONCE
         cursors = self._store.cursors()
-        delivered = min((cursors.get(WEBHOOK + name, 0) for name in self._webhooks), default=2**62)
+        delivered = min((cursors.get(WEBHOOK + name, 0) for name in self._receivers), default=2**62)
         execute("DELETE FROM events WHERE arrived < ? AND seq <= ?", (before, delivered))
-        execute("DELETE FROM alarms WHERE arrived < ? AND cleared IS NOT NULL", (before,))
+        is_done = "cleared IS NOT NULL AND (acknowledged IS NOT NULL OR NOT critical)"
+        execute(f"DELETE FROM alarms WHERE arrived < ? AND {is_done}", (before,))
         return more
 
     def _give_back_space(self, in_a_lull: bool) -> bool:

@@ -32,6 +32,7 @@ _CHANGES: dict[str, Right] = {
     "/api/v2/write": "send",
     "/api/v1/files": "upload",
     "/api/v1/commands": "operate",
+    "/api/v1/acknowledgements": "operate",
 }
 _OPEN_TO_ALL = "/sign-in", "/sign-out", "/healthz", "/ping"
 _COOKIE = "spcstream_session"

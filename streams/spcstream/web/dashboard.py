@@ -14,11 +14,16 @@ from spcstream.design_choices import Learning
 from spcstream.designs.desk import Desk
 from spcstream.designs.standing import standings
 from spcstream.messages.versions import in_force
-from spcstream.reports.pages import environment
+from spcstream.reports.pages import STATIC, environment
 from spcstream.sources import SourceState
+from spcstream.store.alarms import Selection
 from spcstream.store.points import KeptPoints
-from spcstream.store.queries import PAGE, Queries
-from spcstream.web.requests import CALLER, number
+from spcstream.store.queries import PAGE, Queries, Row
+from spcstream.web.requests import CALLER, number, zone_of
+from spcstream.web.trends import Trends
+
+_WEEK, _WORST = 7 * 86400, 5
+_QUICK = 0.015  # seconds
 
 _templates = environment("spcstream.web")
 
@@ -30,14 +35,16 @@ class Dashboard:
         self, queries: Queries, desk: Desk, learning: Learning, sources: list[SourceState]
     ) -> None:
         self._queries, self._desk, self._learning, self._sources = queries, desk, learning, sources
-        self._thread = ThreadPoolExecutor(1)  # matplotlib is not safe across threads
-        self._last_plot: tuple[object, str] = (None, "")
+        self._thread = ThreadPoolExecutor(1)
+        self._trends = Trends(KeptPoints(queries.path))
+        self._figures: tuple[float, Content] = 0, {}
 
     def routes(self) -> list[web.AbstractRouteDef]:
         pages = {
             "/": self._streams,
             "/stream": self._stream,
             "/alarms": self._alarms,
+            "/reports": lambda *_: {"rows": []},
             "/trail": self._trail,
             "/refused": self._refused,
             "/files": self._files,
@@ -46,6 +53,7 @@ class Dashboard:
         static = web.static("/static", Path(__file__).parent / "static")
         return [
             static,
+            web.static("/drawing", STATIC),
             *(
                 web.get(path, self._page(path[1:] or "streams", gather))
                 for path, gather in pages.items()
@@ -60,6 +68,7 @@ class Dashboard:
                 "size": PAGE,
                 "url": request.rel_url,
                 "now": time.time(),
+                "zone": zone_of(request),
                 "caller": request[CALLER],
                 "sources": self._sources,
                 **self._queries.totals(),
@@ -73,18 +82,41 @@ class Dashboard:
         return handle
 
     def _streams(self, request: web.Request, page: int) -> Content:
-        search = request.query.get("search", "")
-        rows = self._queries.streams(search, page)
-        learning = standings(self._queries, self._learning, [row["name"] for row in rows])
-        return {
+        search, show = request.query.get("search", ""), request.query.get("show", "")
+        rows, groups = self._queries.streams(search, show, page), dict[str, list[Row]]()
+        for row in rows[:PAGE]:
+            groups.setdefault(row["name"].rstrip("/").rpartition("/")[0], []).append(row)
+        return self._overall() | {
             "search": search,
+            "show": show,
             "rows": rows,
-            "learning": learning,
+            "groups": list(groups.items()),
+            "trends": self._trends.of(rows[:PAGE]),
+            "learning": standings(self._queries, self._learning, [row["name"] for row in rows]),
             "learns": bool(self._learning.rules),
         }
 
-    def _alarms(self, _: web.Request, page: int) -> Content:
-        return {"rows": self._queries.alarms(None, PAGE + 1, page * PAGE)}
+    def _overall(self) -> Content:
+        """These look at every stream, so a large plant's are renewed less often than its page."""
+        if (began := time.monotonic()) >= self._figures[0]:
+            found = {
+                "states": self._queries.states(),
+                "load": self._queries.load(time.time() - _WEEK, _WORST),
+            }
+            spent = time.monotonic() - began
+            self._figures = began + (100 * spent if spent > _QUICK else 0), found
+        return self._figures[1]
+
+    def _alarms(self, request: web.Request, page: int) -> Content:
+        given = {
+            name: text
+            for name in ("search", "severity", "cause", "state")
+            if (text := request.query.get(name))
+        }
+        selection = Selection.model_validate(given)
+        waiting, latest = self._queries.waiting(selection)
+        rows = self._queries.matching_alarms(selection, PAGE + 1, page * PAGE)
+        return {"rows": rows, "waiting": waiting, "selection": selection.changed(latest=latest)}
 
     def _trail(self, _: web.Request, page: int) -> Content:
         return {"rows": self._queries.trail(PAGE + 1, page * PAGE)}
@@ -96,20 +128,13 @@ class Dashboard:
         return {"rows": self._queries.files(PAGE + 1, page * PAGE)}
 
     def _stream(self, request: web.Request, _: int) -> Content:
-        from spcstream.reports.chart_plots import chart_svg  # it takes a second to load
-
         content = self._about(request)
-        name, design = content["stream"]["name"], content["design"]
-        shown = number(request, "points", 40 if design and design.chart == "nbe" else 200, 5000)
-        if self._last_plot[0] != (key := (name, content["stream"]["arrived"], shown, design)):
-            points = KeptPoints(self._queries.path).latest(name, shown)
-            self._last_plot = key, chart_svg(points, design)
+        name = content["stream"]["name"]
         proposals = {
             each["proposal"]: self._queries.design(each["proposal"])
             for each in content["learning"].get(name, ())
         }
         return content | {
-            "plot": self._last_plot[1],
             "rows": self._queries.alarms(name, 20),
             "versions": self._desk.versions(name),
             "proposals": proposals,

@@ -31,7 +31,7 @@ def alarms_sheet(queries: Queries, stream: str | None) -> Sheet:
 
 
 def trail_sheet(queries: Queries) -> Sheet:
-    names = "time stream action by cause note alarm until state verdict design"
+    names = "time stream action by cause note alarm until state verdict design about"
     rows = (
         entry | {name: format_time(entry.get(name)) for name in ("time", "until")}
         for entry in queries.trail(MAX_EXPORT)

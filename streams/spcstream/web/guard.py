@@ -13,8 +13,10 @@ from spcstream.web.access import Access
 from spcstream.web.requests import refusal
 
 _HEADERS = {
-    # The plots are SVG with style attributes; scripts come from this server alone.
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'",
+    # plotly styles what it draws; scripts come from this server alone.
+    "Content-Security-Policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; frame-ancestors 'none'"
+    ),
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
@@ -45,7 +47,9 @@ def guard(access: Access) -> Middleware:
             response = refusal(400, explain(error))
         except InputError as error:
             response = refusal(409 if isinstance(error, KeyReusedError) else 400, str(error))
-        response.headers.update(_HEADERS)
+        response.headers.update(
+            {n: text for n, text in _HEADERS.items() if n not in response.headers}
+        )
         return response
 
     return middleware

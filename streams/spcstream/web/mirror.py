@@ -33,11 +33,11 @@ class Mirror:
         self._commands = clients.names.commands, 0
         self._topics = [clients.names.commands, *clients.names.outputs]
 
-    async def command(self, command: Command) -> None:
+    async def command(self, *commands: Command) -> None:
         """It reaches the trail by way of the commands topic, as do those from other senders."""
         async with asyncio.timeout(self._clients.link.kafka.timeout), self._turn:
             await self._control.prepare()
-            await self._control.command(command)
+            await self._control.command(*commands)
 
     async def put_in_force(self, changes: list[Change]) -> None:
         """The commands topic decides, so this waits until it has seen them come back from there."""

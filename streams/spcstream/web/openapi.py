@@ -11,6 +11,7 @@ from spcstream.design_choices import DesignRequest
 from spcstream.designs.desk import Pick, Upload
 from spcstream.engine.commands import Command
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point, Request
+from spcstream.web.acknowledging import Acknowledgement
 
 Schema = dict[str, Any]
 
@@ -164,6 +165,20 @@ def description() -> Schema:
         "commands": {
             "post": operation(
                 "Act on a stream.", body(ref("command")), requestBody=body(ref("command"))
+            )
+        },
+        "acknowledgements": {
+            "post": operation(
+                "Acknowledge alarms by their ids, or all that match.",
+                body(_object(acknowledged=_COUNT)),
+                requestBody=body(_inline(Acknowledgement)),
+            )
+        },
+        "report": {
+            "get": operation(
+                "A report on a period, in one file. `stream` is a pattern, and may be repeated.",
+                body(text, "text/html"),
+                *("stream", "from", "to", "timezone"),
             )
         },
         "alarms": {"get": events},

@@ -4,11 +4,13 @@ import asyncio
 import zlib
 from http import HTTPStatus
 from typing import Any
+from urllib.parse import unquote
 
 import orjson
 from aiohttp import web
 
 from spccharts import InputError
+from spccharts.contract.fields import zone_named
 
 CALLER = "caller"  # what `access.py` adds to a request
 _BODY_SECONDS = 30  # for each 8 MB
@@ -20,6 +22,18 @@ def number(request: web.Request, name: str, default: int, most: int) -> int:
     if not (text.isascii() and text.isdigit() and len(text) < 19 and int(text) <= most):
         raise InputError(f"{name} must be a whole number from 0 to {most:,}")
     return int(text)
+
+
+def zone_of(request: web.Request) -> str:
+    """The one that is asked for, or else the browser's, which `dashboard.js` puts in a cookie."""
+    if asked := request.query.get("timezone"):
+        zone_named(asked)
+        return asked
+    try:
+        zone_named(usual := unquote(request.cookies.get("spcstream_timezone", "UTC")))
+    except InputError:
+        return "UTC"
+    return usual
 
 
 async def body(request: web.Request, most: int | None = None) -> bytes:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import os
 import ssl
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, closing, suppress
@@ -23,7 +22,8 @@ from spcstream.inputs.watch import WatchedFolder
 from spcstream.kafka.clients import Clients
 from spcstream.kafka.errors import OutageError
 from spcstream.kafka.history import KafkaReadings
-from spcstream.outputs import webhooks
+from spcstream.outputs.channels import channels_of
+from spcstream.outputs.delivery import Delivery
 from spcstream.process import collect_garbage_rarely, is_loopback, on_stop_signals
 from spcstream.service import Monitoring, Service
 from spcstream.settings import Server, Settings
@@ -32,7 +32,9 @@ from spcstream.store.database import StorageError, Store
 from spcstream.store.queries import Queries
 from spcstream.store.upkeep import Upkeep
 from spcstream.web.access import Access
+from spcstream.web.acknowledging import Acknowledging
 from spcstream.web.api import Api
+from spcstream.web.charts import Charts
 from spcstream.web.dashboard import Dashboard
 from spcstream.web.designs_api import DesignsApi
 from spcstream.web.files_api import FilesApi
@@ -71,10 +73,7 @@ class Parts(NamedTuple):
 
 async def run_server(settings: Settings, plan: Plan) -> None:
     """Until SIGTERM or SIGINT."""
-    if missing := [
-        hook.secret_env for hook in settings.webhooks if not os.environ.get(hook.secret_env)
-    ]:
-        raise InputError(f"a webhook's secret is missing: set {missing[0]}")
+    channels = channels_of(settings)
     check_rules(settings.learning)
     collect_garbage_rarely()
     async with AsyncExitStack() as stack:
@@ -89,19 +88,20 @@ async def run_server(settings: Settings, plan: Plan) -> None:
             )
         start = _in_front_of_kafka if plan.on_kafka else _with_its_own_engine
         monitoring, tasks, sources, exports = await start(settings, plan, store, stack)
-        upkeep = Upkeep(store, server.retention, [hook.name for hook in settings.webhooks])
+        upkeep = Upkeep(store, server.retention, settings.receivers())
         tasks.append(upkeep.run)
         if settings.learning.rules:
             tasks.append(Teacher(settings.learning, store, monitoring).run)
-        for hook in settings.webhooks:
-            await webhooks.enrol(hook, store, queries)
-            secret = os.environ[hook.secret_env].encode()
-            tasks.append(partial(webhooks.deliver, hook, secret, store, queries))
+        for delivery in (Delivery(channel, store, queries) for channel in channels):
+            await delivery.enrol()
+            tasks.append(delivery.run)
         source = KafkaReadings(settings) if plan.on_kafka else None
         desk = stack.enter_context(closing(Desk(queries, monitoring, settings.learning, source)))
         app = web.Application(middlewares=[guard(access)], client_max_size=server.max_body)
         app.add_routes(access.routes())
         app.add_routes(Api(queries, monitoring).routes())
+        app.add_routes(Acknowledging(queries, monitoring).routes())
+        app.add_routes(Charts(queries, settings.learning).routes())
         app.add_routes(InfluxApi(monitoring).routes())
         app.add_routes(DesignsApi(queries, desk, settings.learning).routes())
         app.add_routes(Dashboard(queries, desk, settings.learning, sources).routes())

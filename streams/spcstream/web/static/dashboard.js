@@ -7,6 +7,8 @@ const failure = form.querySelector(".error");
 let chosen = {};
 let pressing = false;
 
+const ticked = () => [...document.querySelectorAll(".pick:checked")];
+
 async function refresh() {
   try {
     const response = await fetch(location.href, { signal: AbortSignal.timeout(10000) });
@@ -14,9 +16,10 @@ async function refresh() {
     if (!response.ok) throw new Error(response.statusText);
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
     document.title = page.title;
+    document.body.dataset.zone = page.body.dataset.zone;
     document.getElementById("stale").hidden = true;
-    // Replacing the page now would lose a click or a selection.
-    if (pressing || !getSelection().isCollapsed) return;
+    // Replacing the page now would lose a click, a selection or a tick.
+    if (pressing || !getSelection().isCollapsed || ticked().length) return;
     for (const part of page.querySelectorAll("[data-live]")) {
       const shown = document.querySelector(`[data-live=${part.dataset.live}]`);
       if (!shown.isEqualNode(part)) shown.replaceWith(part);
@@ -56,6 +59,11 @@ async function request({ by, cause, note, hours, state, verdict, file, stream, v
     return [`files?${new URLSearchParams({ name: readings.name, by, note, stream, value })}`, readings];
   }
   if (route) return [route, { ...subject, by, note }];
+  if (chosen.many) {
+    if (chosen.many === "chosen" && !ticked().length) throw new Error("tick some alarms first");
+    const which = chosen.many === "chosen" ? { alarms: ticked().map((box) => box.value) } : { matching: JSON.parse(chosen.many) };
+    return ["acknowledgements", { ...which, by, cause, note, verdict: verdict || undefined }];
+  }
   const command = { ...chosen, by, cause, note };
   if (verdict) command.verdict = verdict;
   if (action === "shelve") command.until = Date.now() / 1000 + 3600 * hours;
@@ -81,6 +89,7 @@ form.addEventListener("submit", async (event) => {
   try {
     await post(...(await request(fields)));
     dialog.close();
+    for (const box of ticked()) box.checked = false;
     await refresh();
   } catch (error) {
     failure.textContent = `Not done: ${error.message}`;
@@ -88,4 +97,7 @@ form.addEventListener("submit", async (event) => {
   }
 });
 
-setTimeout(keepFresh, 2000);
+// The server writes the times, so it needs to know this browser's zone.
+const { timeZone } = Intl.DateTimeFormat().resolvedOptions();
+document.cookie = `spcstream_timezone=${encodeURIComponent(timeZone)}; path=/; max-age=31536000; samesite=lax`;
+setTimeout(keepFresh, document.body.dataset.zone === timeZone ? 2000 : 0);

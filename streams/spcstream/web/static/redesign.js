@@ -14,14 +14,18 @@ function say(text, kind) {
 function request() {
   const fields = new FormData(choosing);
   const given = (name) => fields.get(name) || undefined;
+  const utc = (local) => (local ? new Date(local).toISOString() : undefined);
   const ends = fields.getAll("out-to");
-  const exclude = fields.getAll("out-from").map((from, n) => ({ from, to: ends[n] }));
+  const exclude = fields.getAll("out-from").map((from, n) => ({ from: utc(from), to: utc(ends[n]) }));
   const settings = fields.get("settings").split(/\s+/).filter(Boolean).map((pair) => pair.split("="));
   if (settings.some((pair) => pair.length !== 2)) throw new Error("write each setting as NAME=VALUE");
   return {
     stream,
     alarm,
-    ...Object.fromEntries(["from", "to", "state", "false_alarm_every", "exclude_rows"].map((n) => [n, given(n)])),
+    from: utc(given("from")),
+    to: utc(given("to")),
+    timezone: document.body.dataset.zone,
+    ...Object.fromEntries(["state", "false_alarm_every", "exclude_rows"].map((n) => [n, given(n)])),
     exclude: exclude.filter(({ from, to }) => from || to),
     exclude_outliers: fields.has("exclude_outliers"),
     settings: Object.fromEntries(settings),
@@ -45,6 +49,7 @@ async function preview() {
     if (mine !== asked) return;
     shown = answer.file;
     study.innerHTML = answer.report; // the server's own HTML, with users' text escaped
+    drawCharts(study);
     confirming.hidden = false;
     say("");
   } catch (error) {
