@@ -7,7 +7,7 @@ export OPENBLAS_NUM_THREADS := 1
 
 BENCHMARKS := reproduce design-times cleanroom real-data guarantee ingest ageing
 
-.PHONY: $(BENCHMARKS) bench chaos demo test lint kafka
+.PHONY: $(BENCHMARKS) bench chaos drawing demo test lint kafka
 
 demo: $(VENV)/.installed
 	@$(BIN)/spcstream demo
@@ -27,8 +27,8 @@ lint: $(VENV)/.installed-dev
 $(BENCHMARKS): $(VENV)/.installed
 	$(BIN)/python -m benchmarks.$(subst -,_,$@)
 
-chaos: $(VENV)/.installed-dev
-	$(BIN)/python -m benchmarks.chaos
+chaos drawing: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks.$@
 
 bench: $(VENV)/.installed .venv-peers/.installed
 	$(BIN)/python -m benchmarks.bench .venv-peers/bin/python

@@ -84,17 +84,7 @@ def intake() -> None:
     for streams in (100, 10_000):
         with serving("0.1") as old, serving("now") as new:
             show(f"{streams:,} streams", rates([old[0], new[0]], streams))
-            pages = {
-                "all streams": ["/"] * 5,
-                "search": ["/?search=99"] * 5,
-                "alarms": ["/alarms"] * 5,
-            }
-            pages["a chart"] = [f"/stream?name=s{number}" for number in range(5)]
             new_bytes = settled_bytes(*new)
-            new[0].start()
-            for name, paths in pages.items():
-                times = (median(milliseconds(each, p) for p in paths) for each in (old[0], new[0]))
-                print("    {:<40}{:>9.0f}{:>9.0f}".format(f"ms for the page of {name}", *times))
             sizes = (size / BATCH / BATCHES for size in (stopped_bytes(*old), new_bytes))
             print(
                 "    {:<40}{:>9.1f}{:>9.1f}".format("bytes a reading, in the whole folder", *sizes),

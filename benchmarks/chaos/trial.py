@@ -21,7 +21,6 @@ from harness.examples import EXAMPLES, example
 from harness.offline import differences
 from harness.server import Server
 from spcstream.engine.commands import Command
-from spcstream.kafka.control import Control
 from spcstream.kafka.writer import Outgoing
 from spcstream.settings import Worker
 from tools.broker import Broker, three_brokers
@@ -150,11 +149,7 @@ class Chaos:
             }
             commands.append(Command(action=action, **given))
 
-        async def give(control: Control) -> None:
-            for command in commands:
-                await control.command(command)
-
-        self.cluster.control(give)
+        self.cluster.control(lambda control: control.command(*commands))
 
     def supervise(self) -> None:
         while len(self.alive()) < self.wanted:

@@ -27,7 +27,7 @@ class Panel:
     centre: float | None = None
     specification: tuple[float | None, float | None] = None, None  # of a value, or count over size
     # Of a first panel. Those of different designs share a plot if they agree in this.
-    scale: Literal["reading", "per size", "scaled", "bins", "per m³"] = "reading"
+    scale: Literal["reading", "per size", "scaled", "sensor", "bins", "per m³"] = "reading"
     logarithmic: bool = False
     segments: str | None = None  # a field; the line breaks where it changes
     bars_named_by: tuple[str, ...] = ()  # fields that name each point, in place of its time

@@ -53,8 +53,13 @@ class Capability:
 
 
 def capability(
-    history: History, lsl: float | None, usl: float | None, target: float | None = None
+    history: History,
+    lsl: float | None,
+    usl: float | None,
+    target: float | None = None,
+    noun: str = "row",
 ) -> Capability:
+    """`noun` is what the user calls the numbers of the samples."""
     values = _checked_values(history, lsl, usl, target)
     if target is None and lsl is not None and usl is not None:
         target = (lsl + usl) / 2
@@ -80,7 +85,7 @@ def capability(
     if fitted:
         found.percentile = _by_percentiles(fitted, lsl, usl)
         found.ppm["expected_percentile"] = _ppm(fitted.below(low), fitted.above(high))
-    _add_warnings(found, history, fitted)
+    _add_warnings(found, history, fitted, noun)
     return found
 
 
@@ -156,11 +161,16 @@ def _by_percentiles(
     }
 
 
-def _add_warnings(found: Capability, history: History, fitted: FittedDistribution | None) -> None:
-    rows = _out_of_control(found, history, fitted)
+def _add_warnings(
+    found: Capability, history: History, fitted: FittedDistribution | None, noun: str
+) -> None:
     samples = int(history.present.sum())
     study = Study(history) if 10 <= samples <= _MOST_STUDIED else None
-    signs = [f"its control chart signals at {rows_in_words(rows)}"] * _is_beyond_chance(
+    if study and study.is_autocorrelated:  # its short-term spread would flag every swing
+        rows = history.rows[study.outliers]
+    else:
+        rows = _out_of_control(found, history, fitted)
+    signs = [f"its control chart signals at {rows_in_words(rows, noun)}"] * _is_beyond_chance(
         len(rows), samples
     )
     signs += [f"its level has a {study.change.kind}"] if study and study.change else []

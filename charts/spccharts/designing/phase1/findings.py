@@ -37,9 +37,9 @@ def findings(study: Study, *, of_waits: bool = False) -> list[str]:
     return [finding for check in checks for finding in check(study)]
 
 
-def rows_in_words(rows: Array) -> str:
+def rows_in_words(rows: Array, noun: str = "row") -> str:
     listed = ", ".join(str(row) for row in rows[:8])
-    return f"row{'s' * (len(rows) > 1)} {listed}" + (
+    return f"{noun}{'s' * (len(rows) > 1)} {listed}" + (
         f" and {len(rows) - 8} more" if len(rows) > 8 else ""
     )
 

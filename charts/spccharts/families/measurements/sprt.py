@@ -39,7 +39,7 @@ _Step = tuple[str, int, int, float | None]
 class Sprt(NormalChart):
     """A test adds z - gamma per observation, accepts below g and signals above h."""
 
-    title = "Each test's evidence: it ends quietly below one line, and signals above the other"
+    title = "Each test's evidence, until it passes one of the lines"
     Options = sprt_design.Options
 
     gamma: Annotated[float, Field(gt=0, le=10)]

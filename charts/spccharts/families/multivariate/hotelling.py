@@ -8,6 +8,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Annotated, Any, Literal, Self
 
@@ -17,7 +18,7 @@ from scipy.special import betaincinv, chdtrc, chdtri, chndtr, fdtri
 
 from spccharts.contract.chart import Figures, Fit, Parameters, Simulation, State
 from spccharts.contract.fields import Real, listed
-from spccharts.contract.panels import STATISTIC, Line, Panel, list_lines
+from spccharts.contract.panels import MOST_LINES, STATISTIC, Line, Panel
 from spccharts.contract.results import CHART, Results
 from spccharts.contract.samples import Measure, Run, Sample
 from spccharts.contract.simulated import simulated_arl
@@ -111,7 +112,10 @@ class Hotelling(SingleSampleChart):
     def panels(self) -> list[Panel]:
         if self.takes == "bins":
             return super().panels()
-        panels = [Panel("Readings", list_lines("reading", self._names)), self.statistic_panel()]
+        # Sensors have units of their own, so each gets a panel.
+        sensors = [Line("reading", item=item) for item in range(min(len(self._names), MOST_LINES))]
+        panels = [Panel(name, (line,)) for name, line in zip(self._names, sensors, strict=False)]
+        panels = [replace(panels[0], scale="sensor"), *panels[1:], self.statistic_panel()]
         slow = Panel("T² of the average error", (Line("slow", upper="slow_ucl"),))
         return panels + [slow] * bool(self.forecast)
 

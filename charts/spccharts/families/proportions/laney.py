@@ -12,7 +12,8 @@ import numpy as np
 
 from spccharts.contract.fields import Positive
 from spccharts.errors import DesignError
-from spccharts.families.measurements.individuals import D2, moving_range_variance, moving_ranges
+from spccharts.families.measurements.individuals import moving_range_variance, moving_ranges
+from spccharts.families.measurements.moving_range import D2
 from spccharts.families.proportions.rate_chart import RateChart, Subgroups
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.plausible import variance_ratios
