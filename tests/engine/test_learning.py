@@ -3,10 +3,14 @@
 import random
 from itertools import pairwise
 
+import numpy as np
 import orjson
 import pytest
 
+import spccharts
 from harness.feeding import feed
+from spcstream.design_choices import Choices
+from spcstream.designs.making import Readings, design_of
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
@@ -117,3 +121,18 @@ def test_who_gets_the_last_places_does_not_depend_on_the_cuts(seed):
         return [event.to_json() for event in events]
 
     assert output(range(200)) == output([]) == output(rng.sample(range(200), 5))
+
+
+def test_a_new_design_says_so_when_its_history_is_too_short_for_the_old_cycle():
+    times = np.arange(144 * 5) * 600.0
+    values = np.sin(2 * np.pi * times / 86_400) + np.random.default_rng(1).normal(
+        0, 0.2, len(times)
+    )
+    before = spccharts.design(values, times=times, stream="oven")
+    points = [
+        {"reading": value, "size": 1, "time": "given", "moment": time, "observation": number}
+        for number, (time, value) in enumerate(zip(times.tolist(), values.tolist(), strict=True), 1)
+    ]
+    for kept, warns in ((points[-60:], True), (points, False)):
+        notes = design_of(Readings(kept), "oven", None, Choices(), like=before).notes
+        assert any("followed a cycle" in note for note in notes) == warns

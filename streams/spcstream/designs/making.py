@@ -21,6 +21,10 @@ from spcstream.store.blocks import Row
 
 # They say what is watched, and not where the process stood.
 _OF_THE_CHART = "side", "edges", "names", "rules", "spread", "lot_size", "r", "s", "inspected_only"
+_CYCLE_LOST = (
+    "The design before it followed a cycle, and this one does not. It takes three days of readings "
+    "to show a daily cycle, and three weeks for a weekly one; design it again when there are so many."
+)
 
 
 class Readings:
@@ -132,6 +136,8 @@ def design_of(
         ),
         inherited,
     )
+    if like and _cycle_of(like) and not _cycle_of(made):
+        made = Design.create(**dict(made) | {"notes": [_CYCLE_LOST, *made.notes]})
     if (
         like
         and like.class_limits
@@ -154,9 +160,12 @@ def _holding_if_it_can(
         return make(inherited | {"hold_rate": False})
 
 
+def _cycle_of(design: Design) -> dict[str, Any]:
+    return (design.model or {}).get("cycle") or {}
+
+
 def _zone_of(design: Design) -> str | None:
-    cycle, columns = (design.model or {}).get("cycle") or {}, design.phase1.get("columns") or {}
-    return cycle.get("timezone") or columns.get("timezone")
+    return _cycle_of(design).get("timezone") or (design.phase1.get("columns") or {}).get("timezone")
 
 
 def _settings_of(design: Design) -> dict[str, Any]:
