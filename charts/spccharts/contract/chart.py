@@ -55,6 +55,7 @@ class Fit:
 class Chart(Parameters):
     """A chart's fields are the `parameters` of its design file."""
 
+    purpose: ClassVar[str]  # a sentence for the list of charts
     measures: ClassVar[tuple[Measure, ...]]  # what it can be designed for
     title: ClassVar[str] = "Statistic"  # of its plot
     plots_readings: ClassVar[bool] = False  # the statistic is the reading itself, or as good as

@@ -1,6 +1,7 @@
 """Validated types for chart parameters. They also parse the text that `--set` gives."""
 
 import re
+from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -23,6 +24,14 @@ _UNIT_NAMES = {
     **dict.fromkeys(("", "s", "sec", "second"), _SECONDS["s"]),
     "ms": 0.001,
 }
+
+
+@dataclass(frozen=True)
+class About:
+    """What a setting means, for `spcstream charts` and the docs."""
+
+    meaning: str
+    default: str | None = None  # in words, unless it is the field's own
 
 
 def parse_duration(text: str | float | timedelta) -> float:

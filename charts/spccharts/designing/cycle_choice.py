@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from spccharts.contract.chart import Parameters
+from spccharts.contract.fields import About
 from spccharts.contract.history import History
 from spccharts.designing.phase1.study import Study
 from spccharts.designing.settings import validated
@@ -15,8 +16,16 @@ from spccharts.wrappers.cycle import ADJECTIVES, Period, Zone
 
 
 class Options(Parameters):
-    cycle: Period | Literal["auto", "none"] | None = None  # auto if the chart is
-    timezone: Zone = "UTC"
+    cycle: Annotated[
+        Period | Literal["auto", "none"] | None,
+        About(
+            "The cycle that a model follows: day, week, auto or none.",
+            "auto if the chart is chosen for you",
+        ),
+    ] = None
+    timezone: Annotated[
+        Zone, About("The zone whose clock the cycle goes by.", "that of --timezone, or UTC")
+    ] = "UTC"
 
 
 def studied(history: History, chart: str, settings: Mapping[str, Any]) -> tuple[Study, str | None]:

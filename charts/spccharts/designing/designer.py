@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, ValidationError
 
 from spccharts.contract.chart import Chart, Fit, Parameters
-from spccharts.contract.fields import Duration, Natural, format_duration
+from spccharts.contract.fields import About, Duration, Natural, format_duration
 from spccharts.contract.history import History
 from spccharts.contract.samples import UNCOUNTABLE, Measure
 from spccharts.contract.task import DesignTask
@@ -35,16 +35,37 @@ MAX_ARL0 = 1e10
 _NEVER = 1e100
 
 
-class _Common(Parameters):
+class Common(Parameters):
     """Settings that every chart has."""
 
-    unit: Annotated[str, Field(max_length=40)] | None = None  # of the measurements, for messages
-    classic: bool = False
-    hold_rate: bool = False
-    quiet: Natural | None = None
-    state: str | None = None
-    no_data_after: Duration | None = None
-    late_after: Duration | None = None
+    unit: Annotated[
+        Annotated[str, Field(max_length=40)] | None,
+        About("The unit of the measurements, for messages.", "from the column's name"),
+    ] = None
+    classic: Annotated[
+        bool, About("The same as --classic: the textbook's chart, with limits at 3 sigma.")
+    ] = False
+    hold_rate: Annotated[
+        bool,
+        About("Whether the limits move, so that alarms keep to the rate whatever the data do."),
+    ] = False
+    quiet: Annotated[
+        Natural | None, About("The calm points that clear an alarm.", "20, or what suits the chart")
+    ] = None
+    state: Annotated[str | None, About("The room state that this design is for.", "any")] = None
+    no_data_after: Annotated[
+        Duration | None,
+        About(
+            "The silence that raises an alarm, such as 10min.", "five intervals, and 5min at least"
+        ),
+    ] = None
+    late_after: Annotated[
+        Duration | None,
+        About(
+            "How far a reading's time may lie behind the latest before it is refused.",
+            "any distance",
+        ),
+    ] = None
 
 
 def design_from(
@@ -130,7 +151,7 @@ def design_from(
         alarming=health.alarming_section(
             task, fit.performance.get("arl0_target") or attained, most_gaps
         ),
-        **task.pick(*_Common.model_fields.keys() - {"classic", "hold_rate", "unit"}),
+        **task.pick(*Common.model_fields.keys() - {"classic", "hold_rate", "unit"}),
         performance=plain({"arl0": attained, **fit.performance}),
         phase1=phase1
         | {"interval": plain(interval), "estimator": fit.estimator, "why": choice.why or None},
@@ -151,9 +172,7 @@ def plain(figures: Any) -> Any:
 
 
 def _is_classic(settings: Mapping[str, Any]) -> bool:
-    return bool(
-        validated({"classic": settings.get("classic", False)}, "design", _Common)["classic"]
-    )
+    return bool(validated({"classic": settings.get("classic", False)}, "design", Common)["classic"])
 
 
 def _choice(study: Study | None, chart: str, settings: Mapping[str, Any]) -> Choice:
@@ -236,7 +255,7 @@ def setting_models(family: type[Chart], measure: Measure) -> list[type[Parameter
         family,
         family.Options,
         class_limits.Options if measure == "bins" else Limits,
-        _Common,
+        Common,
         health.Options,
         cycle_choice.Options,
         *[model_fitting.Options] * issubclass(family, NormalChart),

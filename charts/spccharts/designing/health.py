@@ -9,6 +9,7 @@ from scipy.special import betaincinv, ndtri
 
 from spccharts.contract.alarming import Alarming
 from spccharts.contract.chart import Chart, Parameters
+from spccharts.contract.fields import About
 from spccharts.contract.history import History
 from spccharts.contract.task import DesignTask
 from spccharts.designing.phase1.study import Study
@@ -32,8 +33,11 @@ class Options(Parameters):
     stuck: Annotated[
         Literal[True, False] | Annotated[int, Field(ge=2, le=10**12)],
         BeforeValidator(lambda given: _SWITCH.get(str(given).lower(), given)),
+        About(
+            "How many equal readings in a row mean a stuck sensor, or false.", "from the history"
+        ),
     ] = True
-    no_data: bool = True
+    no_data: Annotated[bool, About("Whether silence and empty readings raise an alarm.")] = True
 
 
 def stuck_section(task: DesignTask, study: Study | None, chart: Chart) -> dict[str, Any] | None:

@@ -9,7 +9,7 @@ from pydantic import Field
 from scipy.special import chdtri, ndtr
 
 from spccharts.contract.chart import Chart, Fit, Parameters
-from spccharts.contract.fields import Side
+from spccharts.contract.fields import About, Side
 from spccharts.contract.task import DesignTask
 from spccharts.designing.phase1.shape import resolution
 from spccharts.designing.phase1.study import PAUSE, Study
@@ -31,9 +31,23 @@ _LEAST_SWINGS = 5
 
 
 class Options(Parameters):
-    ar: Annotated[int, Field(ge=0, le=50)] | Literal["auto"] = 0
-    distribution: Literal["normal", "empirical"] = "normal"
-    level_check: bool = True
+    ar: Annotated[
+        Annotated[int, Field(ge=0, le=50)] | Literal["auto"],
+        About(
+            "How many earlier readings forecast the next, or auto.",
+            "0, unless the chart is chosen for you",
+        ),
+    ] = 0
+    distribution: Annotated[
+        Literal["normal", "empirical"],
+        About(
+            "Where the limits come from: normal, or the history's own (empirical).",
+            "normal, unless the chart is chosen for you",
+        ),
+    ] = "normal"
+    level_check: Annotated[
+        bool, About("Whether a model also watches a moving average of the readings.")
+    ] = True
 
 
 def is_wanted(task: DesignTask, study: Study | None) -> bool:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from spccharts.contract.chart import Parameters, State
-from spccharts.contract.fields import Positive, listed
+from spccharts.contract.fields import About, Positive, listed
 from spccharts.contract.panels import Line, Panel
 from spccharts.contract.results import Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Run
@@ -46,12 +46,27 @@ KOfN = Annotated[
 
 
 class Options(Parameters):
-    iso_class: Annotated[int, Field(ge=1, le=9)] | None = None
-    gmp_grade: Annotated[Grade, BeforeValidator(lambda grade: str(grade).upper())] | None = None
-    occupancy: Occupancy | None = None  # by default the design's state
-    site_limits: Annotated[dict[Positive, Positive], BeforeValidator(_by_size)] | None = None
-    basis: Basis = "both"
-    k_of_n: KOfN = (1, 1)
+    iso_class: Annotated[
+        Annotated[int, Field(ge=1, le=9)] | None,
+        About("The class by ISO 14644-1, from 1 to 9.", "none"),
+    ] = None
+    gmp_grade: Annotated[
+        Annotated[Grade, BeforeValidator(lambda grade: str(grade).upper())] | None,
+        About("The grade by EU GMP Annex 1, from A to D.", "none"),
+    ] = None
+    occupancy: Annotated[
+        Occupancy | None, About("For a grade: at-rest or in-operation.", "the design's state")
+    ] = None
+    site_limits: Annotated[
+        Annotated[dict[Positive, Positive], BeforeValidator(_by_size)] | None,
+        About("Your own limits per m³, such as 0.5:3520,5:29.", "none"),
+    ] = None
+    basis: Annotated[
+        Basis, About("What meets the limits: each sample, the rolling last m³, or both.")
+    ] = "both"
+    k_of_n: Annotated[
+        KOfN, About("2/3 alarms when the latest sample makes 2 breaches in 3.", "1/1")
+    ] = (1, 1)
 
 
 class Threshold(Parameters):

@@ -1,12 +1,12 @@
 """Limits that come from a requirement, not from the data. They raise alarms of their own."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import model_validator
 
 from spccharts.contract.chart import Chart, Parameters, State
-from spccharts.contract.fields import Real
+from spccharts.contract.fields import About, Real
 from spccharts.contract.panels import Panel
 from spccharts.contract.results import Direction, Explanation, Results, Signal
 from spccharts.contract.samples import Run
@@ -20,8 +20,15 @@ if TYPE_CHECKING:
 class Limits(Parameters):
     """A design's `limits` section. They apply to each value, or to count over size."""
 
-    lsl: Real | None = None
-    usl: Real | None = None
+    lsl: Annotated[
+        Real | None,
+        About(
+            "The lower specification limit, for each value or for count over size. Passing it is "
+            "a critical alarm.",
+            "none",
+        ),
+    ] = None
+    usl: Annotated[Real | None, About("The upper specification limit.", "none")] = None
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

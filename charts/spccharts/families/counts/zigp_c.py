@@ -19,6 +19,7 @@ from spccharts.families.counts.zigp_chart import Model, ZigpChart
 
 
 class ZigpC(ZigpChart):
+    purpose = "It finds single large counts, among counts that may have many zeros or bursts."
     title = "Count"
     plots_readings = True
 

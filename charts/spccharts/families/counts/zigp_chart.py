@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from spccharts.contract.chart import Chart, Parameters, Simulation
-from spccharts.contract.fields import NonNegative, Positive
+from spccharts.contract.fields import About, NonNegative, Positive
 from spccharts.contract.results import Results
 from spccharts.contract.samples import Run, Sample
 from spccharts.contract.task import DesignTask
@@ -26,10 +26,18 @@ class ZigpChart(Chart):
 
     measures = ("count",)
 
-    lam: Rate = Field(alias="lambda")
-    omega: Annotated[float, Field(ge=0, lt=1)]
-    phi: Annotated[float, Field(ge=1, le=MAX_PHI)]
-    h: NonNegative
+    lam: Annotated[
+        Rate, About("The mean of the counts that are not structural zeros.", "from the history")
+    ] = Field(alias="lambda")
+    omega: Annotated[
+        float, Field(ge=0, lt=1), About("The share of structural zeros.", "from the history")
+    ]
+    phi: Annotated[
+        float,
+        Field(ge=1, le=MAX_PHI),
+        About("The dispersion, which is 1 for Poisson counts.", "from the history"),
+    ]
+    h: Annotated[NonNegative, About("The limit.", "calibrated to the false-alarm rate")]
 
     @cached_property
     def law(self) -> Zigp:
@@ -60,7 +68,12 @@ class ZigpChart(Chart):
 
 
 class ShiftOption(Parameters):
-    shift: Positive | None = None  # the rise in lambda to catch soonest
+    shift: Annotated[
+        Positive | None,
+        About(
+            "The rise of lambda to find soonest.", "phi times its root, or lambda if that is less"
+        ),
+    ] = None
 
 
 def usual_shift(law: Zigp) -> float:

@@ -8,13 +8,13 @@
 
 import math
 from functools import cache, cached_property, partial
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from spccharts.contract.chart import Figures, Fit, State, calm_for_cusum
-from spccharts.contract.fields import Inflation
+from spccharts.contract.fields import About, Inflation
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
@@ -25,14 +25,17 @@ from spccharts.numerics.markov import FINE, chain_arl
 
 
 class _Options(ShiftOption):
-    inflation: Inflation = 1
+    inflation: Annotated[
+        Inflation, About("A factor on the calibrated limit, for weak autocorrelation.")
+    ] = 1
 
 
 class ZigpCusum(ZigpChart):
+    purpose = "It sums up counts that may have many zeros or bursts, and finds a lasting rise."
     title = "Evidence of a rise"
     Options = _Options
 
-    lambda1: Rate
+    lambda1: Annotated[Rate, About("The lambda that the sum looks for.", "lambda plus shift")]
 
     @model_validator(mode="after")
     def _upward(self) -> Self:

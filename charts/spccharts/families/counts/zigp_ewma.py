@@ -15,7 +15,7 @@ from typing import Annotated, Self
 from pydantic import Field
 
 from spccharts.contract.chart import Figures, Fit, State
-from spccharts.contract.fields import NonNegative
+from spccharts.contract.fields import About, NonNegative
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
@@ -26,11 +26,16 @@ from spccharts.numerics.markov import COARSE, FINE, chain_arl
 
 
 class ZigpEwma(ZigpChart):
+    purpose = "It averages counts that may have many zeros or bursts, and finds a lasting rise."
     title = "Moving average of the counts"
     Options = ShiftOption
 
-    xi: Annotated[float, Field(ge=0.01, le=1)]
-    origin: NonNegative = Field(alias="start")
+    xi: Annotated[
+        float, Field(ge=0.01, le=1), About("The weight of the latest count.", "the best for shift")
+    ]
+    origin: Annotated[
+        NonNegative, About("Where the average starts.", "the mean, or lambda if you set it and xi")
+    ] = Field(alias="start")
 
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:

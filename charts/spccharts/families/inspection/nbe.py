@@ -8,13 +8,13 @@
 
 import math
 from functools import cached_property, partial
-from typing import NamedTuple, Self
+from typing import Annotated, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
-from spccharts.contract.fields import Natural, Probability
+from spccharts.contract.fields import About, Natural, Probability
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Advice, Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample, check_units
@@ -44,6 +44,7 @@ class _Lot(NamedTuple):
 class Nbe(Chart):
     """A run of `lot_size` units is cut into m lots, each inspected up to its r-th defect."""
 
+    purpose = "It inspects each lot of a finite run only until a few defects have been seen."
     title = "Units inspected in each lot: below the limit, defects came too soon"
     plots_readings = True
     measures = ("count",)
@@ -51,14 +52,26 @@ class Nbe(Chart):
     point_per_sample = False
     Options = nbe_design.Options
 
-    lot_size: Natural
-    p0: Probability
-    model: Model = "nh"
-    m: Natural
-    r: Natural
-    lcl: Natural | None = None
-    ucl: Natural | None = None
-    inspected_only: bool = False  # the feed leaves out the units after a lot's r-th defect
+    lot_size: Annotated[Natural, About("The units in a whole production run.", "you must give it")]
+    p0: Annotated[Probability, About("The usual fraction defective.", "from the history")]
+    model: Annotated[
+        Model,
+        About("nh if every lot holds the same number of defects, and nb if they are independent."),
+    ] = "nh"
+    m: Annotated[Natural, About("The lots in a run.", "searched")]
+    r: Annotated[Natural, About("The defect up to which each lot is inspected.", "searched")]
+    lcl: Annotated[
+        Natural | None, About("It signals if that defect comes before this unit.", "searched")
+    ] = None
+    ucl: Annotated[
+        Natural | None,
+        About(
+            "It signals if that defect comes after this unit.", "searched, if that side is watched"
+        ),
+    ] = None
+    inspected_only: Annotated[
+        bool, About("Whether the feed leaves out the units that were not inspected.")
+    ] = False
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,11 +1,11 @@
 """From a request to an NBE plan's search, and from the plan to its stated figures."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from scipy.special import betaincinv
 
 from spccharts.contract.chart import Parameters
-from spccharts.contract.fields import Natural, Probability, Real, Side
+from spccharts.contract.fields import About, Natural, Probability, Real, Side
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.inspection.plans import Plans, Search
@@ -13,12 +13,21 @@ from spccharts.families.inspection.waiting import Waiting
 
 
 class Options(Parameters):
-    delta: Real | None = None  # the change in p0 to catch; by default it doubles
-    s: Natural | Literal["mid"] = 1  # the first lot that the change affects
-    far0: Probability | None = None  # false alarms a lot; by default 1 / ARL0
-    side: Side = "lower"
-    max_fap: Probability | None = None
-    max_far_independent: Probability | None = None
+    delta: Annotated[Real | None, About("The change of p0 to find.", "p0")] = None
+    s: Annotated[
+        Natural | Literal["mid"], About("The first lot that the change affects, or mid.")
+    ] = 1
+    far0: Annotated[Probability | None, About("The false alarms per lot.", "1 / ARL0")] = None
+    side: Annotated[
+        Side, About("lower watches for more defects, upper for fewer, and both for either.")
+    ] = "lower"
+    max_fap: Annotated[
+        Probability | None, About("A cap on the chance of a false alarm in a whole run.", "none")
+    ] = None
+    max_far_independent: Annotated[
+        Probability | None,
+        About("A cap on the false alarms per lot if defects are independent.", "none"),
+    ] = None
 
 
 def fraction(task: DesignTask) -> float:

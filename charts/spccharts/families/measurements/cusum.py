@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from spccharts.contract.chart import Figures, Fit, State
+from spccharts.contract.fields import About
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
@@ -23,11 +24,20 @@ from spccharts.families.measurements.sprt_run_length import MAX_H
 
 
 class Cusum(NormalChart):
+    purpose = "It sums up measurements, and finds small shifts that last."
     title = "Cumulative sum (a fall plots below zero)"
     Options = cusum_design.Options
 
-    k: Annotated[float, Field(ge=0, le=10)]
-    h: Annotated[float, Field(gt=0, le=MAX_H)]
+    k: Annotated[
+        float,
+        Field(ge=0, le=10),
+        About("What is taken off each value before it is summed, in sd.", "half of shift"),
+    ]
+    h: Annotated[
+        float,
+        Field(gt=0, le=MAX_H),
+        About("The limit of the sum, in sd.", "calibrated to the false-alarm rate"),
+    ]
 
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:

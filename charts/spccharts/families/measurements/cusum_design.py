@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from spccharts.contract.fields import Inflation, Side
+from spccharts.contract.fields import About, Inflation, Side
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.measurements.cusum_run_length import quadratic_loss, zero_state_arl
@@ -18,9 +18,14 @@ from spccharts.numerics.estimation_error import EstimationError
 
 
 class Options(Schedule):
-    shift: Shift | None = None  # the shift to catch soonest
-    inflation: Inflation = 1
-    d: Annotated[float, Field(gt=0, le=1e9)] | None = None  # time units between values: 1 / rate
+    shift: Annotated[Shift | None, About("The change to find soonest, in sd.", "1")] = None
+    inflation: Annotated[
+        Inflation, About("A factor on the calibrated limit, for weak autocorrelation.")
+    ] = 1
+    d: Annotated[
+        Annotated[float, Field(gt=0, le=1e9)] | None,
+        About("The time between samples on a schedule, in time units.", "no schedule"),
+    ] = None
 
 
 def choose(task: DesignTask, error: EstimationError) -> tuple[float, float, Side, dict[str, Any]]:

@@ -16,7 +16,7 @@ from pydantic import Field
 from scipy.special import ndtr
 
 from spccharts.contract.chart import Figures, Fit, State
-from spccharts.contract.fields import Side
+from spccharts.contract.fields import About, Side
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run
@@ -31,15 +31,25 @@ _MAX_ARL = 1e13  # beyond this, rounding error decides
 
 
 class _Options(PhaseOneSize):
-    shift: Shift = 1  # the shift to catch soonest
+    shift: Annotated[Shift, About("The change to find soonest, in sd.")] = 1
 
 
 class Ewma(NormalChart):
+    purpose = "It averages the latest measurements, and finds small shifts that last."
     title = "Moving average"
     Options = _Options
 
-    xi: Annotated[float, Field(ge=0.005, le=1)]
-    k: Annotated[float, Field(gt=0, le=_MAX_K)]  # the limits, in sd of the settled average
+    xi: Annotated[
+        float, Field(ge=0.005, le=1), About("The weight of the latest value.", "the best for shift")
+    ]
+    k: Annotated[
+        float,
+        Field(gt=0, le=_MAX_K),
+        About(
+            "How many of the average's own sd the limits lie from the mean.",
+            "calibrated to the false-alarm rate",
+        ),
+    ]
 
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:

@@ -15,6 +15,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from spccharts.contract.chart import Figures, Fit, State
+from spccharts.contract.fields import About
 from spccharts.contract.panels import Panel
 from spccharts.contract.results import Detail, Results, Signal
 from spccharts.contract.samples import Run
@@ -33,11 +34,14 @@ _EXACT_UP_TO = 6.0  # beyond, rounding would swamp the chance of a signal
 
 
 class Individuals(Shewhart):
+    purpose = "It judges each measurement alone, and finds wild values and large shifts."
     title = "Value"
     noun = "the value"
 
     spread: Annotated[
-        Literal["MR", "none"] | None, BeforeValidator(lambda name: "MR" if name == "mr" else name)
+        Literal["MR", "none"] | None,
+        BeforeValidator(lambda name: "MR" if name == "mr" else name),
+        About("MR adds a chart of the moving range.", "none, but MR with --classic"),
     ] = None
 
     @classmethod

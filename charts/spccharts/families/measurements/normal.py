@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from spccharts.contract.chart import Chart, Parameters, Simulation
-from spccharts.contract.fields import Positive, Real, Side, rise_or_fall
+from spccharts.contract.fields import About, Positive, Real, Side, rise_or_fall
 from spccharts.contract.results import Results
 from spccharts.contract.samples import Run, Sample
 from spccharts.contract.task import DesignTask
@@ -22,16 +22,22 @@ SampleSize = Annotated[int, Field(ge=2, le=10**12)]
 
 
 class PhaseOneSize(Parameters):
-    m: SampleSize | None = None  # how many values a mean and sd that are set came from
+    m: Annotated[
+        SampleSize | None,
+        About("How many values a mean and sd that you set came from.", "they count as exact"),
+    ] = None
 
 
 class NormalChart(Chart):
     measures = ("value",)
     Options = PhaseOneSize
 
-    mean: Real
-    sd: Positive
-    side: Side = "both"
+    mean: Annotated[Real, About("The usual level of single values.", "from the history")]
+    sd: Annotated[Positive, About("Their standard deviation.", "from the history")]
+    side: Annotated[
+        Side,
+        About("The changes to watch for: upper, lower or both.", "both, but upper on a schedule"),
+    ] = "both"
 
     def check(self, run: Run) -> None:
         for data in run.data:

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from spccharts.contract.fields import Positive
+from spccharts.contract.fields import About, Positive
 from spccharts.contract.task import DesignTask
 from spccharts.families.measurements.normal import PhaseOneSize
 
@@ -12,11 +12,23 @@ Shift = Annotated[float, Field(gt=0, le=20)]
 
 
 class Schedule(PhaseOneSize):
-    ats0: Positive | None = None  # time units between false alarms; by default the ARL0's number
-    rate: Annotated[float, Field(gt=0, le=1e9)] = 5  # observations per time unit, in control
-    tolerance: Annotated[float, Field(ge=0, lt=1)] = 0  # the guarantee is for (1 - this) * ats0
-    shift_min: Shift = 0.1
-    shift_max: Shift = 2
+    ats0: Annotated[
+        Positive | None,
+        About(
+            "The time units between false alarms. Setting it asks for a schedule.",
+            "the ARL0's number",
+        ),
+    ] = None
+    rate: Annotated[
+        float,
+        Field(gt=0, le=1e9),
+        About("The observations per time unit on a schedule, while all is well."),
+    ] = 5
+    tolerance: Annotated[
+        float, Field(ge=0, lt=1), About("The guarantee is for (1 - tolerance) times ats0.")
+    ] = 0
+    shift_min: Annotated[Shift, About("The least change that matters, in sd.")] = 0.1
+    shift_max: Annotated[Shift, About("The greatest change that matters, in sd.")] = 2
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:

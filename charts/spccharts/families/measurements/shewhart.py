@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field
 
 from spccharts.contract.chart import State
-from spccharts.contract.fields import Side
+from spccharts.contract.fields import About, Side
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.task import DesignTask
@@ -31,9 +31,24 @@ class Shewhart(NormalChart):
     plots_readings = True
     noun: ClassVar[str]  # what a point is, for an alarm
 
-    k: Annotated[float, Field(gt=0, le=_MAX_K)]
-    rules: RuleNames = ()
-    overlapping: bool | None = None  # the rules go on through a signal, as in other tools
+    k: Annotated[
+        float,
+        Field(gt=0, le=_MAX_K),
+        About(
+            "How many standard errors the limits lie from the mean.",
+            "calibrated to the false-alarm rate",
+        ),
+    ]
+    rules: Annotated[
+        RuleNames, About("Run rules: we, nelson, or a list such as we2,run7.", "none")
+    ] = ()
+    overlapping: Annotated[
+        bool | None,
+        About(
+            "Whether the rules go on counting through a signal, as in other tools.",
+            "only with --classic",
+        ),
+    ] = None
 
     @cached_property
     def _rules(self) -> tuple[Rule, ...]:

@@ -15,7 +15,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Figures, Fit, State
-from spccharts.contract.fields import Duration, format_duration
+from spccharts.contract.fields import About, Duration, format_duration
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Advice, Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Run
@@ -39,18 +39,36 @@ _Step = tuple[str, int, int, float | None]
 class Sprt(NormalChart):
     """A test adds z - gamma per observation, accepts below g and signals above h."""
 
+    purpose = "It asks for measurements until it can decide, for when each one costs."
     title = "Each test's evidence, until it passes one of the lines"
     Options = sprt_design.Options
 
-    gamma: Annotated[float, Field(gt=0, le=10)]
-    g: Annotated[float, Field(ge=-MAX_H, le=MAX_H)]
-    h: Annotated[float, Field(gt=0, le=MAX_H)]
-    d: Annotated[float, Field(gt=0, le=1e9)] | None = (
-        None  # time units between tests; None tests without pause
-    )
-    time_unit: Duration = 3600.0
-    skip_early: bool = False
-    m: SampleSize | None = None  # the Phase I values behind mean and sd
+    gamma: Annotated[
+        float,
+        Field(gt=0, le=10),
+        About("What is taken off each value before it is summed, in sd.", "optimised"),
+    ]
+    g: Annotated[
+        float,
+        Field(ge=-MAX_H, le=MAX_H),
+        About("The sum below which a test ends quietly.", "optimised"),
+    ]
+    h: Annotated[
+        float,
+        Field(gt=0, le=MAX_H),
+        About("The sum above which it signals.", "calibrated to the false-alarm rate"),
+    ]
+    d: Annotated[
+        Annotated[float, Field(gt=0, le=1e9)] | None,
+        About("The time between tests, in time units.", "none, or optimised on a schedule"),
+    ] = None
+    time_unit: Annotated[Duration, About("The unit of ats0, rate and d.", "1h")] = 3600.0
+    skip_early: Annotated[
+        bool, About("Whether to skip observations that come before the next test is due.")
+    ] = False
+    m: Annotated[
+        SampleSize | None, About("How many values the mean and sd came from.", "the history's size")
+    ] = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import scipy
 from scipy.special import ndtri
 
-from spccharts.contract.fields import Duration, Positive
+from spccharts.contract.fields import About, Duration, Positive
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.measurements.cusum_design import best_reference
@@ -24,8 +24,10 @@ _SEARCHED_H = 40.0  # no optimum lies higher, and the work grows with its cube
 
 
 class Options(Schedule):
-    d_min: Positive = 0.25
-    interval: Duration | None = None  # d as a duration, such as 80min
+    d_min: Annotated[Positive, About("The least time between tests, in time units.")] = 0.25
+    interval: Annotated[
+        Duration | None, About("The time between tests as a duration, in place of d.", "optimised")
+    ] = None
 
 
 def choose(

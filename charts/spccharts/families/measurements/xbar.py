@@ -16,6 +16,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from spccharts.contract.chart import Figures, Fit, Simulation, State
+from spccharts.contract.fields import About
 from spccharts.contract.panels import Panel
 from spccharts.contract.results import Detail, Results, Signal
 from spccharts.contract.samples import MAX_LIST, Run, Sample
@@ -37,11 +38,22 @@ Companion = Annotated[
 class Xbar(Shewhart):
     """The limits follow each subgroup's size; the stated run lengths are for size n."""
 
+    purpose = "It judges the mean and the spread of each subgroup of measurements."
     title = "Subgroup mean"
     noun = "the subgroup mean"
 
-    n: Annotated[int, Field(ge=1, le=MAX_LIST)]
-    spread: Companion = "none"
+    n: Annotated[
+        int,
+        Field(ge=1, le=MAX_LIST),
+        About("The subgroup size that the stated rates are for.", "from the history, or 5"),
+    ]
+    spread: Annotated[
+        Companion,
+        About(
+            "The chart beside it: R, S or none.",
+            "R up to 10 values and then S; none without a history",
+        ),
+    ] = "none"
 
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:

@@ -17,7 +17,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from scipy.special import betaincinv, chdtrc, chdtri, chndtr, fdtri
 
 from spccharts.contract.chart import Figures, Fit, Parameters, Simulation, State
-from spccharts.contract.fields import Real, listed
+from spccharts.contract.fields import About, Real, listed
 from spccharts.contract.panels import MOST_LINES, STATISTIC, Line, Panel
 from spccharts.contract.results import CHART, Results
 from spccharts.contract.samples import Measure, Run, Sample
@@ -38,19 +38,35 @@ Vector = Annotated[tuple[Real, ...], BeforeValidator(listed)]
 
 
 class _Options(Parameters):
-    ar: Annotated[int, Field(ge=0, le=1)] | Literal["auto"] = 0
+    ar: Annotated[
+        Annotated[int, Field(ge=0, le=1)] | Literal["auto"],
+        About(
+            "auto forecasts each row from the one before.", "0, unless the chart is chosen for you"
+        ),
+    ] = 0
 
 
 class Hotelling(SingleSampleChart):
+    purpose = "It judges several sensors, or size bins, as one observation."
     measures = ("bins", "value")
     Options = _Options
     subject = "T² distance from the usual"
 
-    takes: Literal["bins", "value"] = "bins"
-    mean: Vector
-    covariance: tuple[Vector, ...]
-    names: Annotated[tuple[str, ...], BeforeValidator(listed)] | None = None  # of the variables
-    forecast: VectorForecast | None = None
+    takes: Annotated[
+        Literal["bins", "value"],
+        About("Whether a sample is bins or a value of several sensors.", "as the history was read"),
+    ] = "bins"
+    mean: Annotated[Vector, About("The usual row.", "from the history")]
+    covariance: Annotated[
+        tuple[Vector, ...], About("The covariance matrix of the rows.", "from the history")
+    ]
+    names: Annotated[
+        Annotated[tuple[str, ...], BeforeValidator(listed)] | None,
+        About("The sensors' names, for alarms.", "the columns' names"),
+    ] = None
+    forecast: Annotated[
+        VectorForecast | None, About("The fitted model of ar=auto.", "from the history")
+    ] = None
 
     @model_validator(mode="after")
     def _square(self) -> Self:

@@ -4,12 +4,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import model_validator
 
 from spccharts.contract.chart import Chart, Figures, Simulation
-from spccharts.contract.fields import Natural
+from spccharts.contract.fields import About, Natural
 from spccharts.contract.panels import Panel
 from spccharts.contract.samples import Measure, Run, Sample
 from spccharts.contract.task import DesignTask
@@ -22,9 +22,15 @@ from spccharts.families.particles.sizes import Edges, bin_names, bins_panel, log
 class BinsChart(Chart):
     measures: ClassVar[tuple[Measure, ...]] = ("bins",)
 
-    bins: Natural
-    edges: Edges | None = None
-    room: Room | None = None
+    bins: Annotated[Natural, About("The number of size bins.", "from the history or edges")]
+    edges: Annotated[
+        Edges | None,
+        About("The bins' lower sizes in µm, such as 0.5,1,5.", "from the columns' names"),
+    ] = None
+    room: Annotated[
+        Room | None,
+        About("The model of the room that the stated rates are for.", "from the history"),
+    ] = None
 
     @model_validator(mode="after")
     def _same_bins(self) -> Self:

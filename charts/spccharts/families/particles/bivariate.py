@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field
 
 from spccharts.contract.chart import Figures, Fit, Parameters, Simulation
-from spccharts.contract.fields import Natural, NonNegative, Positive, Weight
+from spccharts.contract.fields import About, Natural, NonNegative, Positive, Weight
 from spccharts.contract.samples import Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
@@ -26,20 +26,33 @@ _NEEDED = ("lambda1", "lambda2", "theta1", "theta2", "rho")
 
 
 class _Options(Parameters):
-    association: Association = "spearman"
+    association: Annotated[
+        Association, About("How rho is estimated: spearman, pearson or kendall.")
+    ] = "spearman"
 
 
 class BivariateZip(SingleSampleChart):
+    purpose = "It judges the total of one sample of size bins, as two zero-inflated counts."
     Options = _Options
     subject = "total count"
     dispersed: ClassVar[bool] = False
 
-    split: Natural = 1  # this many bins, from the smallest, merge into the first count
-    lambda1: Positive
-    lambda2: Positive
-    theta1: Weight  # the chance that the count is not a structural zero
-    theta2: Weight
-    rho: Annotated[float, Field(ge=-1, le=1)]
+    split: Annotated[
+        Natural,
+        About("How many bins make up the first count.", "where the particles divide most evenly"),
+    ] = 1
+    lambda1: Annotated[
+        Positive,
+        About("The first count's mean, where it is no structural zero.", "from the history"),
+    ]
+    lambda2: Annotated[Positive, About("The same for the second.", "from the history")]
+    theta1: Annotated[
+        Weight, About("The chance that the first count is no structural zero.", "from the history")
+    ]
+    theta2: Annotated[Weight, About("The same for the second.", "from the history")]
+    rho: Annotated[
+        float, Field(ge=-1, le=1), About("The association of the two counts.", "from the history")
+    ]
 
     @classmethod
     def estimates(cls, task: DesignTask, counts: Array) -> dict[str, Any]:
@@ -129,10 +142,13 @@ class BivariateZip(SingleSampleChart):
 
 
 class BivariateZinb(BivariateZip):
+    purpose = "It is bivariate-zip for counts that vary beyond chance."
     dispersed = True
 
-    dispersion1: NonNegative = 0  # the count's variance is lambda + dispersion * lambda²
-    dispersion2: NonNegative = 0
+    dispersion1: Annotated[
+        NonNegative, About("The first count's over-dispersion.", "from the history")
+    ] = 0
+    dispersion2: Annotated[NonNegative, About("The second count's.", "from the history")] = 0
 
     def _dispersions(self) -> tuple[float, float]:
         return self.dispersion1, self.dispersion2

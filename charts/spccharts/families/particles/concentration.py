@@ -17,6 +17,7 @@ from spccharts.families.particles.room import Room
 
 
 class Concentration(BinsChart):
+    purpose = "It watches a cleanroom's class limits alone, and needs no history."
     title = "All particles per m³"
 
     @classmethod

@@ -4,11 +4,11 @@
 [7]
 """
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from spccharts.contract.fields import NonNegative
+from spccharts.contract.fields import About, NonNegative
 from spccharts.contract.task import DesignTask
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, skew_doubt
@@ -17,11 +17,16 @@ from spccharts.numerics.arrays import Array, sum_in_order
 
 
 class MultivariatePoisson(SingleSampleChart):
+    purpose = "It judges the total of one sample of size bins, as Poisson counts."
     two_sided = True
     subject = "total count"
 
-    exact: bool = False
-    covariance: NonNegative = 0  # between any two bins: the mean of a count that all of them share
+    exact: Annotated[bool, About("Whether to take the exact limits in place of Shewhart's.")] = (
+        False
+    )
+    covariance: Annotated[
+        NonNegative, About("The covariance that the bins share.", "from the history")
+    ] = 0
 
     @classmethod
     def estimates(cls, task: DesignTask, counts: Array) -> dict[str, Any]:

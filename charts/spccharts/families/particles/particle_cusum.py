@@ -17,7 +17,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Fit, Parameters, State
-from spccharts.contract.fields import Positive, Positives, format_duration
+from spccharts.contract.fields import About, Positive, Positives, format_duration
 from spccharts.contract.results import Direction, Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
@@ -38,18 +38,35 @@ _CHANGES: tuple[tuple[str, Direction], ...] = (
 
 
 class _Options(Parameters):
-    size_shift: Annotated[float, Field(gt=0, le=2)] = 0.1  # of the mean log size, to catch soonest
+    size_shift: Annotated[
+        float, Field(gt=0, le=2), About("The change of the mean log size to find soonest.")
+    ] = 0.1
 
 
 class ParticleCusum(BinsChart):
+    purpose = "It sums up counts in size bins, and finds more, larger or smaller particles."
     title = "Evidence of a change, as a share of the limit"
     Options = _Options
 
-    room: Room
-    factor: Annotated[float, Field(gt=1, le=1000)]
-    tilt: Annotated[float, Field(ge=0, le=10)]
-    h: Positives
-    burst: Positive | None = None  # one sample with this much evidence of more particles signals
+    room: Annotated[Room, About("The model of the room's counts.", "from the history")]
+    factor: Annotated[
+        float,
+        Field(gt=1, le=1000),
+        About("It looks for this many times the particles.", "2, or up by two sd if that is less"),
+    ]
+    tilt: Annotated[
+        float,
+        Field(ge=0, le=10),
+        About("How the shares of the bins change in a shift of size.", "from size_shift"),
+    ]
+    h: Annotated[Positives, About("The limits of the sums.", "calibrated to the false-alarm rate")]
+    burst: Annotated[
+        Positive | None,
+        About(
+            "The evidence at which one sample signals by itself.",
+            "only for strongly autocorrelated counts",
+        ),
+    ] = None
 
     @model_validator(mode="after")
     def _a_limit_each(self) -> Self:

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 from scipy.special import chdtri, xlogy
 
 from spccharts.contract.chart import Parameters
-from spccharts.contract.fields import NonNegative, listed
+from spccharts.contract.fields import About, NonNegative, listed
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.particles.room_fit import RoomFit
@@ -19,7 +19,13 @@ from spccharts.numerics.arrays import Array, sum_in_order
 
 
 class _Options(Parameters):
-    estimator: Literal["moments", "lognormal"] = "moments"
+    estimator: Annotated[
+        Literal["moments", "lognormal"],
+        About(
+            "How the shares are estimated: moments or lognormal.",
+            "moments, but lognormal for likelihood-ratio",
+        ),
+    ] = "moments"
 
 
 class _SharesChart(SingleSampleChart):
@@ -27,7 +33,11 @@ class _SharesChart(SingleSampleChart):
 
     Options = _Options
 
-    shares: Annotated[tuple[NonNegative, ...], BeforeValidator(listed)]
+    shares: Annotated[
+        tuple[NonNegative, ...],
+        BeforeValidator(listed),
+        About("Each bin's usual share of the particles.", "from the history"),
+    ]
 
     @classmethod
     def estimates(cls, task: DesignTask, counts: Array, default: str = "moments") -> dict[str, Any]:
@@ -60,6 +70,7 @@ class Mnp(_SharesChart):
     [15.0]
     """
 
+    purpose = "It judges one sample of size bins by a total in which rare bins weigh more."
     two_sided = True
     subject = "weighted count"
 
@@ -81,6 +92,7 @@ class GeneralizedP(_SharesChart):
     [2.0, 0.0]
     """
 
+    purpose = "It judges the mix of sizes in one sample by Pearson's statistic."
     watches_mix = True
     subject = "distance from the usual size mix"
 
@@ -103,6 +115,7 @@ class LikelihoodRatio(_SharesChart):
     0.693
     """
 
+    purpose = "It judges the mix of sizes in one sample by its likelihood ratio."
     watches_mix = True
     subject = "distance per particle from the usual size mix"
 

@@ -3,13 +3,13 @@
 import math
 from abc import abstractmethod
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtri
 
 from spccharts.contract.chart import Fit, State
-from spccharts.contract.fields import Probability, Real
+from spccharts.contract.fields import About, Probability, Real
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run
@@ -32,10 +32,17 @@ class SingleSampleChart(BinsChart):
     watches_mix: ClassVar[bool] = False  # the statistic is conditional on the total
     subject: ClassVar[str]  # the statistic, in words
 
-    alpha: Probability | None = None  # if given, the limits are the thesis's for this rate
-    lcl: Real | None = None
-    ucl: Real = 0
-    signals_on_limit: bool = False
+    alpha: Annotated[
+        Probability | None,
+        About("The false alarms per sample, for the thesis's own limits.", "none"),
+    ] = None
+    lcl: Annotated[Real | None, About("The lower limit.", "calibrated, if the chart has one")] = (
+        None
+    )
+    ucl: Annotated[Real, About("The upper limit.", "calibrated to the false-alarm rate")] = 0
+    signals_on_limit: Annotated[
+        bool, About("Whether a point on the limit signals.", "as the thesis has it")
+    ] = False
 
     @classmethod
     @abstractmethod

@@ -17,17 +17,21 @@ class _Classic(RateChart):
 
 
 class P(_Classic):
+    purpose = "It judges the share of defective units in each sample."
     proportion = True
 
 
 class Np(P):
+    purpose = "It judges the number of defective units in each sample."
     plots_counts = True
 
 
 class U(_Classic):
+    purpose = "It judges Poisson counts per unit of size."
     proportion = False
 
 
 class C(U):
+    purpose = "It judges Poisson counts from samples of equal size."
     plots_counts = True
     uses_size = False

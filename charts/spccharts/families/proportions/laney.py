@@ -6,11 +6,11 @@
 0.38
 """
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from spccharts.contract.fields import Positive
+from spccharts.contract.fields import About, Positive
 from spccharts.errors import DesignError
 from spccharts.families.measurements.individuals import moving_range_variance, moving_ranges
 from spccharts.families.measurements.moving_range import D2
@@ -22,7 +22,10 @@ from spccharts.numerics.plausible import variance_ratios
 class _Laney(RateChart):
     estimator = f"pooled centre; sigma_z is the mean moving range of z / {D2}, unscreened"
 
-    sigma_z: Positive
+    sigma_z: Annotated[
+        Positive,
+        About("How many times as much the samples vary as chance explains.", "from the history"),
+    ]
 
     @classmethod
     def extra_variation(cls, subgroups: Subgroups) -> dict[str, Any]:
@@ -48,8 +51,10 @@ class _Laney(RateChart):
 
 
 class LaneyP(_Laney):
+    purpose = "It is p for large samples of similar size that vary beyond chance."
     proportion = True
 
 
 class LaneyU(_Laney):
+    purpose = "It is u for large samples of similar size that vary beyond chance."
     proportion = False

@@ -4,14 +4,14 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
 from scipy.special import betaincinv, gammaincinv
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
-from spccharts.contract.fields import Positive, Positives, Side
+from spccharts.contract.fields import About, Positive, Positives, Side
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample, check_units
@@ -54,11 +54,25 @@ class RateChart(Chart):
     uses_size: ClassVar[bool] = True
     estimator: ClassVar[str] = "pooled centre"
 
-    centre: Positive  # per unit of size
-    k: Positive
-    side: Side = "both"
-    size: Positives = (1.0,)  # the sample sizes that the stated run lengths are for
-    rules: RuleNames | None = None  # they go on through a signal, as in other tools
+    centre: Annotated[
+        Positive,
+        About("The usual proportion, or the usual count per unit of size.", "from the history"),
+    ]
+    k: Annotated[
+        Positive,
+        About(
+            "How many standard errors the limits lie from the centre.",
+            "calibrated to the false-alarm rate",
+        ),
+    ]
+    side: Annotated[Side, About("The changes to watch for: upper, lower or both.")] = "both"
+    size: Annotated[
+        Positives, About("The sample sizes that the stated rates are for.", "from the history")
+    ] = (1.0,)
+    rules: Annotated[
+        RuleNames | None,
+        About("Run rules, such as we. They need k, and go on counting through a signal.", "none"),
+    ] = None
 
     @model_validator(mode="after")
     def _a_proportion(self) -> Self:

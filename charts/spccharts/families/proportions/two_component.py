@@ -6,11 +6,11 @@
 [7.0]
 """
 
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
-from spccharts.contract.fields import NonNegative
+from spccharts.contract.fields import About, NonNegative
 from spccharts.errors import DesignError
 from spccharts.families.proportions.rate_chart import RateChart, Subgroups
 from spccharts.numerics.arrays import Array
@@ -20,7 +20,10 @@ from spccharts.numerics.plausible import variance_ratios
 class _TwoComponent(RateChart):
     estimator = "pooled centre; between_variance from disjoint pairs of samples, floored at 0"
 
-    between_variance: NonNegative
+    between_variance: Annotated[
+        NonNegative,
+        About("The variance of the true rate from sample to sample.", "from the history"),
+    ]
 
     @classmethod
     def extra_variation(cls, subgroups: Subgroups) -> dict[str, Any]:
@@ -66,8 +69,10 @@ def _pairs(subgroups: Subgroups) -> tuple[Array, Array]:
 
 
 class TwoComponentP(_TwoComponent):
+    purpose = "It is p for large samples of any size that vary beyond chance."
     proportion = True
 
 
 class TwoComponentU(_TwoComponent):
+    purpose = "It is u for large samples of any size that vary beyond chance."
     proportion = False

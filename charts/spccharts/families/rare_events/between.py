@@ -19,7 +19,7 @@ from pydantic import Field
 from scipy.special import betainc, gammaincc, gammaincinv
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
-from spccharts.contract.fields import Positive, Side
+from spccharts.contract.fields import About, Positive, Side
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample
 from spccharts.contract.task import DesignTask
@@ -37,11 +37,30 @@ class _Between(Chart):
     title = "Evidence that events have become rarer (above zero) or more frequent (below)"
     noun: ClassVar[str]
 
-    mean: Positive
-    shape: Annotated[float, Field(ge=0.05, le=1)] = 1  # below 1 if events come in clusters
-    factor: Annotated[float, Field(gt=1, le=100)] = 3
-    h: Annotated[float, Field(gt=0, le=1000)]
-    side: Side = "both"  # "lower" watches only for shorter waits
+    mean: Annotated[
+        Positive, About("The usual time, or good units, between events.", "from the history")
+    ]
+    shape: Annotated[
+        float,
+        Field(ge=0.05, le=1),
+        About(
+            "It is 1 for independent events, and less if they come in clusters.",
+            "1, unless the history shows clusters",
+        ),
+    ] = 1
+    factor: Annotated[
+        float,
+        Field(gt=1, le=100),
+        About("It looks for events this many times as often, and as seldom."),
+    ] = 3
+    h: Annotated[
+        float,
+        Field(gt=0, le=1000),
+        About("The limit of the sums.", "calibrated to the false-alarm rate"),
+    ]
+    side: Annotated[
+        Side, About("lower watches for shorter waits, upper for longer ones, and both for either.")
+    ] = "both"
 
     @abstractmethod
     def _evidence(self, other: float) -> tuple[float, float]:
@@ -201,6 +220,7 @@ class _Between(Chart):
 
 
 class TimeBetween(_Between):
+    purpose = "It judges the times between rare events."
     measures = ("value",)
     noun = "wait"
 
@@ -215,6 +235,7 @@ class TimeBetween(_Between):
 
 
 class UnitsBetween(_Between):
+    purpose = "It judges the numbers of good units between rare defects."
     measures = ("count",)
     noun = "run of good units"
 

@@ -23,7 +23,7 @@ from spccharts.contract.chart import (
     State,
     calm_for_cusum,
 )
-from spccharts.contract.fields import Inflation, Probability
+from spccharts.contract.fields import About, Inflation, Probability
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample
 from spccharts.contract.task import DesignTask
@@ -35,18 +35,29 @@ _ODDS = 3  # the rise in the odds of failure that it catches soonest
 
 
 class _Options(Parameters):
-    inflation: Inflation = 1
+    inflation: Annotated[
+        Inflation, About("A factor on the calibrated limit, for weak autocorrelation.")
+    ] = 1
 
 
 class PassFail(Chart):
+    purpose = "It sums up values that are 0 or 1, and finds more of the rarer one."
     title = "Evidence of more failures"
     measures = ("value",)
     Options = _Options
 
-    failure: Annotated[int, Field(ge=0, le=1)] = 1  # the value that is watched
-    p0: Probability
-    p1: Probability
-    h: Annotated[float, Field(gt=0, le=1e6)]
+    failure: Annotated[
+        int, Field(ge=0, le=1), About("The value that is a failure, 0 or 1.", "the rarer one, or 1")
+    ] = 1
+    p0: Annotated[Probability, About("The usual share of failures.", "from the history")]
+    p1: Annotated[
+        Probability, About("The share that the sum looks for.", "three times the odds, or more")
+    ]
+    h: Annotated[
+        float,
+        Field(gt=0, le=1e6),
+        About("The limit of the sum.", "calibrated to the false-alarm rate"),
+    ]
 
     @model_validator(mode="after")
     def _upward(self) -> Self:
