@@ -30,6 +30,7 @@ class StreamHistory:
     refused: list[BadRow] = field(default_factory=list)
     left_out: set[int] = field(default_factory=set)  # rows, beside those of --exclude
     interval: float | None = None  # if the samples have no times
+    unit: str | None = None  # in its column's name
 
     @property
     def label(self) -> str:
@@ -66,7 +67,8 @@ class StreamHistory:
         provenance = {"source": self.source, "rows": rows, "columns": self.columns}
         if history.measure == "bins" and (edges := edges_in(self.columns.get("bins", ()))):
             settings = {"edges": edges, **settings}
-        request["timezone"], request["unit"] = self.columns.get("timezone"), _unit_in(self.stream)
+        request["timezone"] = self.columns.get("timezone")
+        request["unit"] = self.unit or _unit_in(self.stream)
         if history.data.ndim > 1 and len(names := self.stream_columns) == history.data.shape[1]:
             request["names"] = names
         request["exclude"] = {*request.get("exclude", ()), *self.left_out}
@@ -96,6 +98,8 @@ def read_histories(
             if row.observation.state:
                 states[row.observation.stream] = row.observation.state
             history = history_of(row.observation.stream)
+            if not history.samples:
+                history.unit = _unit_in(reader.origin(row, "value")["column"] or "")
             history.samples.append(row.observation)
             history.rows.append(row.number)
         elif any(row.number in rows for rows in excluded):

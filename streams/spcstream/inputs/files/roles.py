@@ -5,6 +5,7 @@ from typing import Any
 
 from spccharts import InputError
 from spccharts.contract.samples import Measure
+from spcstream.inputs.files import counters
 from spcstream.inputs.files.alignment import check_alignment
 from spcstream.inputs.files.cells import is_number, is_text
 from spcstream.inputs.files.columns import Columns
@@ -58,6 +59,12 @@ class Roles:
             raise InputError("--per needs the volume of a sample: give --size and --size-unit")
         if columns.cumulative and not columns.bins:
             raise InputError("--cumulative describes the channels of --bins, which is missing")
+        for channel in (each for each in self.channels if each.measure == "bins"):
+            size = None if self.size is None else header.names[self.size]
+            for omission in counters.omissions(
+                header.names, self.names(channel.places), size, columns
+            ):
+                note(omission)
 
     def names(self, places: list[int]) -> list[str]:
         return [self._header.names[place] for place in places]
@@ -110,8 +117,9 @@ class Roles:
         )
         numeric = [p for p in free if (cells := self._table.filled(p)) and not is_text(cells[0])]
         if len(numeric) != 1 or found:
+            said = f"say what to read from {file} with --value, --count or --bins; {self._header.listing()}"
             raise NoColumnError(
-                f"say what to read from {file} with --value, --count or --bins; {self._header.listing()}"
+                "\n".join(filter(None, [said, counters.suggestion(self._header.names)]))
             )
         name = self.names(numeric)[0]
         self._note(f"the values are taken from {name}, the only column of numbers")
