@@ -1,4 +1,4 @@
-"""Writes the sample plant's histories, feed and designs into config/."""
+"""Writes the sample plant's histories, feed, designs and tutorial files into config/."""
 
 import csv
 import shutil
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import orjson
+from scipy.signal import lfilter
 
 from spccharts.families.counts.zigp import Zigp
 from spccharts.families.particles.room import ThesisRoom
@@ -102,11 +103,54 @@ def cleanroom(rng: np.random.Generator) -> list[Message]:
     return [{"bins": [row.pop(name) for name in CHANNELS], **row} for row in feed]
 
 
+def write_table(name: str, rows: list[list[Any]], delimiter: str = ",") -> None:
+    with (CONFIG / "tutorial" / name).open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file, delimiter=delimiter, lineterminator="\n").writerows(rows)
+
+
+def oven(rng: np.random.Generator) -> None:
+    """Two good weeks of a reading every ten minutes, and a week with three faults."""
+    hours, past = np.arange(21 * 144) / 6, 14 * 144
+    noise = lfilter([1], [1, -0.5], rng.normal(0, 0.25, len(hours)))
+    values = 180 + 1.5 * np.sin(2 * np.pi * (hours - 9) / 24) + noise
+    since = hours - 14 * 24
+    values[(since >= 26) & (since < 28)] += 2
+    frozen = (since >= 38) & (since < 42)
+    values[frozen] = values[frozen][0]
+    values[since >= 58] += 2.5
+    times = [DAY + timedelta(minutes=10 * (n - past)) for n in range(len(hours))]
+    rows = [[f"{time:%Y-%m-%d %H:%M}", f"{x:.2f}"] for time, x in zip(times, values, strict=True)]
+    for name, part in (("oven-history.csv", rows[:past]), ("oven-week.csv", rows[past:])):
+        write_table(name, [["Time", "Oven (°C)"], *part])
+
+
+def counter_exports(rng: np.random.Generator) -> None:
+    """A cubic foot every five minutes: three good days, and one with a leak and then a burst."""
+    usual = ThesisRoom(mean=30, edges=(0.5, 1, 5)).room()
+    spells = (
+        (usual, 864 + 108),
+        (usual.scaled(1), 12),
+        (usual, 60),
+        (usual.scaled(40), 1),
+        (usual, 107),
+    )
+    counts = np.vstack([room.draw(rng, n)[0] for room, n in spells])
+    rows = [
+        [f"{DAY + timedelta(minutes=5 * (n - 864)):%Y-%m-%d %H:%M}", *np.cumsum(row[::-1])[::-1], 1]
+        for n, row in enumerate(counts)
+    ]
+    names = ["Time", *(f">={name}" for name in CHANNELS), "Volume (ft3)"]
+    for name, part in (("room-history.tsv", rows[:864]), ("room-today.tsv", rows[864:])):
+        write_table(name, [["Sample counter, room C206"], names, *part], "\t")
+
+
 def main() -> None:
     rng = np.random.default_rng(2026)
     feed = [*wafers(), *production_run(), *furnace(rng), *defects(rng), *cleanroom(rng)]
     feed.sort(key=lambda row: row["time"])
     (CONFIG / "feed.jsonl").write_bytes(b"".join(orjson.dumps(row) + b"\n" for row in feed))
+    oven(rng)
+    counter_exports(rng)
     shutil.rmtree(CONFIG / "designs", ignore_errors=True)
     for design in plant_designs():
         save_design(design, CONFIG / "designs" / f"{design.stream.replace('/', '-')}.json")

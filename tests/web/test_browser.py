@@ -3,7 +3,7 @@ from contextlib import closing
 from playwright.sync_api import expect
 
 import spcstream
-from harness.server import Server
+from harness.server import Server, eventually
 from tests.kafka.plant import readings, sprt
 
 
@@ -87,3 +87,9 @@ def test_the_demo_shows_faults_arriving(page):
     with closing(Server("demo", "--serve")) as server:
         page.goto(f"{server.url}/alarms")
         expect(page.locator("#alarms")).to_contain_text("epi/resistivity")
+        page.goto(server.url)
+        expect(page.locator("main")).to_contain_text("readings learned")
+        eventually(lambda: any("oven" in each["stream"] for each in server.api("alarms")))
+        page.goto(f"{server.url}/stream?name=oven/temperature")
+        for shown in ("its daily cycle", "the sensor may be stuck", "Accept as the new normal"):
+            expect(page.locator("main")).to_contain_text(shown)
