@@ -1,4 +1,5 @@
 import json
+import re
 import tomllib
 
 import numpy as np
@@ -157,7 +158,7 @@ def test_one_budget_for_many_streams_with_a_report(tmp_path):
     page = report.read_text()
     assert page.count('<figure class="chart"') == 3 * 4
     assert "<h2>&lt;b&gt;</h2>" in page
-    assert "http" not in page
+    assert not re.search(r"<(script|link|img)[^>]* (src|href)=", page)
 
 
 def test_monitor_reads_a_table_as_its_history_was_read(tmp_path):

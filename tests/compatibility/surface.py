@@ -18,7 +18,7 @@ from spcstream.web.openapi import description
 
 def surface():
     return {
-        "commands": {name: _options(name) for name in COMMANDS},
+        "commands": {name: options_of(name) for name in COMMANDS},
         "python": {
             f"{package.__name__}.{name}": _public(getattr(package, name))
             for package in (spccharts, spcstream)
@@ -34,7 +34,7 @@ def surface():
     }
 
 
-def _options(name):
+def options_of(name):
     command, app = (
         getattr(import_module(f"spcstream.cli.{name}"), name),
         typer.Typer(add_completion=False),

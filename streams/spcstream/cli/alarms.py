@@ -26,7 +26,10 @@ def alarms(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
     config: ConfigOption = None,
 ) -> None:
-    """Print alarm events as they come, each once. The filters may be repeated."""
+    """Print alarm events as they come, each once. The filters may be repeated.
+
+    spcstream alarms --url http://127.0.0.1:8080 --stream 'line2/*' --severity critical
+    """
     import asyncio
 
     async def show() -> None:

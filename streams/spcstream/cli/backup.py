@@ -12,7 +12,10 @@ def backup(
     to: Annotated[Path, typer.Argument(help="A new folder for the copy.")],
     data: Annotated[Path, typer.Option(help="The server's folder.")],
 ) -> None:
-    """Copy a server's data, which may be running, as they stand at one moment."""
+    """Copy a server's data, which may be running, as they stand at one moment.
+
+    spcstream backup backups/monday --data data
+    """
     from spcstream.store.backup import back_up
 
     copy = back_up(data, to)

@@ -27,7 +27,10 @@ def capability(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
     report: Annotated[Path | None, typer.Option(help="Also write it to this HTML file.")] = None,
 ) -> None:
-    """Compare measurements with their specification: Cp, Cpk, Pp, Ppk, Cpm and parts per million."""
+    """Compare measurements with their specification: Cp, Cpk, Pp, Ppk, Cpm and parts per million.
+
+    spcstream capability oven.csv --value Temp --lsl 175 --usl 185
+    """
     import numpy as np
 
     from spccharts.designing import capability as study

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from spccharts import Design
 from spccharts.contract.fields import parse_duration
 from spccharts.errors import InputError, explain, printable
-from spcstream.cli.options import ByOption, ConfigOption, NoteOption, UrlOption
+from spcstream.cli.options import ByOption, ConfigOption, NoteOption, StreamArgument, UrlOption
 from spcstream.client import Client
 from spcstream.engine.commands import Command
 from spcstream.settings import Settings, load_settings
@@ -20,12 +20,12 @@ def command(
     action: Literal[
         "reset", "acknowledge", "shelve", "unshelve", "start-run", "switch", "rollback", "approve"
     ],
-    stream: str,
+    stream: StreamArgument,
     by: ByOption = "",
     cause: Annotated[str, typer.Option(help="What was wrong.")] = "",
     note: NoteOption = "",
     alarm: Annotated[
-        str | None, typer.Option(help="The alarm to acknowledge; by default all.")
+        str | None, typer.Option(metavar="ID", help="The alarm to acknowledge; by default all.")
     ] = None,
     verdict: Annotated[
         Literal["real", "false"] | None,
@@ -38,12 +38,17 @@ def command(
         str | None, typer.Option(help="The room state to switch to or roll back.")
     ] = None,
     design: Annotated[
-        str | None, typer.Option(help="The id to roll back to; by default the one before.")
+        str | None,
+        typer.Option(metavar="ID", help="The id to roll back to; by default the one before."),
     ] = None,
     url: UrlOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Act on a stream. On Kafka it takes effect after the input that is there now."""
+    """Act on a stream. On Kafka it takes effect after the input that is there now.
+
+    spcstream command acknowledge oven --by 'day shift' --url http://127.0.0.1:8080
+    spcstream command shelve oven --for 8h --config spcstream.toml
+    """
     settings, now = load_settings(config), time.time()
     if action in ("rollback", "approve"):
         pick = {"stream": stream, "state": state, "id": design, "by": by, "note": note}

@@ -7,7 +7,6 @@ import typer
 
 from spccharts import InputError
 from spccharts.contract.fields import parse_duration
-from spccharts.registry import KINDS
 from spcstream.cli.options import (
     ByOption,
     ConfigOption,
@@ -30,17 +29,24 @@ def design(
     file: Annotated[
         str | None, typer.Argument(help="Good history. Not needed if --set gives everything.")
     ] = None,
-    chart: Annotated[str, typer.Option(help=f"auto, {', '.join(KINDS)}.")] = "auto",
+    chart: Annotated[
+        str, typer.Option(metavar="KIND", help="`spcstream charts` lists them.")
+    ] = "auto",
     classic: Annotated[
         bool,
         typer.Option("--classic", help="The textbook's chart: limits at 3 sigma, and no model."),
     ] = False,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Fix a parameter. May be repeated."),
+        typer.Option(
+            "--set",
+            metavar="NAME=VALUE",
+            help="A setting, as listed by `spcstream charts KIND`. May be repeated.",
+        ),
     ] = None,
     arl0: Annotated[
-        float | None, typer.Option(help="Mean points between false alarms.", show_default="370")
+        float | None,
+        typer.Option(help="The mean number of samples between false alarms.", show_default="370"),
     ] = None,
     false_alarm_every: Annotated[
         str | None, typer.Option(help="The same as a time, such as 30d.")
@@ -66,7 +72,8 @@ def design(
     guarantee: Annotated[
         str,
         typer.Option(
-            metavar="P|none", help="Chance that the ARL0 is met in spite of estimation error."
+            metavar="P|none",
+            help="The chance that the rate is met although the estimates are not exact.",
         ),
     ] = "0.9",
     output: Annotated[
@@ -88,7 +95,12 @@ def design(
     note: NoteOption = "",
     config: ConfigOption = None,
 ) -> None:
-    """Design a chart for each stream in a file of history, or from the readings of a running system."""
+    """Design a chart for each stream in a file of history, or from the readings of a running system.
+
+    spcstream design history.csv --value Temp --false-alarm-every 30d -o designs
+    spcstream design rings.csv --value diameter --subgroup sample --classic --report study.html
+    spcstream design --url http://127.0.0.1:8080 --stream oven --from 2026-03-02T13:20 --publish
+    """
     from spcstream.cli.design_job import Job
     from spcstream.cli.histories import read_histories
     from spcstream.designs.making import row_ranges

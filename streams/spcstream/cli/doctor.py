@@ -15,7 +15,10 @@ def doctor(
     role: Annotated[Role, typer.Option(help="Whose rights to check.")] = "worker",
     config: ConfigOption = None,
 ) -> None:
-    """Check the settings, the connection to Kafka, the rights and the topics. It changes nothing."""
+    """Check the settings, the connection to Kafka, the rights and the topics. It changes nothing.
+
+    spcstream doctor --config spcstream.toml --role worker
+    """
     import asyncio
     import logging
 

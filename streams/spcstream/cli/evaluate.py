@@ -25,7 +25,10 @@ def evaluate(
     room: RoomOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
 ) -> None:
-    """Print a design's run lengths, or those of several side by side."""
+    """Print a design's run lengths, or those of several side by side.
+
+    spcstream evaluate designs/oven.json --shift 0 --shift 1
+    """
     from spccharts.designing.designer import plain
 
     files = load_design_files(*paths)

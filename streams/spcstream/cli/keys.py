@@ -22,7 +22,10 @@ def keys(
     name: Annotated[str, typer.Argument(help="Whose key it is, as the trail will show.")] = "",
     role: Annotated[Role | None, typer.Option(help="What a new key may do.")] = None,
 ) -> None:
-    """Add, list or revoke a server's keys. Once there is one, every request needs one."""
+    """Add, list or revoke a server's keys. Once there is one, every request needs one.
+
+    spcstream keys add 'line 2 gateway' --role send --data data
+    """
     if (action == "add") != (role is not None):
         raise InputError(
             "`keys add NAME` needs --role send, view, operate or design; no other takes it"

@@ -1,4 +1,4 @@
-"""The list of commands, and the one place where a refusal becomes exit status 2."""
+"""The entry point, and the one place where a refusal becomes exit status 2."""
 
 import io
 import logging
@@ -11,30 +11,9 @@ import typer
 
 from spccharts import InputError
 from spccharts.errors import printable
+from spcstream.cli.help import GROUPS, Command, Group
 
-# Each is the function of that name in the module of that name.
-COMMANDS = (
-    "demo",
-    "read",
-    "design",
-    "capability",
-    "evaluate",
-    "simulate",
-    "monitor",
-    "serve",
-    "report",
-    "notify",
-    "keys",
-    "backup",
-    "topics",
-    "doctor",
-    "worker",
-    "publish",
-    "versions",
-    "send",
-    "command",
-    "alarms",
-)
+COMMANDS = [name for names in GROUPS.values() for name in names]
 
 
 def main() -> None:
@@ -44,10 +23,17 @@ def main() -> None:
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     for library in ("aiokafka", "faust", "mode"):  # they log every retry; we say what matters
         logging.getLogger(library).setLevel(logging.CRITICAL)
-    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=Group,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"max_content_width": 110},
+        rich_markup_mode=None,
+    )
     app.callback()(_about)
     for name in [name for name in COMMANDS if [name] == sys.argv[1:2]] or COMMANDS:
-        app.command()(getattr(import_module(f"spcstream.cli.{name}"), name))
+        app.command(cls=Command)(getattr(import_module(f"spcstream.cli.{name}"), name))
     try:
         app(prog_name="spcstream")
     except InputError as error:

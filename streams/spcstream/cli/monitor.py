@@ -22,7 +22,9 @@ _REASONS_COUNTED = 1000
 def monitor(
     columns: Columns,
     file: Annotated[str, typer.Argument(help="Observations; - reads standard input.")],
-    design: Annotated[list[Path], typer.Option(help="A design file or a folder of them.")],
+    design: Annotated[
+        list[Path], typer.Option(metavar="PATH", help="A design file or a folder of them.")
+    ],
     points: Annotated[bool, typer.Option("--points", help="Print points, not alarms.")] = False,
     requests: Annotated[
         bool, typer.Option("--requests", help="Print what to inspect next, not alarms.")
@@ -32,7 +34,10 @@ def monitor(
         Path | None, typer.Option(help="Also write the charts to this HTML file.")
     ] = None,
 ) -> None:
-    """Apply designs to a file and print the alarms."""
+    """Apply designs to a file and print the alarms.
+
+    spcstream monitor today.csv --design designs --report today.html
+    """
     from spcstream.cli.history_options import reader_for
     from spcstream.cli.replay import Tally, replay
 

@@ -12,7 +12,10 @@ def notify(
     name: Annotated[str | None, typer.Argument(help="One receiver; by default all.")] = None,
     config: ConfigOption = None,
 ) -> None:
-    """Send a test alarm to the receivers in the settings, whatever their filters."""
+    """Send a test alarm to the receivers in the settings, whatever their filters.
+
+    spcstream notify --config spcstream.toml
+    """
     import asyncio
     import time
     from dataclasses import replace

@@ -29,6 +29,7 @@ UrlOption = Annotated[
     str | None,
     typer.Option(help="A running server, such as http://127.0.0.1:8080, in place of Kafka."),
 ]
+StreamArgument = Annotated[str, typer.Argument(help="The stream's name.")]
 ByOption = Annotated[str, typer.Option(help="Who does it. A server takes the name from the key.")]
 NoteOption = Annotated[str, typer.Option(help="Why, for the trail.")]
 RoomOption = Annotated[

@@ -22,7 +22,10 @@ def publish(
     note: NoteOption = "",
     config: ConfigOption = None,
 ) -> None:
-    """Put designs in force, on Kafka or on a server. They are taken up at once."""
+    """Put designs in force, on Kafka or on a server. They are taken up at once.
+
+    spcstream publish designs --url http://127.0.0.1:8080 --note 'New heater.'
+    """
     from spcstream.design_files import load_designs
     from spcstream.settings import load_settings
 

@@ -17,7 +17,10 @@ def read(
     columns: Columns,
     file: Annotated[str, typer.Argument(help="Observations; - reads standard input.")],
 ) -> None:
-    """Print a file's observations as JSON Lines."""
+    """Print a file's observations as JSON Lines.
+
+    spcstream read export.csv --value Temp --timezone Europe/Berlin
+    """
     from spcstream.inputs.files.reader import Reader
 
     refused = False

@@ -27,7 +27,10 @@ def report(
     timezone: Annotated[str, typer.Option(help="Of those times, and of the report's.")] = "UTC",
     config: ConfigOption = None,
 ) -> None:
-    """Write a report on a period: charts, excursions, time within limits, capability and gaps."""
+    """Write a report on a period: charts, excursions, time within limits, capability and gaps.
+
+    spcstream report --data data --stream 'line2/*' --from 2026-03-01 --to 2026-03-31 -o march.html
+    """
     from spcstream.reports.pages import write_file, write_page
     from spcstream.reports.period_report import Wanted, report_content
     from spcstream.settings import load_settings

@@ -23,7 +23,10 @@ def send(
     url: UrlOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Send a file's observations to Kafka, or to a server."""
+    """Send a file's observations to Kafka, or to a server.
+
+    spcstream send today.csv --value Temp --stream oven --url http://127.0.0.1:8080
+    """
     import asyncio
 
     from spcstream.inputs.files.reader import Reader

@@ -40,7 +40,11 @@ def serve(
     port: PortOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Take observations by HTTP, MQTT and files, keep them in SQLite, and show the dashboard."""
+    """Take observations by HTTP, MQTT and files, keep them in SQLite, and show the dashboard.
+
+    spcstream serve --data data --learn 7d
+    spcstream serve --data data --designs designs --watch exports
+    """
     from spcstream.design_choices import USUAL_LEARNING
     from spcstream.designs.folder import DesignsFolder
     from spcstream.settings import load_settings

@@ -20,18 +20,23 @@ def simulate(
         Path | None, typer.Argument(metavar="[DESIGN]", help="A design file, or a folder.")
     ] = None,
     n: Annotated[int, typer.Option("--n", "-n", min=1, help="Points for each stream.")] = 1000,
-    shift: Annotated[float, typer.Option(help="As for evaluate.")] = 0,
+    shift: Annotated[
+        float, typer.Option(help="The size of the change; `evaluate` says what it means.")
+    ] = 0,
     at: Annotated[int, typer.Option(min=1, help="The first shifted point.")] = 1,
     size_shift: SizeShiftOption = 0,
     room: RoomOption = None,
-    seed: Annotated[int, typer.Option(min=0)] = 0,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same feed.")] = 0,
     start: Annotated[str, typer.Option(help="The first time.")] = "2026-01-01T00:00:00Z",
     interval: Annotated[
         str | None,
         typer.Option(help="Between observations; by default as in the history, or 1min."),
     ] = None,
 ) -> None:
-    """Print observations from a design's model as JSON Lines, with a shift where you choose."""
+    """Print observations from a design's model as JSON Lines, with a shift where you choose.
+
+    spcstream simulate designs/oven.json -n 200 --shift 1 --at 150
+    """
     if path is None and room is None:
         raise spccharts.InputError("give a design, or --room mean=10 for the thesis's generator")
     first, change = parse_time(start), {"shift": shift, "size_shift": size_shift}

@@ -24,7 +24,10 @@ def topics(
     ] = None,
     config: ConfigOption = None,
 ) -> None:
-    """Print the commands with which an administrator makes the topics and grants the rights."""
+    """Print the commands with which an administrator makes the topics and grants the rights.
+
+    spcstream topics --config spcstream.toml
+    """
     import asyncio
 
     from spcstream.settings import load_settings

@@ -6,17 +6,20 @@ import orjson
 import typer
 
 from spccharts.errors import printable
-from spcstream.cli.options import ConfigOption, UrlOption
+from spcstream.cli.options import ConfigOption, StreamArgument, UrlOption
 from spcstream.messages.versions import ORIGINS, Change, described, timeline
 
 
 def versions(
-    stream: str,
+    stream: StreamArgument,
     url: UrlOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON Lines.")] = False,
     config: ConfigOption = None,
 ) -> None:
-    """List the designs that a stream has had, oldest first."""
+    """List the designs that a stream has had, oldest first.
+
+    spcstream versions oven --url http://127.0.0.1:8080
+    """
     from spcstream.settings import load_settings
 
     settings = load_settings(config)

@@ -5,7 +5,10 @@ from spcstream.cli.output import start_log
 
 
 def worker(config: ConfigOption = None) -> None:
-    """Judge the observations on Kafka with the published designs, until stopped."""
+    """Judge the observations on Kafka with the published designs, until stopped.
+
+    spcstream worker --config spcstream.toml
+    """
     import asyncio
     import logging
 
