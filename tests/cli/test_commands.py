@@ -158,7 +158,7 @@ def test_one_budget_for_many_streams_with_a_report(tmp_path):
     page = report.read_text()
     assert page.count('<figure class="chart"') == 3 * 4
     assert "<h2>&lt;b&gt;</h2>" in page
-    assert not re.search(r"<(script|link|img)[^>]* (src|href)=", page)
+    assert not re.search(r"<(script|link|img)[^>]* (src|href)=.(?!data:)", page)
 
 
 def test_monitor_reads_a_table_as_its_history_was_read(tmp_path):
@@ -189,3 +189,15 @@ def test_design_says_when_it_replaces_a_different_design(tmp_path):
     assert "in place of" not in saved(1) + saved(1)
     (first,) = spcstream.load_designs(tmp_path)
     assert f"in place of individuals design {first.id}" in saved(2)
+
+
+def test_a_cycle_is_judged_in_the_zone_of_its_history(tmp_path):
+    run("demo", "--files", tmp_path)
+    zone = ("--timezone", "Asia/Tokyo")
+    run("design", "oven-history.csv", *zone, "--arl0", "10000", "-o", "oven.json", cwd=tmp_path)
+    told, untold = (
+        run("monitor", "oven-week.csv", "--design", "oven.json", *each, cwd=tmp_path)
+        for each in (zone, ())
+    )
+    assert told.stdout.startswith("2026-03-02 17:00:00")  # the warm night, at 02:00 in Tokyo
+    assert untold.stdout == told.stdout

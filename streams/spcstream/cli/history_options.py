@@ -27,7 +27,14 @@ def reader_for(file: str, columns: Columns, designs: list[Design]) -> Reader:
         taken = {name: option for name, option in recalled.items() if not getattr(columns, name)}
         say(f"read as the history was: {_spelled(taken)}")
         return Reader(file, replace(columns, **taken), say)
-    omitted = {n: recalled[n] for n in MEANINGS if n in recalled and n not in reader.choices}
+    omitted = {
+        n: recalled[n] for n in (*MEANINGS, "timezone") if n in recalled and n not in reader.choices
+    }
+    follows_a_cycle = any("cycle" in (design.model or {}) for design in designs)
+    if "timezone" in omitted and follows_a_cycle and reader.is_table and Path(file).is_file():
+        # In another zone every reading would be compared with the wrong time of day.
+        say(f"read as the history was: {_spelled({'timezone': omitted['timezone']})}")
+        reader = Reader(file, replace(columns, timezone=omitted.pop("timezone")), say)
     if omitted and reader.is_table:
         say(f"the history was read with {_spelled(omitted)}; add that if this file is like it")
     return reader

@@ -46,11 +46,13 @@ def monitor(
     wanted = (Point,) * points + (Request,) * requests or (AlarmEvent,)
     reasons: Counter[str] = Counter()
     reader = reader_for(file, columns, designs)
-    page = None
+    zone, page = reader.choices.get("timezone") or "UTC", None
+    if zone != "UTC" and not as_json:
+        note("times are printed in UTC")
     if report:
         from spcstream.reports.replay_report import ReplayReport
 
-        page = ReplayReport(designs, columns.timezone or "UTC")
+        page = ReplayReport(designs, zone)
     for row, event in replay(
         reader, designs, tally, points=points or bool(page), requests=requests
     ):
