@@ -157,3 +157,10 @@ def test_intervals_cover_and_a_stable_process_is_seldom_doubted():
 def test_capability_refuses(values, limits, reason):
     with pytest.raises(spccharts.DesignError, match=reason):
         capability(history_of(values), *limits)
+
+
+def test_capability_says_so_when_no_distribution_fits(tmp_path):
+    rng, file = np.random.default_rng(0), tmp_path / "two-machines.csv"
+    file.write_text("\n".join(map(str, ["value", *rng.normal(rng.choice([10, 16], 500))])))
+    said = " ".join(run("capability", file, "--usl", "25").stdout.split())
+    assert "no distribution that was tried fits them well" in said

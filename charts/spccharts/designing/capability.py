@@ -20,6 +20,7 @@ from spccharts.numerics.arrays import Array
 
 CONFIDENCE = 0.95
 _TAIL = float(ndtr(-3))
+_MOST_TESTED = 2000  # any larger sample fails a test of its shape
 _FEW = 50  # values
 _MOST_STUDIED = 100_000  # samples
 
@@ -80,7 +81,7 @@ def capability(
         "expected_within": _ppm(ndtr((low - mean) / within), ndtr((mean - high) / within)),
         "expected_overall": _ppm(ndtr((low - mean) / overall), ndtr((mean - high) / overall)),
     }
-    found.normal = looks_normal(values, min(len(values), 2000))  # any large sample fails a test
+    found.normal = looks_normal(values, min(len(values), _MOST_TESTED))
     fitted = None if found.normal else best_fit(values)
     if fitted:
         found.percentile = _by_percentiles(fitted, lsl, usl)
@@ -186,7 +187,10 @@ def _add_warnings(
             "are too narrow."
         )
     if not found.normal:
-        advice = "go by the percentile method" if fitted else "go by what was observed"
+        values = history.data[~np.isnan(history.data)]
+        advice = "go by the percentile method"
+        if not (fitted and looks_normal(fitted.scores(values), min(len(values), _MOST_TESTED))):
+            advice = "no distribution that was tried fits them well, so mind what was seen"
         found.warnings.append(
             f"The values are not normal, which the usual indices assume; {advice}."
         )
