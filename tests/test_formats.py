@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+from base64 import b64decode
 from contextlib import closing
 
 import pytest
@@ -9,9 +10,13 @@ import pytest
 import spcstream
 from harness.server import Server
 from spccharts import Design
+from spcstream import Point
+from spcstream.kafka import summary
 from spcstream.kafka.checkpoints import Checkpoints
 from spcstream.kafka.ledger import Ledger
 from spcstream.kafka.partition import Partition
+from spcstream.kafka.summary import Part
+from tests.compatibility.test_releases import assert_holds
 from tests.kafka.test_partition import PLACE, advance
 from tests.support import ROOT
 
@@ -51,16 +56,44 @@ def test_kafka_state_and_commands_of_format_1():
     assert acknowledged.detail["by"] == "day shift"
 
 
-@pytest.mark.parametrize("dump", sorted(FORMATS.glob("sqlite_*.sql")), ids=lambda path: path.stem)
-def test_a_sqlite_file(dump, tmp_path):
-    with closing(sqlite3.connect(tmp_path / "spcstream.sqlite")) as database:
-        database.executescript(dump.read_text())
-    places = ("--designs", spcstream.save_design(SPRT, tmp_path), "--data", tmp_path)
-    with closing(
-        Server("serve", *places, environ={"SPCSTREAM_SERVER_RETENTION": "200y"})
-    ) as server:
+@pytest.mark.parametrize("summarised", [False, True], ids=["records", "summary"])
+def test_kafka_state_commands_and_summary_of_release_0_2(summarised):
+    saved, ledger = json.loads((FORMATS / "kafka_2.json").read_text()), Ledger()
+    if summarised:
+        parts = saved["summary"].items()
+        ledger = summary.ledger_of({Part.of(key.encode()): b64decode(part) for key, part in parts})
+    for position, record in list(enumerate(saved["commands"]))[ledger.position :]:
+        ledger.take(position, record.encode())
+    changelog = {key: states.encode() for key, states in saved["changelog"].items()}
+    partition = Partition(tuple(saved["place"]), Checkpoints.read(changelog), ledger)
+    partition.engine.reporter.points = True
+    records = [("a", b'{"value": 1}')] * (partition.offset + 1) + [("new", b'{"value": 1}')]
+    points = [each for each in advance(partition, records, len(records)) if type(each) is Point]
+    assert_goes_on([points[0].to_dict()])
+    assert (points[1].observation, points[1].design[:8]) == (2, "learning")
+
+
+def serving(dump, folder):
+    with closing(sqlite3.connect(folder / "spcstream.sqlite")) as database:
+        database.executescript((FORMATS / dump).read_text("utf-8"))
+    places = ("--designs", spcstream.save_design(SPRT, folder), "--data", folder)
+    return closing(Server("serve", *places, environ={"SPCSTREAM_SERVER_RETENTION": "200y"}))
+
+
+@pytest.mark.parametrize(
+    ("dump", "readings"), [("sqlite_1.sql", [None, None, 1]), ("sqlite_2.sql", [9, 3, 1])]
+)
+def test_a_sqlite_file(dump, readings, tmp_path):
+    with serving(dump, tmp_path) as server:
         server.api("observations", {"stream": "a", "value": 1})
         assert_goes_on((points := server.api("points?stream=a"))[2:])
-        assert [point["reading"] for point in points] == [None, None, 1]
-        assert [event["event"] for event in server.api("alarms")] == ["raised", "acknowledged"]
+        assert [point["reading"] for point in points] == readings
+        events = [each["event"] for each in server.api("alarms") if each["stream"] == "a"]
+        assert events == ["raised", "acknowledged"]
         assert b"day shift" in server.ask("/trail")[1]
+
+
+def test_a_sqlite_file_of_format_2_answers_as_it_did(tmp_path):
+    with serving("sqlite_2.sql", tmp_path) as server:
+        for route, answer in json.loads((FORMATS / "sqlite_2_answers.json").read_text()).items():
+            assert_holds(server.api(route), answer, route)

@@ -1,6 +1,6 @@
 """Writes a release's surface and chart results into tests/formats. Run it once, on that release.
 
-python -m tests.compatibility.record 0_1
+python -m tests.compatibility.record 0_2
 """
 
 import gzip
@@ -35,6 +35,10 @@ def designs():
     yield made("limited-xbar", "xbar", {}, mean=0, sd=1, n=3, usl=2.5, quiet=2), 1
     yield made("limited-p", "p", {}, centre=0.1, size=50, usl=0.2, quiet=2), 0.05
     yield made("scheduled-sprt", "sprt", {}, gamma=0.4, g=0, h=2, d=0.05, skip_early=True), 1
+    yield made("held-cusum", "cusum", {}, mean=0, sd=1, hold_rate=True, quiet=3), 2
+    times = 3600.0 * np.arange(len(wander["values"]))
+    daily = {"values": wander["values"] + 3 * np.sin(times * 2 * np.pi / 86_400), "times": times}
+    yield made("daily-cycle", "auto", daily, timezone="Europe/Berlin", usl=6), 3
 
 
 def feed(design, shift, source=None):

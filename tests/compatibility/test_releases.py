@@ -1,4 +1,4 @@
-"""Release 0.1 as `record.py` found it at commit bb001a4. Later releases may only add to it."""
+"""Each release as `record.py` found it. Later releases may only add to it."""
 
 import gzip
 import json
@@ -13,11 +13,19 @@ from tests.compatibility.surface import surface
 from tests.support import ROOT
 
 FORMATS = ROOT / "tests" / "formats"
-SURFACE = json.loads((FORMATS / "surface_0_1.json").read_text())
-with gzip.open(FORMATS / "charts_0_1.jsonl.gz") as lines:
-    CASES = {case["design"]["stream"]: case for case in map(json.loads, lines)}
+RELEASES = "0_1", "0_2"
+SURFACES = {each: json.loads((FORMATS / f"surface_{each}.json").read_text()) for each in RELEASES}
+
+
+def cases_of(release):
+    with gzip.open(FORMATS / f"charts_{release}.jsonl.gz") as lines:
+        return {f"{release}/{case['design']['stream']}": case for case in map(json.loads, lines)}
+
+
+CASES = {name: case for release in RELEASES for name, case in cases_of(release).items()}
 
 every_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+every_release = pytest.mark.parametrize("release", RELEASES)
 
 
 def assert_holds(now, then, place=""):
@@ -38,25 +46,26 @@ def assert_holds(now, then, place=""):
         assert now == (pytest.approx(then, 1e-9, 1e-11) if isinstance(then, float) else then), place
 
 
-@pytest.mark.parametrize("part", SURFACE)
-def test_every_name_is_still_there(part):
-    assert_holds(json.loads(json.dumps(surface()[part])), SURFACE[part], part)
+@every_release
+def test_every_name_is_still_there(release):
+    assert_holds(json.loads(json.dumps(surface())), SURFACES[release])
 
 
 def test_every_route_and_page_still_answers(tmp_path):
-    case = CASES["cusum-both"]
+    case = CASES["0_1/cusum-both"]
     design = spcstream.save_design(Design.from_dict(case["design"]), tmp_path)
     pages = ["/", "/stream?name=cusum-both&points=50", "/alarms?page=1", "/trail", "/refused"]
-    routes = [route.split()[1] for route in SURFACE["routes"] if route.startswith("get")]
+    routes = [route.split()[1] for route in SURFACES["0_1"]["routes"] if route.startswith("get")]
     with closing(Server("serve", "--designs", design, "--data", tmp_path)) as server:
         assert server.api("observations", *case["feed"])["accepted"] == len(case["feed"])
         server.api("commands", {"action": "acknowledge", "stream": "cusum-both"})
         assert {server.ask(path)[0] for path in [*pages, *routes]} == {200}
 
 
-def test_the_cases_cover_every_kind_and_wrapper():
-    designs = [case["design"] for case in CASES.values()]
-    assert {design["chart"] for design in designs} == set(SURFACE["chart settings"])
+@every_release
+def test_the_cases_cover_every_kind_and_wrapper(release):
+    designs = [case["design"] for name, case in CASES.items() if name.startswith(release)]
+    assert {design["chart"] for design in designs} == set(SURFACES[release]["chart settings"])
     assert {"model", "limits", "class_limits"} <= {name for design in designs for name in design}
 
 
