@@ -85,7 +85,7 @@ def indices_in_words(found: dict[str, Any]) -> str:
         words += f" The values are not normal; by percentiles, Ppk is {percentile['ppk']:.2f}."
     if not found["stable"]:
         return f"{words} The process was not stable, so these predict little."
-    wanders = found["sd_overall"] > 1.5 * found["sd_within"]
+    wanders: bool = found["sd_overall"] > 1.5 * found["sd_within"]
     return words + " Its level moves about, so go by Ppk and not by Cpk." * wanders
 
 

@@ -116,11 +116,11 @@ def _choices(annotation: Any) -> list[str]:
 
 def _default(parameter: Any) -> str:
     if parameter.required:
-        return "Required." * (parameter.param_type_name == "option")
+        return "Required." if parameter.param_type_name == "option" else ""
     if parameter.envvar:
         return f"The default is ${parameter.envvar}."
     default = (
         parameter.show_default if isinstance(parameter.show_default, str) else parameter.default
     )
-    is_worth_saying = default not in (None, "", (), []) and not isinstance(default, bool)
+    is_worth_saying: bool = default not in (None, "", (), []) and not isinstance(default, bool)
     return f"The default is {default}." * is_worth_saying
