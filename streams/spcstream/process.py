@@ -1,6 +1,7 @@
 """What a long-running command needs of its process and its host."""
 
 import asyncio
+import atexit
 import gc
 import ipaddress
 import signal
@@ -8,8 +9,9 @@ from collections.abc import Callable
 
 
 def collect_garbage_rarely() -> None:
-    """Judging makes no reference cycles, and the default threshold scans every batch many times."""
+    """The default scans every batch many times, and takes a quarter of the time to start and end."""
     gc.set_threshold(200_000, 20, 20)
+    atexit.register(gc.freeze)
 
 
 def on_stop_signals(stop: Callable[[], object]) -> None:

@@ -15,6 +15,7 @@ from importlib import import_module
 from typing import Any
 
 from spccharts import InputError
+from spcstream.process import collect_garbage_rarely
 
 _LENGTH = struct.Struct("<Q")
 _IDLE_SECONDS = 60
@@ -79,6 +80,7 @@ def _work() -> None:
     if hasattr(os, "nice"):
         os.nice(19)
     questions, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    collect_garbage_rarely()
     jobs = import_module(sys.argv[1])
     while header := questions.read(_LENGTH.size):
         job, arguments = pickle.loads(questions.read(*_LENGTH.unpack(header)))

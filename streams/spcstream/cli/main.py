@@ -12,6 +12,7 @@ import typer
 from spccharts import InputError
 from spccharts.errors import printable
 from spcstream.cli.help import GROUPS, Command, Group
+from spcstream.process import collect_garbage_rarely
 
 COMMANDS = [name for names in GROUPS.values() for name in names]
 
@@ -19,6 +20,7 @@ COMMANDS = [name for names in GROUPS.values() for name in names]
 def main() -> None:
     # The matrices are small, so BLAS threads cost more than they give.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):  # JSON is UTF-8, whatever the locale
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     for library in ("aiokafka", "faust", "mode"):  # they log every retry; we say what matters

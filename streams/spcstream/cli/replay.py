@@ -11,7 +11,6 @@ from spcstream.inputs.files.reader import Reader
 from spcstream.inputs.files.replaying import judged_rows
 from spcstream.inputs.files.rows import Row
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event
-from spcstream.process import collect_garbage_rarely
 
 
 @dataclass
@@ -47,7 +46,6 @@ def replay(
         if len({d.stream for d in designs}) == 1 and not reader.names_streams
         else None
     )
-    collect_garbage_rarely()
     for rows in reader.blocks():
         for row in rows if lone else ():
             (row.observation if isinstance(row, Row) else row).stream = lone or ""

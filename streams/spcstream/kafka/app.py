@@ -14,7 +14,7 @@ from spcstream.kafka.rights import require, rights_of
 from spcstream.kafka.topics import refuse_losses
 from spcstream.kafka.watch import Watch
 from spcstream.kafka.worker import Worker
-from spcstream.process import collect_garbage_rarely, on_stop_signals
+from spcstream.process import on_stop_signals
 from spcstream.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,6 @@ _WATCH_SECONDS = 5
 
 async def run_worker(settings: Settings) -> None:
     """Work until SIGTERM or SIGINT, or raise what made it impossible."""
-    collect_garbage_rarely()
     health = Health()
     async with health.served(settings.worker), Clients(settings) as clients:
         worker = Worker(settings, clients, health)

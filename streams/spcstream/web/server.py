@@ -24,7 +24,7 @@ from spcstream.kafka.errors import OutageError
 from spcstream.kafka.history import KafkaReadings
 from spcstream.outputs.channels import channels_of
 from spcstream.outputs.delivery import Delivery
-from spcstream.process import collect_garbage_rarely, is_loopback, on_stop_signals
+from spcstream.process import is_loopback, on_stop_signals
 from spcstream.service import Monitoring, Service
 from spcstream.settings import Server, Settings
 from spcstream.sources import SourceState
@@ -75,7 +75,6 @@ async def run_server(settings: Settings, plan: Plan) -> None:
     """Until SIGTERM or SIGINT."""
     channels = channels_of(settings)
     check_rules(settings.learning)
-    collect_garbage_rarely()
     async with AsyncExitStack() as stack:
         store = stack.enter_context(closing(Store(plan.data)))
         queries, server = Queries(store.path), settings.server
