@@ -67,10 +67,8 @@ def test_values_out_of_specification_are_counted():
     values = [9.0, 11.0] * 49 + [9.0, 14.0]
     design = spccharts.design(values, settings={"usl": 13})
     # The mean is 10.03, and the mean moving range 201 / 99.
-    assert (
-        "1 of the 100 values are out of specification, and Cpk is 0.55."
-        in design.phase1["findings"]
-    )
+    assert "1 of the 100 values are out of specification." in design.phase1["findings"]
+    assert design.phase1["capability"]["cpk"] == pytest.approx(0.55, abs=0.005)
 
 
 def test_hold_rate_is_recommended_for_a_wandering_history_alone():

@@ -28,6 +28,7 @@ CHANGES = {
     "/api/v2/write": {"send"},
     "/api/v1/files": {"send", "operate", "design"},
     "/api/v1/commands": {"operate", "design"},
+    "/api/v1/acknowledgements": {"operate", "design"},
     "/api/v1/designs": {"design"},
     "/api/v1/designs/rollback": {"design"},
     "/api/v1/designs/approve": {"design"},

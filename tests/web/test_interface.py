@@ -112,7 +112,7 @@ def test_send_posts_a_file_and_names_the_rows_that_were_refused(serve, tmp_path)
 def test_small_courtesies(serve, tmp_path):
     server = serve()
     server.api("observations", {"stream": "Öfen/1", "value": 0})
-    assert "Öfen/1" in server.ask("/?search=%C3%B6fen")[1].decode()
+    assert "name=%C3%96fen%2F1" in server.ask("/?search=%C3%B6fen")[1].decode()
     with pytest.raises(HTTPError) as refusal:
         build_opener(ProxyHandler({})).open(f"{server.url}/api/v1/commands")
     assert (refusal.value.code, refusal.value.headers["Allow"]) == (405, "POST")

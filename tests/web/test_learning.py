@@ -26,6 +26,10 @@ def trail(server):
     return [(row["action"], row["cause"], row["by"]) for row in rows][::-1]
 
 
+def designs_in_trail(server):
+    return [row for row in trail(server) if row[0] == "design"]
+
+
 def standing(server):
     alarms = csv.DictReader(server.ask("/api/v1/alarms.csv")[1].decode().splitlines())
     return [alarm for alarm in alarms if alarm["open"] == "True"]
@@ -87,7 +91,7 @@ def test_the_whole_loop_with_sigkill_between_and_during_the_steps(serve):
             server.api("designs", request)
         killer.cancel()
         restart(server)
-        steps = len(versions(server)), len(trail(server)), 2 - len(standing(server))
+        steps = len(versions(server)), len(designs_in_trail(server)), 2 - len(standing(server))
         assert steps in ((1, 1, 1), (2, 2, 2))
     server.api("observations", *feed[700:])
     assert [event["event"] for event in server.api("alarms")] == ["raised", "cleared"]
@@ -96,7 +100,7 @@ def test_the_whole_loop_with_sigkill_between_and_during_the_steps(serve):
         (n, each["value"]) for n, each in enumerate(feed, 1)
     ]
     assert [p["design"] for p in points[320:]] == [learned["id"]] * 380 + [preview["id"]] * 100
-    assert trail(server) == [
+    assert designs_in_trail(server) == [
         ("design", "learned", "spcstream"),
         ("design", "new-normal", "day shift"),
     ]
