@@ -78,7 +78,7 @@ class SideProcess:
 def _work() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server
     if hasattr(os, "nice"):
-        os.nice(19)
+        os.nice(10)  # at 19 a busy machine would leave it next to nothing
     questions, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     collect_garbage_rarely()
     jobs = import_module(sys.argv[1])
