@@ -13,7 +13,8 @@ demo: $(VENV)/.installed
 	@$(BIN)/spcstream demo
 
 test: $(VENV)/.installed-dev .venv-other/.installed
-	$(BIN)/pytest -n 2 --dist loadfile
+	@$(BIN)/python -m compileall -q charts streams  # for the hundreds of processes that tests start
+	$(BIN)/pytest -n 4 --dist loadfile --no-loadscope-reorder
 
 kafka:
 	@$(PYTHON) tools/broker.py

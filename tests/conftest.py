@@ -1,12 +1,20 @@
-"""The Kafka broker for the tests that need one."""
+"""The order of the tests, and the Kafka broker for those that need one."""
 
 import os
 from contextlib import ExitStack, contextmanager
 
 import pytest
 
+from spcstream.process import collect_garbage_rarely
 from tests.support import needs
 from tools.broker import VERSION, free_addresses, local_broker, missing_tools, properties
+
+collect_garbage_rarely()
+
+
+def pytest_collection_modifyitems(items):
+    """Those that wait much come first, so that the others can fill their pauses."""
+    items.sort(key=lambda item: {"kafka": 0, "web": 1}.get(item.path.parent.name, 2))
 
 
 @pytest.fixture(scope="session")

@@ -148,6 +148,7 @@ def _running(
     if missing := missing_tools():
         raise BrokerError(f"install Java 17 and Maven; not found: {', '.join(missing)}")
     java = ["java", "-Xmx512m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+    java += ["-XX:+UnlockDiagnosticVMOptions", "-XX:-BytecodeVerificationRemote"]  # starts sooner
     java += ["-cp", str(_libraries() / "*")]
     with ExitStack() as stack:
         brokers = []
