@@ -39,7 +39,7 @@ def line(mean: float, clumping: float, history: int, samples: int) -> str:
 
 def main() -> None:
     samples = int(sys.argv[1]) if sys.argv[1:] else 60
-    print("  mean  clumping  Phase I  Pr(ARL0 >= 370)  ARL mu 0.4  ARL doubled  generalized-p ARL0")
+    print("  mean  clumping  history  Pr(ARL0 >= 370)  ARL mu 0.4  ARL doubled  generalized-p ARL0")
     for room in ROOMS:
         print(line(*room, samples), flush=True)
 
