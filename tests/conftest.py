@@ -17,7 +17,7 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: {"kafka": 0, "web": 1}.get(item.path.parent.name, 2))
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def broker():
     """The address of a real broker: the one given, else one in Docker, else one on Java."""
     with ExitStack() as stack:

@@ -58,6 +58,7 @@ def properties(address: str, controller: str, data: str, listen: str = "") -> di
         "transaction.state.log.replication.factor": "1",
         "transaction.state.log.min.isr": "1",
         "transaction.state.log.num.partitions": "1",
+        "metadata.max.idle.interval.ms": "0",  # so that an idle broker writes nothing
         "log.cleaner.dedupe.buffer.size": "16777216",
     }
 

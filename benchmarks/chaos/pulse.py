@@ -3,7 +3,7 @@
 import asyncio
 import threading
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import cycle, pairwise
 
 from confluent_kafka import Consumer
@@ -20,7 +20,8 @@ BEAT = 0.25  # seconds
 class Pulse:
     """It goes to every partition. A subscriber reads the alarms, and plain librdkafka the input."""
 
-    def __init__(self, cluster: Cluster) -> None:
+    def __init__(self, cluster: Cluster, *, awaits_peer: bool) -> None:
+        self._awaited, self._sent = 2 if awaits_peer else 1, Counter[str]()
         self._cluster, self._ending = cluster, threading.Event()
         self._streams = [f"pulse/{n}" for n in range(cluster.settings.kafka.partitions)]
         self._arrivals: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
@@ -39,9 +40,13 @@ class Pulse:
 
     def is_level(self, since: float) -> bool:
         """Whether every stream has had an alarm event since then, and none lags by much."""
-        alarms, readings = ([self._arrivals[t, s] for s in self._streams] for t in self._topics)
-        pairs = zip(alarms, readings, strict=True)
-        return all(a and r and min(a[-1], r[-1]) > since and len(a) > len(r) - 8 for a, r in pairs)
+        return all(
+            (times := self._arrivals[topic, stream])
+            and times[-1] > since
+            and len(times) > self._sent[stream] - 8
+            for topic in self._topics[: self._awaited]
+            for stream in self._streams
+        )
 
     def pauses(self, since: float) -> tuple[float, ...]:
         """The longest on any partition: of the alarms, and of the plain consumer's input."""
@@ -66,6 +71,7 @@ class Pulse:
             await clients.writer.deliver(
                 [Outgoing(self._topics[1], self._streams[partition], next(values), partition)]
             )
+            self._sent[self._streams[partition]] += 1
             await asyncio.sleep(BEAT)
 
     async def _subscribe(self) -> None:

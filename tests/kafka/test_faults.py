@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("java")
 
 def test_mixed_faults_lose_and_double_nothing():
     faults = ["kill", "reject", "freeze_leader", "freeze"]
-    found, _, pauses = trial(8000, faults, seed=2, worker_session_timeout=3)
+    found, _, pauses = trial(8000, faults, seed=2, awaits_peer=False, worker_session_timeout=3)
     assert set(pauses) == {"freeze_leader"}  # so alarms came while it was frozen
     assert all(expected > 0 and wrong == 0 for expected, wrong in found.values()), found
 
