@@ -3,6 +3,7 @@
 It shares the engine with the worker, and none of the worker's ledger, marks or checkpoints.
 """
 
+import sys
 from collections import defaultdict
 from typing import Any
 
@@ -37,8 +38,8 @@ def replay(
     for position, entry in entries:
         first = next((n for n, (covers, _) in enumerate(marks) if covers > position), None)
         is_elsewhere = entry["kind"] == "silent" and tuple(entry["silent"]["place"]) != place
+        due = max(due, marks[first][1] if first else 0)
         if entry["kind"] != "mark" and first is not None and not is_elsewhere:
-            due = max(due, marks[first][1] if first else 0)
             steps.append(((due, 0), entry))
     engine, events = Engine(Catalog()), []
     for (offset, is_input), step in sorted(steps, key=lambda pair: pair[0]):
@@ -103,7 +104,15 @@ def differences(cluster: Cluster) -> dict[str, tuple[int, int]]:
         (DeadLetter, names.dead_letters),
     ):
         sent = {record.value for record in cluster.read(topic)}
-        found[kind.__name__] = len(expected[kind]), len(sent ^ expected[kind])
+        found[kind.__name__] = _compare(expected[kind], sent)
     points = (each for record in cluster.read(names.points) for each in orjson.loads(record.value))
     sent = {orjson.dumps(point) for point in points if point["design"].startswith(LEARNING)}
-    return found | {"learned points": (len(expected[Point]), len(sent ^ expected[Point]))}
+    return found | {"learned points": _compare(expected[Point], sent)}
+
+
+def _compare(expected: set[bytes], sent: set[bytes]) -> tuple[int, int]:
+    """Shows some that differ, since the topics are gone after the trial."""
+    for verdict, events in (("Missing", expected - sent), ("Unexpected", sent - expected)):
+        for event in sorted(events)[:10]:
+            print(f"{verdict}: {event.decode()}", file=sys.stderr)
+    return len(expected), len(sent ^ expected)

@@ -3,6 +3,7 @@
 import random
 import signal
 import subprocess
+import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
@@ -58,6 +59,7 @@ class Chaos:
         self.cluster.publish(*(self.design(name, f"{name}/old*") for name in EXAMPLES))
         with closing(Pulse(self.cluster, awaits_peer=awaits_peer)) as pulse:
             for number, fault in enumerate(faults):
+                print(f"Fault {number + 1} of {len(faults)}: {fault}", file=sys.stderr)
                 self.supervise()
                 self.newcomers.append(f"{self.rng.choice(LEARNED)}/new/{number}")
                 self.feed(observations // len(faults) // 2 + 1)
@@ -210,25 +212,29 @@ class Chaos:
         }
 
     def settle(self) -> None:
-        """Until the workers have saved all input and orders; then they stop, one by one."""
+        """The workers end stopped, or a stream could fall silent while the results are compared."""
 
-        def saved() -> bool:
+        def is_done() -> bool:
             self.supervise()
-            ends, tables = self.cluster.ends(), self.cluster.checkpoints()
-            log = [
-                orjson.loads(record.value)
-                for record in self.cluster.read(self.cluster.names.commands)
-            ]
-            last = max(entry.get("covers", 0) for entry in log)
-            return all(
-                place in tables and tables[place].step == (end, last) for place, end in ends.items()
-            )
+            return self.is_saved() and all(map(any, self.learned().values()))
 
-        self.cluster.until(lambda: saved() and all(map(any, self.learned().values())), 300)
-        time.sleep(6)  # the last no-data alarms fall due
-        self.cluster.until(saved, 300)
-        time.sleep(2)
-        self.cluster.until(saved, 300)
+        self.cluster.until(is_done, 300)
+        time.sleep(6)  # most no-data alarms fall due
+        while self.alive() or not self.is_saved():
+            self.supervise()
+            self.cluster.until(is_done, 300)
+            for worker in self.alive():
+                worker.terminate()
+                worker.wait()
+
+    def is_saved(self) -> bool:
+        """Whether the saved state has taken in all input and orders."""
+        ends, tables = self.cluster.ends(), self.cluster.checkpoints()
+        log = self.cluster.read(self.cluster.names.commands)
+        last = max(orjson.loads(record.value).get("covers", 0) for record in log)
+        return all(
+            place in tables and tables[place].step == (end, last) for place, end in ends.items()
+        )
 
 
 def trial(
