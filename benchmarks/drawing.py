@@ -43,8 +43,9 @@ def month() -> float:
             page.get_by_text("200 points.").wait_for()
             began = time.perf_counter()
             page.get_by_role("button", name=button).click()
-            page.wait_for_function(
-                "text => document.body.innerText.includes(text)", arg=f"{points:,} points"
+            page.wait_for_function(  # the rest of the page has the stream's total too
+                "text => document.getElementById('chart-remark').innerText.startsWith(text)",
+                arg=f"{points:,} points",
             )
             return 1000 * (time.perf_counter() - began)
 
