@@ -120,6 +120,16 @@ def test_small_courtesies(serve, tmp_path):
     assert "a?[31m" in run("read", path, status=2).stderr
 
 
+def test_the_overview_has_alarmed_streams_first_and_each_other_once(serve, tmp_path):
+    server, names = serve(), [f"s{number:03}" for number in range(250)]
+    alarmed = [names[3], names[150], names[249]]
+    lines = (json.dumps({"stream": name, "value": 9 if name in alarmed else 0}) for name in names)
+    assert server.ask("/api/v1/observations", "\n".join(lines).encode())[0] == 200
+    queries = Queries(tmp_path / "data" / "spcstream.sqlite")
+    shown = [row["name"] for page in range(3) for row in queries.streams("", "", page)[:100]]
+    assert shown == alarmed + [name for name in names if name not in alarmed]
+
+
 def test_the_async_iterator_follows_and_filters(serve):
     server = serve()
 

@@ -37,6 +37,12 @@ _STATES = {
     "shelved": "shelved_until > strftime('%s', 'now') + 0",
     "learning": "name IN (SELECT stream FROM learners)",
 }
+# Streams without an alarm are sorted by name, so only the first names can reach the page.
+_CANDIDATES = f"""name IN (
+    SELECT name FROM streams WHERE unseen
+    UNION ALL SELECT stream FROM alarms WHERE {OPEN}
+    UNION ALL SELECT * FROM (SELECT name FROM streams ORDER BY name LIMIT ?2 + ?3)
+)"""
 _ALARM = f"SELECT raised, cleared, acknowledged, arrived, {OPEN} AS open FROM alarms"
 
 Row = dict[str, Any]
@@ -52,7 +58,8 @@ class Queries:
     def streams(self, search: str, state: str, page: int) -> list[Row]:
         """Worst first, and one more than a page if there is a next."""
         order = "ORDER BY badness DESC, standing DESC, name LIMIT ?2 OFFSET ?3"
-        where = f"(?1 = '' OR instr(folded(name), ?1)) AND {_STATES.get(state, 1)}"
+        among = _STATES.get(state, 1 if search else _CANDIDATES)
+        where = f"(?1 = '' OR instr(folded(name), ?1)) AND {among}"
         query = f"SELECT * FROM ({_STREAMS}) WHERE {where} {order}"
         return self._with_alarms(self._rows(query, search.casefold(), PAGE + 1, page * PAGE))
 
