@@ -1,5 +1,6 @@
 """A worker's start, and the commands topic, after each round of 10,000 changed designs."""
 
+import logging
 import sys
 
 from benchmarks import load
@@ -46,5 +47,6 @@ def age(address: str, *, is_running: bool) -> float:
 
 if __name__ == "__main__":
     require("data")
+    logging.disable()  # the clients here would report each topic that is yet to be made
     with local_broker() as broker:
         sys.exit(max(age(broker.address, is_running=each) for each in (True, False)) > 1.5)

@@ -1,5 +1,6 @@
 """Arguments: the Python of the peers' environment, and optionally the sections to run."""
 
+import logging
 import sys
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from tools.broker import local_broker
 SECTIONS = ("single", "latency", "packed", "memory", "files", "charts")
 
 require("data")
+logging.disable()  # the clients here would report each topic that is yet to be made
 peers, sections = str(Path(sys.argv[1]).absolute()), sys.argv[2:] or SECTIONS
 # A broker for each section, since one that has just taken a large backlog answers late.
 if "single" in sections:

@@ -14,7 +14,8 @@ from harness.examples import EXAMPLES, example
 from harness.release import as_designed_by, both_releases
 
 OBSERVATIONS, ROUNDS = 1000, 9
-NEW = ("t", "t-clustered", "g", "g-short", "pass-fail", "hotelling-forecast")  # since 0.1
+NEW = {"t", "t-clustered", "g", "g-short", "pass-fail", "hotelling-forecast"}  # since 0.1
+NEW |= {"individuals-mr", "classic-we", "c-rules"}
 
 
 def _designed(name: str) -> spccharts.Design:

@@ -9,7 +9,7 @@ import orjson
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
 from benchmarks import load
-from benchmarks.bench.trial import fill, trial
+from benchmarks.bench.trial import fill, publish, trial
 from harness.cluster import Cluster
 from harness.release import as_designed_by, both_releases
 from spcstream.kafka.connecting import connection
@@ -24,7 +24,7 @@ def compare(address: str, rate: float) -> None:
     for name, release in both_releases().items():
         records = list(load.records(FIRST + int(rate * (WARM_UP + SECONDS))))
         with trial(address, release) as cluster:
-            cluster.publish(as_designed_by(name, load.design()))
+            publish(cluster, as_designed_by(name, load.design()))
             cluster.start_worker()
             fill(cluster, records[:FIRST])
             cluster.await_saved()

@@ -4,7 +4,7 @@ import time
 
 import spccharts
 from benchmarks import load
-from benchmarks.bench.trial import fill, trial
+from benchmarks.bench.trial import fill, publish, trial
 from harness.release import as_designed_by, both_releases
 
 READINGS = 13  # of each stream, which fill its model's memory
@@ -29,7 +29,7 @@ def _measure(
     address: str, release: dict[str, str], streams: int, designs: list[spccharts.Design]
 ) -> str:
     with trial(address, release) as cluster:
-        cluster.publish(*designs)
+        publish(cluster, *designs)
         fill(cluster, load.records(READINGS * streams, streams))
         worker = cluster.start_worker()
         cluster.await_saved()

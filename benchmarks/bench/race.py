@@ -12,7 +12,7 @@ import orjson
 from aiokafka.admin import NewTopic
 
 from benchmarks import load
-from benchmarks.bench.trial import fill, trial
+from benchmarks.bench.trial import fill, publish, trial
 from harness.cluster import Cluster
 from harness.release import ROOT, as_designed_by, both_releases, importing
 from spcstream import save_design
@@ -48,7 +48,7 @@ def heat(source: Cluster, python: str, batch: int) -> dict[str, float]:
     (address,), rates = source.settings.kafka.bootstrap_servers, {}
     for name, release in both_releases().items():
         with trial(address, release, source.names.measurements) as cluster:
-            cluster.publish(as_designed_by(name, load.design()))
+            publish(cluster, as_designed_by(name, load.design()))
             rates[name] = rate_of(cluster.start_worker(), cluster, cluster.names.alarms)
     for name, script in PEERS.items():
         output = f"{source.settings.topics.prefix}{script}-{time.monotonic_ns()}"

@@ -1,6 +1,8 @@
 """Topics for one contestant, and a backlog in them."""
 
 import asyncio
+import subprocess
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -10,6 +12,8 @@ from aiokafka import AIOKafkaProducer
 
 from benchmarks import load
 from harness.cluster import Cluster
+from spccharts import Design
+from spcstream import save_design
 from spcstream.kafka.connecting import connection
 from spcstream.settings import Worker
 
@@ -28,6 +32,15 @@ def trial(address: str, release: dict[str, str], backlog: str | None = None) -> 
         with closing(Cluster(address, Path(folder), config, **settings)) as cluster:
             cluster.environ |= release
             yield cluster
+
+
+def publish(cluster: Cluster, *designs: Design) -> None:
+    """By the trial's own release, since 0.1 cannot read the commands that this one writes."""
+    with TemporaryDirectory() as folder:
+        for design in designs:
+            save_design(design, folder)
+        command = [sys.executable, "-m", "spcstream", "publish", folder]
+        subprocess.run(command, env=cluster.environ, stdout=subprocess.DEVNULL, check=True)
 
 
 def fill(cluster: Cluster, records: Iterable[load.Record]) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import faust
+import msgspec
 import orjson
 from job import BROKER, INPUT, NAME, OUTPUT, step
 
@@ -22,7 +23,7 @@ async def judge(stream: Any) -> None:
     async for key, value in stream.items():
         saved = states.get(name := key.decode())
         state, events = step(saved and StreamState.from_dict(orjson.loads(saved)), name, [value])
-        states[name] = orjson.dumps(state)
+        states[name] = msgspec.json.encode(state)
         for event in events:
             await alarms.send(key=key, value=event)
 

@@ -1,5 +1,6 @@
 """Quix Streams, with its RocksDB state and changelog."""
 
+import msgspec
 import orjson
 from job import BROKER, INPUT, NAME, OUTPUT, step
 from quixstreams import Application, State
@@ -14,7 +15,7 @@ def judge(value: bytes, key: bytes, _time: int, _headers: object, store: State) 
     state, alarms = step(
         saved and StreamState.from_dict(orjson.loads(saved)), key.decode(), [value]
     )
-    store.set_bytes("state", orjson.dumps(state))
+    store.set_bytes("state", msgspec.json.encode(state))
     return alarms
 
 
