@@ -221,7 +221,6 @@ class Chaos:
         self.cluster.until(is_done, 300)
         time.sleep(6)  # most no-data alarms fall due
         while self.alive() or not self.is_saved():
-            self.supervise()
             self.cluster.until(is_done, 300)
             for worker in self.alive():
                 worker.terminate()
