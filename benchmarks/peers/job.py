@@ -2,6 +2,9 @@
 
 import os
 
+import msgspec
+import orjson
+
 from spcstream import load_designs
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
@@ -36,3 +39,10 @@ def step(
         ENGINE.states[stream] = state
     events = judge(records)
     return ENGINE.states[stream], [event.to_json() for event in events] if events else []
+
+
+def step_saved(saved: bytes | None, stream: str, record: bytes) -> tuple[bytes, list[bytes]]:
+    """For a peer whose store holds bytes."""
+    state = StreamState.from_dict(orjson.loads(saved)) if saved else None
+    state, alarms = step(state, stream, [record])
+    return msgspec.json.encode(state), alarms

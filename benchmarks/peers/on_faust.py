@@ -3,11 +3,7 @@
 from typing import Any
 
 import faust
-import msgspec
-import orjson
-from job import BROKER, INPUT, NAME, OUTPUT, step
-
-from spcstream.engine.stream_state import StreamState
+from job import BROKER, INPUT, NAME, OUTPUT, step_saved
 
 app = faust.App(
     NAME, broker=f"kafka://{BROKER}", store="memory://", web_enabled=False, topic_partitions=4
@@ -21,9 +17,8 @@ states = app.Table("states", key_type=str, value_type=bytes)
 @app.agent(records)
 async def judge(stream: Any) -> None:
     async for key, value in stream.items():
-        saved = states.get(name := key.decode())
-        state, events = step(saved and StreamState.from_dict(orjson.loads(saved)), name, [value])
-        states[name] = msgspec.json.encode(state)
+        stream_name = key.decode()
+        states[stream_name], events = step_saved(states.get(stream_name), stream_name, value)
         for event in events:
             await alarms.send(key=key, value=event)
 
