@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import orjson
+import msgspec
 
 import spccharts
 import spcstream
@@ -69,7 +69,8 @@ def records(readings: int, streams: int = STREAMS, packed: int = 1) -> Iterator[
             if packed == 1:
                 data = {"time": times[0], "value": values[0]}
             message = {"stream": f"s{stream}", **data, "seq": first}
-            yield stream % PARTITIONS, b"s%d" % stream, orjson.dumps(message)
+            # Not orjson, each of whose results holds on to 4 kB: a feed would take gigabytes.
+            yield stream % PARTITIONS, b"s%d" % stream, msgspec.json.encode(message)
 
 
 async def send(producer: Any, topic: str, feed: Iterable[Record]) -> None:
