@@ -1,12 +1,12 @@
 """A worker's start, and the commands topic, after each round of 10,000 changed designs."""
 
-import logging
 import sys
 
 from benchmarks import load
 from benchmarks.bench.trial import fill, trial
 from harness.cluster import Cluster
 from harness.shared import require
+from spcstream.process import quieten_kafka_clients
 from tools.broker import local_broker
 
 DESIGNS, ROUNDS = 10_000, 15
@@ -47,6 +47,6 @@ def age(address: str, *, is_running: bool) -> float:
 
 if __name__ == "__main__":
     require("data")
-    logging.disable()  # the clients here would report each topic that is yet to be made
+    quieten_kafka_clients()
     with local_broker() as broker:
         sys.exit(max(age(broker.address, is_running=each) for each in (True, False)) > 1.5)

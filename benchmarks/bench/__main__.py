@@ -1,17 +1,17 @@
 """Arguments: the Python of the peers' environment, and optionally the sections to run."""
 
-import logging
 import sys
 from pathlib import Path
 
 from benchmarks.bench import charts, files, latency, memory, race
 from harness.shared import require
+from spcstream.process import quieten_kafka_clients
 from tools.broker import local_broker
 
 SECTIONS = ("single", "latency", "packed", "memory", "files", "charts")
 
 require("data")
-logging.disable()  # the clients here would report each topic that is yet to be made
+quieten_kafka_clients()
 peers, sections = str(Path(sys.argv[1]).absolute()), sys.argv[2:] or SECTIONS
 # A broker for each section, since one that has just taken a large backlog answers late.
 if "single" in sections:

@@ -1,12 +1,12 @@
 """Arguments: the numbers of observations and faults, and the seed."""
 
-import logging
 import sys
 from itertools import cycle, islice
 
 from benchmarks.chaos.trial import FAULTS, LONGEST_PAUSE, trial
+from spcstream.process import quieten_kafka_clients
 
-logging.disable()  # the trial's own clients would report every fault
+quieten_kafka_clients()
 observations, faults, seed = [*map(int, sys.argv[1:]), *(1_000_000, 100, 1)[len(sys.argv) - 1 :]]
 found, done, pauses = trial(observations, list(islice(cycle(FAULTS), faults)), seed)
 print(", ".join(f"{name}: {count:,}" for name, count in done.items()))

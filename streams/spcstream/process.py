@@ -4,6 +4,7 @@ import asyncio
 import atexit
 import gc
 import ipaddress
+import logging
 import signal
 from collections.abc import Callable
 
@@ -12,6 +13,12 @@ def collect_garbage_rarely() -> None:
     """The default scans every batch many times, and takes a quarter of the time to start and end."""
     gc.set_threshold(200_000, 20, 20)
     atexit.register(gc.freeze)
+
+
+def quieten_kafka_clients() -> None:
+    """They log every retry. Our own log says what matters."""
+    for library in ("aiokafka", "faust", "mode"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
 
 
 def on_stop_signals(stop: Callable[[], object]) -> None:

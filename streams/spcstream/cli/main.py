@@ -1,7 +1,6 @@
 """The entry point, and the one place where a refusal becomes exit status 2."""
 
 import io
-import logging
 import os
 import sys
 from importlib import import_module
@@ -12,7 +11,7 @@ import typer
 from spccharts import InputError
 from spccharts.errors import printable
 from spcstream.cli.help import GROUPS, Command, Group
-from spcstream.process import collect_garbage_rarely
+from spcstream.process import collect_garbage_rarely, quieten_kafka_clients
 
 COMMANDS = [name for names in GROUPS.values() for name in names]
 
@@ -23,8 +22,7 @@ def main() -> None:
     collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):  # JSON is UTF-8, whatever the locale
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
-    for library in ("aiokafka", "faust", "mode"):  # they log every retry; we say what matters
-        logging.getLogger(library).setLevel(logging.CRITICAL)
+    quieten_kafka_clients()
     app = typer.Typer(
         cls=Group,
         no_args_is_help=True,
