@@ -1,5 +1,6 @@
 """Every chart kind beside release 0.1, down to one observation at a time."""
 
+import gzip
 import os
 import subprocess
 import sys
@@ -11,11 +12,16 @@ import orjson
 
 import spccharts
 from harness.examples import EXAMPLES, example
-from harness.release import as_designed_by, both_releases
+from harness.release import ROOT, as_designed_by, both_releases
 
 OBSERVATIONS, ROUNDS = 1000, 9
-NEW = {"t", "t-clustered", "g", "g-short", "pass-fail", "hotelling-forecast"}  # since 0.1
-NEW |= {"individuals-mr", "classic-we", "c-rules"}
+
+
+def _known_to_0_1() -> list[str]:
+    """The examples of which that release recorded results."""
+    with gzip.open(ROOT / "tests" / "formats" / "charts_0_1.jsonl.gz") as cases:
+        recorded = {orjson.loads(case)["design"]["stream"] for case in cases}
+    return [name for name in EXAMPLES if name in recorded]
 
 
 def _designed(name: str) -> spccharts.Design:
@@ -44,7 +50,7 @@ def every_chart() -> None:
             stack.enter_context(subprocess.Popen(command, env=os.environ | release, **pipes))
             for release in both_releases().values()
         ]
-        for name in (name for name in EXAMPLES if name not in NEW):
+        for name in _known_to_0_1():
             lines = [
                 request(as_designed_by(release, _designed(name))) for release in both_releases()
             ]
