@@ -31,12 +31,11 @@ def test_demo_runs_from_an_install(source, tmp_path):
     where = output(sys.executable, "-c", "from spcstream.cli.plant import FEED; print(FEED)")
     assert where.startswith(str(site))
     assert "oven-week.csv" in output(site / "bin" / "spcstream", "demo", "--files", ".")
-    if source == "wheel":
-        printed = output(site / "bin" / "spcstream", "demo")
-        for shown in (
-            "resistivity: the mean has risen",
-            "its daily cycle",
-            "may be stuck",
-            "new normal",
-        ):
-            assert shown in printed
+    printed = output(site / "bin" / "spcstream", "demo")
+    for shown in (
+        "resistivity: the mean has risen",
+        "its daily cycle",
+        "may be stuck",
+        "new normal",
+    ):
+        assert shown in printed

@@ -84,7 +84,7 @@ def test_results_are_the_same_bits_however_cut_and_with_the_state_saved_at_each_
 
 @every_example
 def test_state_stays_bounded(name):
-    chart, samples = feed(name, 3000)
+    chart, samples = feed(name, 6000)
     state, largest = chart.start(), 0
     for sample in samples:
         judge(chart, state, [sample])
@@ -97,10 +97,8 @@ def test_state_stays_bounded(name):
 def test_streaming_code_has_the_stated_run_length(name, shifted):
     chart, shift = example(name).build(), EXAMPLES[name][2] * shifted
     stated = chart.run_length(shift)["arl"]
-    is_approximate = chart.measure == "bins" or example(name).performance.get("arl0_is_least")
-    slack, runs = (0.06, 400) if is_approximate else (0.005, 1000)
     rng, lengths = np.random.default_rng(7), []
-    while len(lengths) < runs:
+    while len(lengths) < 1500:
         # Every run starts afresh and is followed to its signal, so none is cut short.
         state, simulation, points, signalled = chart.start(), Simulation(rng), 0, False
         while not signalled:
@@ -110,6 +108,9 @@ def test_streaming_code_has_the_stated_run_length(name, shifted):
             signalled = [p for p, found in results.signals.items() if found[0].cause == "control"]
             points += min(signalled) + 1 if signalled else len(results.statistics)
         lengths.append(points)
+    slack = (
+        0.06 if chart.measure == "bins" or example(name).performance.get("arl0_is_least") else 0.005
+    )  # those are simulated or approximate
     error = np.std(lengths) / math.sqrt(len(lengths))
     assert np.mean(lengths) == pytest.approx(stated, abs=3.5 * error + slack * stated)
     promised = example(name).performance

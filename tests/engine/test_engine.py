@@ -173,7 +173,7 @@ messages = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@settings(max_examples=400, deadline=None, derandomize=True, database=None)
 @given(st.binary() | (messages | st.lists(messages, max_size=3)).map(orjson.dumps))
 def test_no_record_raises(record):
     assert all(event.to_json() for event in feed(engine(), record, dict))

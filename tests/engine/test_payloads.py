@@ -178,7 +178,7 @@ metrics = st.dictionaries(
 )
 
 
-@settings(max_examples=250, deadline=None, derandomize=True, database=None)
+@settings(max_examples=500, deadline=None, derandomize=True, database=None)
 @given(st.lists(pieces, max_size=20).map("".join), metrics, st.sampled_from([None, "s", "ns"]))
 def test_no_line_or_metric_raises(text, metric, precision):
     found = points(

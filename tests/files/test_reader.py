@@ -200,7 +200,7 @@ pieces = st.sampled_from(
 )
 
 
-@settings(max_examples=200, deadline=None, derandomize=True, database=None)
+@settings(max_examples=400, deadline=None, derandomize=True, database=None)
 @given(st.lists(pieces, max_size=25).map("".join) | st.binary(max_size=40))
 def test_any_file_is_read_or_refused(tmp_path_factory, content):
     try:

@@ -17,9 +17,12 @@ pytestmark = pytest.mark.usefixtures("java")
 
 
 def test_mixed_faults_lose_and_double_nothing():
-    faults = ["kill", "reject", "freeze_leader", "freeze"]
-    found, _, pauses = trial(8000, faults, seed=2, awaits_peer=False, worker_session_timeout=3)
-    assert set(pauses) == {"freeze_leader"}  # so alarms came while it was frozen
+    faults = ["kill", "freeze", "freeze_leader", "reject", "kill_coordinator"]
+    found, _, pauses = trial(15_000, faults, seed=2, awaits_peer=False, worker_session_timeout=3)
+    assert set(pauses) == {
+        "freeze_leader",
+        "kill_coordinator",
+    }  # so alarms came while each was down
     assert all(expected > 0 and wrong == 0 for expected, wrong in found.values()), found
 
 

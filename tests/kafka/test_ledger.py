@@ -36,7 +36,7 @@ def plainly(log, records):
     return {event.to_json() for event in events}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(25))
 def test_owners_that_forget_and_start_from_summaries_agree_with_the_whole_log(seed):
     rng, records = random.Random(seed), measurements(["s0", "s1", "s2", "s3"], 600, seed)
     log, changelog, sent, end = [publish(sprt("s*")), mark(1, 0)], {}, set(), 0

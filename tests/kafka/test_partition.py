@@ -49,7 +49,7 @@ def advance(partition, records, end):
     return [event for part in partition.judge(fetched, end) for event in part]
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(20))
 def test_two_owners_with_torn_and_late_checkpoints_agree_with_an_unbroken_run(seed):
     rng, records = random.Random(seed), measurements(STREAMS, 1500, seed)
     log = [publish(sprt("s*")), mark(1, 0)]
