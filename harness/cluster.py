@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import uuid
+from collections import Counter
 from collections.abc import Awaitable, Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -130,8 +131,9 @@ class Cluster:
 
     def read(self, topic: str) -> list[Any]:
         """Every committed record, by a plain consumer."""
-        places = self.clients(lambda clients: clients.link.places([topic]))
+        return self._read(self.ends(topic))
 
+    def _read(self, places: Iterable[tuple[str, int]]) -> list[Any]:
         async def collect() -> list[Any]:
             options = {
                 "auto_offset_reset": "earliest",
@@ -158,15 +160,19 @@ class Cluster:
         return self.clients(ask)
 
     def checkpoints(self) -> dict[tuple[str, int], Checkpoints]:
-        found, places = {}, self.ends()
-        for topic, name in self.names.changelogs.items():
-            partitions: list[dict[str, bytes]] = [{} for _ in self.ends(name)]
-            for record in self.read(name):
-                keep_latest(partitions[record.partition], record.key, record.value)
-            for place in (place for place in places if place[0] == topic):
-                changelog = changelog_at(name, place[1], len(partitions))
-                if records := changelog.own(partitions[changelog.place[1]]):
-                    found[place] = Checkpoints.read(records)
+        """Tests poll this, so it makes only two connections."""
+        names = self.names.changelogs
+        places = self.ends(*self.names.inputs, *names.values())
+        latest: dict[tuple[str, int], dict[str, bytes]] = {
+            place: {} for place in places if place[0] in names.values()
+        }
+        for record in self._read(latest):
+            keep_latest(latest[record.topic, record.partition], record.key, record.value)
+        found, widths = {}, Counter(topic for topic, _ in latest)
+        for topic, partition in places.keys() - latest.keys():
+            changelog = changelog_at(names[topic], partition, widths[names[topic]])
+            if records := changelog.own(latest[changelog.place]):
+                found[topic, partition] = Checkpoints.read(records)
         return found
 
     def await_saved(self) -> None:
@@ -188,7 +194,7 @@ class Cluster:
             assert time.monotonic() < deadline, (
                 f"the workers did not get there:\n{self.log()[-4000:]}"
             )
-            time.sleep(0.2)
+            time.sleep(0.4)
 
     def _connection(self) -> dict[str, Any]:
         return connection(self.settings.kafka) | {"request_timeout_ms": 30_000}
