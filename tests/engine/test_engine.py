@@ -4,7 +4,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import spccharts
 from harness.examples import EXAMPLES, example
 from harness.feeding import feed
 from spccharts import InputError
@@ -12,11 +11,11 @@ from spcstream import AlarmEvent, DeadLetter, Monitor, Point
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
 from tests.charts.test_contract import feed as simulated
+from tests.kafka import plant
 
 
 def sprt(stream="a", mean=0, **more):
-    settings = {"mean": mean, "sd": 1, "gamma": 0.5, "g": 0, "h": 4, **more}
-    return spccharts.design(chart="sprt", stream=stream, settings=settings)
+    return plant.sprt(stream, mean, **more)
 
 
 def observe(monitor, values, stream="a"):

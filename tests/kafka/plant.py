@@ -1,6 +1,7 @@
 """Small designs and a seeded feed, and what an unbroken engine makes of them."""
 
 import random
+from functools import cache
 
 import orjson
 
@@ -13,8 +14,16 @@ START = 1_772_442_000  # 2026-03-02T09:00:00Z
 
 
 def sprt(stream, mean=0, **more):
-    settings = {"mean": mean, "sd": 1, "gamma": 0.5, "g": 0, "h": 4, **more}
-    return spccharts.design(chart="sprt", stream=stream, settings=settings)
+    """A copy, since tests ask for hundreds and a design simulates what it will catch."""
+    content = {name: part for name, part in _designed(**more).to_dict().items() if name != "id"}
+    moved = {"stream": stream, "parameters": content["parameters"] | {"mean": float(mean)}}
+    return spccharts.Design.create(**content | moved)
+
+
+@cache
+def _designed(**more):
+    settings = {"mean": 0, "sd": 1, "gamma": 0.5, "g": 0, "h": 4, **more}
+    return spccharts.design(chart="sprt", settings=settings)
 
 
 def measurements(streams, length, seed=1):
