@@ -1,12 +1,16 @@
 """A design or more of every chart kind, with a false-alarm rate high enough to simulate."""
 
+import os
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 import spccharts
 from spccharts.families.particles.room import Room
 from spccharts.registry import chart_class
+
+FOLDER_VARIABLE = "EXAMPLE_DESIGNS"
 
 NORMAL = {"mean": 10, "sd": 2}
 ZIGP = {"lambda": 3, "omega": 0.4, "phi": 1.3}
@@ -90,7 +94,18 @@ def history(name):
     return {}
 
 
-@cache
-def example(name, arl0=40):
+def designed(name, arl0=40):
     chart, settings, _ = EXAMPLES[name]
     return spccharts.design(**history(name), chart=chart, settings=settings, arl0=arl0, stream=name)
+
+
+@cache
+def example(name, arl0=40):
+    """The processes of one test run share a folder, so that each design is made only once."""
+    if not (folder := os.environ.get(FOLDER_VARIABLE)):
+        return designed(name, arl0)
+    if not (path := Path(folder, f"{name}-{arl0}.json")).exists():
+        draft = path.with_suffix(f".{os.getpid()}")
+        draft.write_bytes(designed(name, arl0).to_json())
+        draft.replace(path)
+    return spccharts.Design.from_json(path.read_bytes())

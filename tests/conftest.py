@@ -1,15 +1,24 @@
-"""The order of the tests, and the Kafka broker for those that need one."""
+"""The order of the tests, their shared designs, and the Kafka broker for those that need one."""
 
 import os
 from contextlib import ExitStack, contextmanager
+from tempfile import TemporaryDirectory
 
 import pytest
 
+from harness.examples import FOLDER_VARIABLE
 from spcstream.process import collect_garbage_rarely
 from tests.support import needs
 from tools.broker import VERSION, free_addresses, local_broker, missing_tools, properties
 
 collect_garbage_rarely()
+
+
+def pytest_configure(config):
+    if not hasattr(config, "workerinput"):  # xdist's workers inherit it
+        folder = TemporaryDirectory(prefix="spcstream-examples-")
+        os.environ[FOLDER_VARIABLE] = folder.name
+        config.add_cleanup(folder.cleanup)
 
 
 def pytest_collection_modifyitems(items):

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from harness.examples import EXAMPLES, example
+from harness.examples import EXAMPLES, designed, example
 from spccharts import Design, SampleError
 from spccharts.contract.chart import Simulation
 from spccharts.contract.samples import Sample, clean_data, clean_size, run_of
@@ -62,9 +62,9 @@ def test_every_kind_has_an_example():
 
 @every_example
 def test_design_survives_json_and_is_repeatable(name):
-    design = example(name)
+    design = designed(name)
     assert Design.from_json(design.to_json()) == design
-    assert example.__wrapped__(name).to_json() == design.to_json()
+    assert example(name).to_json() == design.to_json()
     assert design.build().describe().endswith(".")
 
 
