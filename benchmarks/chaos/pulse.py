@@ -14,21 +14,24 @@ from spcstream.kafka.clients import Clients
 from spcstream.kafka.feeds import read_alarms
 from spcstream.kafka.writer import Outgoing
 
-BEAT = 0.25  # seconds
+_BEAT, _UNTIMED_BEAT = 0.25, 1  # seconds
 
 
 class Pulse:
     """It goes to every partition. A subscriber reads the alarms, and plain librdkafka the input."""
 
-    def __init__(self, cluster: Cluster, *, awaits_peer: bool) -> None:
-        self._awaited, self._sent = 2 if awaits_peer else 1, Counter[str]()
+    def __init__(self, cluster: Cluster, *, is_timed: bool) -> None:
+        """Unless it is timed, it only shows that alarms flow: slowly, and with no plain consumer."""
+        self._beat, self._sent = _BEAT if is_timed else _UNTIMED_BEAT, Counter[str]()
         self._cluster, self._ending = cluster, threading.Event()
         self._streams = [f"pulse/{n}" for n in range(cluster.settings.kafka.partitions)]
         self._arrivals: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
         known = {"mean": 0, "sd": 1, "k": 3, "quiet": 1}
         cluster.publish(spccharts.design(chart="individuals", stream="pulse/*", settings=known))
         self._topics = cluster.names.alarms, cluster.names.measurements
-        jobs = self._consume, lambda: asyncio.run(self._send_and_subscribe())
+        self._awaited = self._topics if is_timed else self._topics[:1]
+        jobs = [lambda: asyncio.run(self._send_and_subscribe())]
+        jobs += [self._consume] if is_timed else []
         self._threads = [threading.Thread(target=job, daemon=True) for job in jobs]
         for thread in self._threads:
             thread.start()
@@ -44,7 +47,7 @@ class Pulse:
             (times := self._arrivals[topic, stream])
             and times[-1] > since
             and len(times) > self._sent[stream] - 8
-            for topic in self._topics[: self._awaited]
+            for topic in self._awaited
             for stream in self._streams
         )
 
@@ -56,7 +59,7 @@ class Pulse:
             return max(later - earlier for earlier, later in pairwise(inside))
 
         return tuple(
-            max(longest(self._arrivals[t, s]) for s in self._streams) for t in self._topics
+            max(longest(self._arrivals[t, s]) for s in self._streams) for t in self._awaited
         )
 
     async def _send_and_subscribe(self) -> None:
@@ -72,7 +75,7 @@ class Pulse:
                 [Outgoing(self._topics[1], self._streams[partition], next(values), partition)]
             )
             self._sent[self._streams[partition]] += 1
-            await asyncio.sleep(BEAT)
+            await asyncio.sleep(self._beat)
 
     async def _subscribe(self) -> None:
         async for alarm in read_alarms(self._cluster.settings, from_start=True, follow=True):

@@ -55,9 +55,9 @@ class Chaos:
         self.wanted, self.faults, self.clock = 2, Counter[str](), 1_800_000_000
         self.streams = [f"{name}/old{number}" for name in EXAMPLES for number in range(3)]
 
-    def run(self, observations: int, faults: list[str], awaits_peer: bool) -> None:
+    def run(self, observations: int, faults: list[str], is_timed: bool) -> None:
         self.cluster.publish(*(self.design(name, f"{name}/old*") for name in EXAMPLES))
-        with closing(Pulse(self.cluster, awaits_peer=awaits_peer)) as pulse:
+        with closing(Pulse(self.cluster, is_timed=is_timed)) as pulse:
             for number, fault in enumerate(faults):
                 print(f"Fault {number + 1} of {len(faults)}: {fault}", file=sys.stderr)
                 self.supervise()
@@ -237,9 +237,9 @@ class Chaos:
 
 
 def trial(
-    observations: int, faults: list[str], seed: int, *, awaits_peer: bool = True, **settings: object
+    observations: int, faults: list[str], seed: int, *, is_timed: bool = True, **settings: object
 ) -> tuple[dict[str, tuple[int, int]], Counter[str], Pauses]:
-    """The plain consumer's pauses are known only if it is waited for, which may take a minute."""
+    """Timing the pauses means waiting for the plain consumer, which may take a minute a fault."""
     with (
         tempfile.TemporaryDirectory() as folder,
         three_brokers(lambda usual: usual | BROKER) as brokers,
@@ -261,7 +261,7 @@ def trial(
             options = {"environ": cluster.environ, "stderr": subprocess.DEVNULL}
             learners = [stack.enter_context(closing(Server(*each, **options))) for each in commands]
             chaos = Chaos(brokers, cluster, learners, seed)
-            chaos.run(observations, faults, awaits_peer)
+            chaos.run(observations, faults, is_timed)
             changelog = cluster.read(cluster.names.changelogs[cluster.names.counts])
             ends = {record.partition: record.offset + 1 for record in changelog}
             chaos.faults["records compacted away"] = sum(ends.values()) - len(changelog)

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.usefixtures("java")
 
 def test_mixed_faults_lose_and_double_nothing():
     faults = ["kill", "freeze", "freeze_leader", "reject", "kill_coordinator"]
-    found, _, pauses = trial(15_000, faults, seed=2, awaits_peer=False, worker_session_timeout=3)
+    found, _, pauses = trial(15_000, faults, seed=2, is_timed=False, worker_session_timeout=3)
     assert set(pauses) == {
         "freeze_leader",
         "kill_coordinator",
