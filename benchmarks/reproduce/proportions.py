@@ -5,7 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.stats import truncnorm
+from scipy.special import ndtr, ndtri
 
 import spccharts
 import spcstream
@@ -76,8 +76,8 @@ def _share_outside(method: str, base: int, sigma: float) -> Array:
     rng, sizes = np.random.default_rng(1), np.repeat(base * np.arange(1, 11), 10)
     true = np.full((40_000, 100), CENTRE)
     if sigma:
-        bounds = (-CENTRE / sigma, (1 - CENTRE) / sigma)
-        true = truncnorm.rvs(*bounds, CENTRE, sigma, true.shape, random_state=rng)
+        bounds = ndtr(-CENTRE / sigma), ndtr((1 - CENTRE) / sigma)
+        true += sigma * ndtri(rng.uniform(*bounds, true.shape))  # a normal, cut off at 0 and 1
     rates = rng.binomial(sizes, true) / sizes
     centre = (rates @ sizes / sizes.sum())[:, None]
     outside = (rates - centre) ** 2 > 9 * _variances(f"{_PREFIX[method]}p", rates, sizes)[1]
