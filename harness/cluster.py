@@ -2,8 +2,6 @@
 
 import asyncio
 import os
-import subprocess
-import sys
 import time
 import uuid
 from collections import Counter
@@ -14,6 +12,7 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
 
+from harness.forked import Process, start
 from spccharts import Design
 from spcstream.kafka.changelogs import changelog_at
 from spcstream.kafka.checkpoints import Checkpoints, keep_latest
@@ -47,20 +46,19 @@ class Cluster:
         }
         self.settings = load_settings(config, self.environ)
         self.names = Names(self.settings)
-        self.workers: list[subprocess.Popen[bytes]] = []
+        self.workers: list[Process] = []
         self._is_prepared = False
         self._log = folder / "workers.log"
 
-    def start_worker(self, **settings: object) -> subprocess.Popen[bytes]:
+    def start_worker(self, **settings: object) -> Process:
         environ = self.environ | {
             f"SPCSTREAM_WORKER_{name.upper()}": str(v) for name, v in settings.items()
         }
         with self._log.open("ab") as log:
-            command = [sys.executable, "-m", "spcstream", "worker"]
-            self.workers.append(subprocess.Popen(command, env=environ, stderr=log))
+            self.workers.append(start("worker", env=environ, stderr=log))
         return self.workers[-1]
 
-    def stop(self, worker: subprocess.Popen[bytes]) -> None:
+    def stop(self, worker: Process) -> None:
         worker.terminate()
         assert worker.wait(PATIENCE) == 0, self.log()
 

@@ -3,18 +3,19 @@
 import json
 import os
 import subprocess
-import sys
 import time
 from collections.abc import Callable
 from http.client import HTTPConnection
 from typing import Any
+
+from harness import forked
 
 
 class Server:
     def __init__(
         self, *args: object, environ: dict[str, str] | None = None, **options: Any
     ) -> None:
-        self._command = [sys.executable, "-m", "spcstream", *map(str, args)]
+        self._args = args
         self._options = {"env": os.environ | (environ or {}), **options}
         self.port = 0
         self.start()
@@ -25,8 +26,9 @@ class Server:
 
     def start(self) -> None:
         """On the port that it had before, if any."""
-        command = [*self._command, "--port", str(self.port)]
-        self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, **self._options)
+        self.process = forked.start(
+            *self._args, "--port", self.port, stdout=subprocess.PIPE, **self._options
+        )
         line = next(
             (line for line in self.process.stdout or () if line.startswith("Serving on")), None
         )

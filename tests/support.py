@@ -6,12 +6,15 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryFile
 
 import pytest
 
+from harness.forked import start
 from harness.shared import SHARED
 
 ROOT = Path(__file__).parent.parent
+_PATIENCE = 300  # seconds
 
 
 def shared(name):
@@ -34,13 +37,29 @@ def table(name):
         return list(csv.DictReader(file))
 
 
-def run(*args, status=0, **options):
-    """Run `spcstream` and check its exit status."""
-    command = [sys.executable, "-m", "spcstream", *map(str, args)]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+def run(*args, status=0, input=None, **options):
+    """Run `spcstream` and check its exit status. Its `input` comes through a pipe."""
+    if input is None:
+        result = _finished(args, options)
+    else:
+        command = [sys.executable, "-m", "spcstream", *map(str, args)]
+        options |= {"input": input, "capture_output": True, "text": True}
+        result = subprocess.run(command, timeout=_PATIENCE, **options)
     assert result.returncode == status, result.stderr
     assert "Traceback" not in result.stderr
     return result
+
+
+def _finished(args, options):
+    with TemporaryFile("w+") as stdout, TemporaryFile("w+") as stderr:
+        process = start(*args, stdout=stdout, stderr=stderr, **options)
+        try:
+            status = process.wait(_PATIENCE)
+        finally:
+            process.kill()
+        stdout.seek(0)
+        stderr.seek(0)
+        return subprocess.CompletedProcess(args, status, stdout.read(), stderr.read())
 
 
 def json_lines(text):
