@@ -1,6 +1,5 @@
 """Asking a running server, with the key or token of the settings."""
 
-import ssl
 from collections.abc import Mapping
 from email.message import Message
 from http.client import HTTPException
@@ -13,6 +12,7 @@ import orjson
 
 from spccharts import InputError
 from spcstream.settings import Server
+from spcstream.tls import trusting
 
 _PATIENCE = 1000  # seconds; a design from a long history takes a while
 
@@ -32,10 +32,7 @@ class Client:
     def __init__(self, url: str, settings: Server) -> None:
         if urlsplit(url).scheme not in ("http", "https"):
             raise InputError(f"--url takes an address such as http://127.0.0.1:8080, not {url!r}")
-        try:
-            context = ssl.create_default_context(cafile=settings.ca_file)
-        except OSError as error:
-            raise InputError(f"cannot use server.ca_file: {error}") from None
+        context = trusting("server", settings.ca_file)
         self._url, token = url.rstrip("/"), settings.token
         self._opener = build_opener(ProxyHandler({}), HTTPSHandler(context=context), _NoRedirects)
         self._opener.addheaders = (

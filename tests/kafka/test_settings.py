@@ -51,3 +51,23 @@ def test_an_unreachable_broker_is_named(tmp_path):
     environ = {name: value for name, value in os.environ.items() if "SPCSTREAM" not in name}
     result = run("alarms", status=1, env={**environ, "SPCSTREAM_CONFIG": str(path)})
     assert result.stderr.startswith(f"error: cannot reach Kafka at {address}")
+
+
+@pytest.mark.parametrize(
+    ("command", "section", "name"),
+    [
+        ("alarms", "[kafka]\ntls = true", "kafka.ca_file"),
+        ("alarms", "[kafka]\ntls = true", "kafka.cert_file"),
+        ("alarms --url https://127.0.0.1:1", "[server]", "server.ca_file"),
+        ("serve --data data --port 0", "[server]", "server.cert_file"),
+        (
+            "serve --data data --port 0",
+            "[[mqtt.inputs]]\ntopic = 'a'\n[mqtt]\ntls = true",
+            "mqtt.ca_file",
+        ),
+    ],
+)
+def test_a_missing_tls_file_is_named(tmp_path, command, section, name):
+    (tmp_path / "s.toml").write_text(f"{section}\n{name.partition('.')[2]} = 'gone.pem'")
+    refusal = run(*command.split(), "--config", "s.toml", status=2, cwd=tmp_path).stderr
+    assert f"cannot use {name} ({tmp_path / 'gone.pem'}): No such file" in refusal

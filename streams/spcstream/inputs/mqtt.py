@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion
 
-from spccharts import InputError
 from spcstream import mqtt_filters
 from spcstream.engine.alarms import system_alarm
 from spcstream.messages.times import format_time
@@ -22,6 +21,7 @@ from spcstream.settings import Mqtt
 from spcstream.sources import SourceState
 from spcstream.store.database import StorageError, Store
 from spcstream.store.packets import Packet
+from spcstream.tls import trusting
 
 log = logging.getLogger(__name__)
 
@@ -92,11 +92,8 @@ class MqttInput:
         client.username_pw_set(
             settings.username, (settings.password and settings.password.get_secret_value()) or None
         )
-        try:
-            if settings.tls:
-                client.tls_set(str(settings.ca_file) if settings.ca_file else None)
-        except OSError as error:
-            raise InputError(f"cannot use mqtt.ca_file: {error}") from None
+        if settings.tls:
+            client.tls_set_context(trusting("mqtt", settings.ca_file))
         client.reconnect_delay_set(1, 10)
         return client
 

@@ -15,6 +15,7 @@ from aiokafka.errors import (
 
 from spccharts import InputError
 from spcstream.settings import Kafka
+from spcstream.tls import load_certificate, trusting
 
 _METADATA_MS = 5000  # so that new leaders and new partitions are soon known
 
@@ -24,13 +25,9 @@ TRANSIENT = KafkaError, OSError  # the latter includes TimeoutError
 def tls_context(kafka: Kafka) -> ssl.SSLContext | None:
     if not kafka.tls:
         return None
-    try:
-        context = ssl.create_default_context(cafile=kafka.ca_file)
-        if kafka.cert_file:
-            secret = kafka.key_password.get_secret_value() if kafka.key_password else ""
-            context.load_cert_chain(kafka.cert_file, kafka.key_file, secret)
-    except OSError as error:
-        raise InputError(f"cannot use kafka.ca_file, cert_file or key_file: {error}") from None
+    context = trusting("kafka", kafka.ca_file)
+    if kafka.cert_file:
+        load_certificate(context, "kafka", kafka.cert_file, kafka.key_file, kafka.key_password)
     return context
 
 

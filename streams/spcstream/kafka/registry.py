@@ -1,7 +1,6 @@
 """Records in Confluent's framing, decoded by the schemas in a registry."""
 
 import io
-import ssl
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
@@ -17,6 +16,7 @@ from spcstream.messages.observations import decode_record
 from spcstream.payloads.framed import Framed, schema_id
 from spcstream.process import is_loopback
 from spcstream.settings import Registry
+from spcstream.tls import trusting
 
 Decoder = Callable[[bytes], list[Any]]
 
@@ -41,10 +41,7 @@ class Schemas:
             raise InputError(
                 "the format confluent needs an extra: pip install 'spcstream[avro]'"
             ) from None
-        try:
-            self._tls = ssl.create_default_context(cafile=settings.ca_file)
-        except OSError as error:
-            raise InputError(f"cannot use registry.ca_file: {error}") from None
+        self._tls = trusting("registry", settings.ca_file)
         self.outage = Outage("the schema registry")
         self._settings, self._url = settings, (settings.url or "").rstrip("/")
         self._decoders: dict[int, Decoder] = {}

@@ -31,6 +31,7 @@ from spcstream.sources import SourceState
 from spcstream.store.database import StorageError, Store
 from spcstream.store.queries import Queries
 from spcstream.store.upkeep import Upkeep
+from spcstream.tls import load_certificate
 from spcstream.web.access import Access
 from spcstream.web.acknowledging import Acknowledging
 from spcstream.web.api import Api
@@ -208,11 +209,7 @@ def _tls_context(server: Server) -> ssl.SSLContext | None:
     if server.cert_file is None:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    secret = server.key_password.get_secret_value() if server.key_password else ""
-    try:
-        context.load_cert_chain(server.cert_file, server.key_file, secret)
-    except OSError as error:
-        raise InputError(f"cannot use server.cert_file and key_file: {error}") from None
+    load_certificate(context, "server", server.cert_file, server.key_file, server.key_password)
     return context
 
 
