@@ -236,8 +236,6 @@ def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.envi
     if len(set(names := settings.receivers())) < len(names):
         raise InputError("each webhook, notification and Alertmanager needs a name of its own")
     kafka = settings.kafka
-    if kafka.sasl_mechanism and not (kafka.username and kafka.password):
-        raise InputError("SASL needs kafka.username and SPCSTREAM_KAFKA_PASSWORD")
     if (kafka.ca_file or kafka.cert_file) and not kafka.tls:
         raise InputError("kafka.ca_file and cert_file need kafka.tls = true")
     if settings.framed_topics() and not settings.registry.url:

@@ -71,3 +71,15 @@ def test_a_missing_tls_file_is_named(tmp_path, command, section, name):
     (tmp_path / "s.toml").write_text(f"{section}\n{name.partition('.')[2]} = 'gone.pem'")
     refusal = run(*command.split(), "--config", "s.toml", status=2, cwd=tmp_path).stderr
     assert f"cannot use {name} ({tmp_path / 'gone.pem'}): No such file" in refusal
+
+
+def test_topics_are_printed_before_there_is_a_password_but_nothing_connects_without_it(tmp_path):
+    path = tmp_path / "settings.toml"
+    path.write_text("[kafka]\nsasl_mechanism = 'SCRAM-SHA-512'\nusername = 'spcstream-worker'")
+    printed = run("topics", "--config", path).stdout
+    assert "# The rights of a subscriber, for `alarms`.\n" in printed
+    commands = [line for line in printed.splitlines() if not line.startswith("#")]
+    assert all(" --command-config admin.properties " in line for line in commands)
+    for command in ("worker", "alarms", "topics --create", "serve --kafka --data data --port 0"):
+        refusal = run(*command.split(), "--config", path, status=2, cwd=tmp_path).stderr
+        assert "SASL needs kafka.username and SPCSTREAM_KAFKA_PASSWORD" in refusal

@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated, get_args
 import typer
 
 from spcstream.cli.options import ConfigOption
-from spcstream.kafka.roles import Role
+from spcstream.kafka.roles import COMMANDS_OF, Role
 
 if TYPE_CHECKING:
     from spcstream.settings import Settings
+
+_LOGIN = "admin.properties"
 
 
 def topics(
@@ -35,10 +37,11 @@ def topics(
     settings = load_settings(config)
     if create:
         return asyncio.run(_create(settings))
-    lines = [] if role else ["# The topics.", *_creations(settings)]
+    lines = [f"# {_LOGIN} holds the administrator's own login."] * _is_secured(settings)
+    lines += [] if role else ["# The topics.", *_creations(settings)]
     for each in [role] if role else get_args(Role):
         lines += [
-            f"# The rights of a {each}.",
+            f"# The rights of a {each}, for {COMMANDS_OF[each]}.",
             *_grants(settings, each, user or f"spcstream-{each}"),
         ]
     return print("\n".join(lines))
@@ -104,5 +107,10 @@ def _grants(settings: "Settings", role: Role, user: str) -> Iterator[str]:
 
 
 def _tool(settings: "Settings", name: str, *words: object) -> str:
-    servers = ",".join(settings.kafka.bootstrap_servers)
-    return shlex.join([f"kafka-{name}.sh", "--bootstrap-server", servers, *map(str, words)])
+    cluster = ["--bootstrap-server", ",".join(settings.kafka.bootstrap_servers)]
+    cluster += ["--command-config", _LOGIN] * _is_secured(settings)
+    return shlex.join([f"kafka-{name}.sh", *cluster, *map(str, words)])
+
+
+def _is_secured(settings: "Settings") -> bool:
+    return settings.kafka.tls or bool(settings.kafka.sasl_mechanism)

@@ -62,7 +62,9 @@ def _socket(kafka: Kafka) -> dict[str, Any]:
         "ssl_context": tls_context(kafka),
         "security_protocol": "SSL" if kafka.tls else "PLAINTEXT",
     }
-    if kafka.sasl_mechanism and kafka.password:
+    if kafka.sasl_mechanism:
+        if not (kafka.username and kafka.password):
+            raise InputError("SASL needs kafka.username and SPCSTREAM_KAFKA_PASSWORD")
         options["security_protocol"] = f"SASL_{options['security_protocol']}"
         options |= {"sasl_mechanism": kafka.sasl_mechanism, "sasl_plain_username": kafka.username}
         options["sasl_plain_password"] = kafka.password.get_secret_value()

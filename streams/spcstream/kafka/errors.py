@@ -26,7 +26,7 @@ class RightsError(InputError):
     def __init__(self, operation: str, name: str, kind: str = "topic") -> None:
         super().__init__(
             f"Kafka refuses this user the right {operation} on the {kind} {name}; "
-            "`spcstream topics` lists the rights that each role needs"
+            "`spcstream topics` lists each command's role, with its user and rights"
         )
 
 

@@ -3,3 +3,11 @@
 from typing import Literal
 
 Role = Literal["worker", "publisher", "sender", "subscriber", "server"]
+
+COMMANDS_OF: dict[Role, str] = {
+    "worker": "`worker`",
+    "publisher": "`publish`, `command` and `versions`",
+    "sender": "`send`",
+    "subscriber": "`alarms`",
+    "server": "`serve --kafka` and `design --kafka`",
+}
