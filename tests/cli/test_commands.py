@@ -201,3 +201,14 @@ def test_a_cycle_is_judged_in_the_zone_of_its_history(tmp_path):
     )
     assert told.stdout.startswith("2026-03-02 17:00:00")  # the warm night, at 02:00 in Tokyo
     assert untold.stdout == told.stdout
+
+
+def test_an_unsaved_design_says_what_would_save_it(tmp_path):
+    path = tmp_path / "history.csv"
+    rows = np.random.default_rng(1).normal(size=(40, 2))
+    path.write_text("a,b\n" + "".join(f"{a},{b}\n" for a, b in rows))
+    assert "Not saved: add -o FILE.json" in run("design", path, "--value", "a").stdout
+    assert (
+        "Not saved: add -o FOLDER (2 of 2)"
+        in run("design", path, "--value", "a", "--value", "b").stdout
+    )

@@ -124,7 +124,7 @@ def design(
         "guarantee": _guarantee(guarantee),
         "exclude_outliers": exclude_outliers,
     }
-    job = Job(request, exclude or "", shared_budget, output, report)
+    job = Job(request, exclude or "", shared_budget, output, report, publish)
     if url or kafka:
         from spcstream.cli.live_design import Live
 

@@ -28,6 +28,7 @@ class Job:
     shared_budget: bool
     output: Path | None
     report: Path | None
+    is_published: bool = False
 
     def without_history(self, stream: str) -> None:
         if self.report:
@@ -65,7 +66,8 @@ class Job:
         raise typer.Exit(2 if failures else 0)
 
     def deliver(self, made: Design, place: str = "") -> None:
-        saved, steps = "Not saved: add -o FILE.json", []
+        advice = "To keep a copy too," if self.is_published else "Not saved:"
+        saved, steps = f"{advice} add -o {'FOLDER' if place else 'FILE.json'}", []
         if self.output:
             earlier = replaced_by(made, self.output)
             saved = f"Saved as {save_design(made, self.output)}"
