@@ -17,6 +17,7 @@ import spcstream
 from harness.examples import example
 from harness.server import Server, eventually
 from spcstream.store import packing
+from spcstream.store.database import Store
 from spcstream.store.packing import Packer
 from spcstream.store.points import KeptPoints
 from spcstream.store.schema import connect
@@ -156,3 +157,26 @@ def test_a_turn_of_packing_that_is_rolled_back_is_done_again(old_file, tmp_path,
     kept = KeptPoints(tmp_path / "spcstream.sqlite")
     assert turns > 10
     assert [len(list(kept.points(name))) for name in "xyz"] == [20_000] * 3
+
+
+@pytest.mark.parametrize("are_alarms_first", [False, True])
+def test_the_alarm_load_is_that_of_the_present_design_in_whichever_order_kafka_brings_it(
+    tmp_path, are_alarms_first
+):
+    old, new = (
+        spccharts.design(
+            chart="individuals", stream="s", settings={"mean": 0, "sd": sd, "quiet": 1}
+        )
+        for sd in (1, 2)
+    )
+    monitor, events = spcstream.Monitor(old, points=True), []
+    for design, spikes in ((old, 1), (new, 4), (old, 2)):  # the last is a rollback
+        monitor.activate(design)
+        for value in [0, 50, 0] * spikes:
+            events += monitor.observe({"stream": "s", "value": value})
+    if are_alarms_first:
+        events.sort(key=lambda event: isinstance(event, spcstream.Point))
+    with closing(Store(tmp_path)) as store:
+        for event in events:
+            store.record([event], START, {})
+        assert store.database.execute("SELECT points, alarms FROM streams").fetchall() == [(6, 2)]

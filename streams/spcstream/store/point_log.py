@@ -18,13 +18,20 @@ from spcstream.store import learners
 
 _ADD = "INSERT INTO points VALUES (?, (SELECT last_point FROM streams WHERE name = ?), ?, ?)"
 # Thinned points stand for the observations between them; a lot's point stands for itself.
+# A trigger counts alarms, but from Kafka some may come before the first point of their design.
 _COUNT = """
     INSERT INTO streams (name, design, observation, last_point, points, signals, arrived, track)
     VALUES (?1, ?2, ?4, ?5, ?6, ?7, ?8, ?9)
     ON CONFLICT (name) DO UPDATE SET
         points = CASE WHEN design IS NOT ?2 THEN ?6 WHEN ?3 THEN points + ?6
             ELSE points + ?4 - observation END,
-        signals = (design IS ?2) * signals + ?7, alarms = (design IS ?2) * alarms,
+        signals = (design IS ?2) * signals + ?7,
+        alarms = CASE WHEN design IS ?2 THEN alarms ELSE (
+            SELECT COUNT(*) FROM alarms WHERE stream = ?1
+            AND json_extract(CAST(raised AS TEXT), '$.observation') >= ?10
+            AND json_extract(CAST(raised AS TEXT), '$.design') = ?2
+            AND json_extract(CAST(raised AS TEXT), '$.cause') = 'control'
+        ) END,
         design = ?2, observation = ?4, last_point = ?5, arrived = ?8, track = ?9
 """
 _CHAIN = """
@@ -55,9 +62,8 @@ def append(
             by_lot, signals = "lot" in (judged[-1].detail or ()), sum(map(_signal, judged))
             plotted = len(judged) - (by_lot and sum(p.detail == WITHIN_A_LOT for p in judged))
             place = judged[-1].observation, number
-            tallies.append(
-                (stream, design, by_lot, *place, plotted, signals, now, states.get(stream))
-            )
+            state, first = states.get(stream), judged[0].observation
+            tallies.append((stream, design, by_lot, *place, plotted, signals, now, state, first))
     database.executemany(_ADD, rows)
     database.executemany(_COUNT, tallies)
     return by_stream.keys()
