@@ -46,13 +46,14 @@ async def _delays(cluster: Cluster, records: list[load.Record], rate: float) -> 
 
     gc.freeze()  # or scanning the records would delay the sender, and count against the worker
     began = time.monotonic() + 1
-    listener, sends = asyncio.create_task(listen()), []
+    listener, sent = asyncio.create_task(listen()), 0
     async with AIOKafkaProducer(**connection(kafka), max_batch_size=2**16) as producer:
-        for number in range(len(records) // size):
-            await asyncio.sleep(began + number * STEP - time.monotonic())
-            part = records[number * size : (number + 1) * size]
-            sends.append(asyncio.create_task(load.send(producer, cluster.names.measurements, part)))
-        await asyncio.gather(*sends)
+        # All that is due goes at once. A send for each step would queue up and never recover.
+        while sent < len(records):
+            await asyncio.sleep(began + sent // size * STEP - time.monotonic())
+            due = size * (int((time.monotonic() - began) / STEP) + 1)
+            await load.send(producer, cluster.names.measurements, records[sent:due])
+            sent = due
     await asyncio.sleep(1)
     listener.cancel()
     await asyncio.gather(listener, return_exceptions=True)
