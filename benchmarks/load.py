@@ -36,7 +36,7 @@ def design() -> spccharts.Design:
 
 
 def a_design_each(streams: int, edition: int = 0) -> list[spccharts.Design]:
-    content = {name: part for name, part in design().to_dict().items() if name != "id"}
+    content = design().to_dict()
     model = content["model"]
     own = (
         {"stream": f"s{n}", "model": model | {"mean": model["mean"] + n * 1e-12 + edition * 1e-7}}

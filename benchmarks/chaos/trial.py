@@ -98,7 +98,7 @@ class Chaos:
 
     def design(self, name: str, stream: str) -> spccharts.Design:
         """Some fall silent within the run and some hold their rate, so that both are in play."""
-        content = {key: part for key, part in example(name).to_dict().items() if key != "id"}
+        content = example(name).to_dict()
         varied = {
             "quiet": self.rng.randint(2, 30),
             "no_data_after": self.rng.choice([None, None, 4.0]),

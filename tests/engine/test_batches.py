@@ -27,7 +27,7 @@ NAMES = [name for name in EXAMPLES if name.startswith(("mod", "cusum", "sprt-u",
 
 
 def variant(name, stream, **changes):
-    content = {key: part for key, part in example(name).to_dict().items() if key != "id"}
+    content = example(name).to_dict()
     return Design.create(**content | {"stream": stream, "quiet": 3} | changes)
 
 

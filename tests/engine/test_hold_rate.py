@@ -93,7 +93,7 @@ def test_every_chart_widens_or_says_why_not(name):
                 **history(name), chart=kind, settings=settings | {"hold_rate": True}, arl0=40
             )
         return
-    content = {key: part for key, part in example(name).to_dict().items() if key != "id"}
+    content = example(name).to_dict()
     strict = content | {"alarming": content["alarming"] | {"held_arl0": 1e6}, "quiet": 3}
     counts = []
     for each in (content | {"quiet": 3}, strict):

@@ -15,7 +15,7 @@ START = 1_772_442_000  # 2026-03-02T09:00:00Z
 
 def sprt(stream, mean=0, **more):
     """A copy, since tests ask for hundreds and a design simulates what it will catch."""
-    content = {name: part for name, part in _designed(**more).to_dict().items() if name != "id"}
+    content = _designed(**more).to_dict()
     moved = {"stream": stream, "parameters": content["parameters"] | {"mean": float(mean)}}
     return spccharts.Design.create(**content | moved)
 
