@@ -15,6 +15,7 @@ from spcstream.kafka.feeds import read_alarms
 from spcstream.kafka.writer import Outgoing
 
 _BEAT, _UNTIMED_BEAT = 0.25, 1  # seconds
+_LAG = 2  # seconds of beats that may be outstanding while alarms count as flowing
 
 
 class Pulse:
@@ -46,7 +47,7 @@ class Pulse:
         return all(
             (times := self._arrivals[topic, stream])
             and times[-1] > since
-            and len(times) > self._sent[stream] - 8
+            and len(times) > self._sent[stream] - _LAG / self._beat
             for topic in self._awaited
             for stream in self._streams
         )
