@@ -7,12 +7,14 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 import pytest
+import trustme
 
 from harness.mosquitto import PROGRAM, Mosquitto
 from harness.server import eventually
 from spccharts import InputError
 from spcstream.settings import load_settings
 from tests.support import needs
+from tools.broker import free_addresses
 
 
 def settings(port, *topics, more=""):
@@ -127,3 +129,21 @@ def test_wrong_settings_are_refused(written, reason, tmp_path):
     (tmp_path / "settings.toml").write_text(written)
     with pytest.raises(InputError, match=reason):
         load_settings(tmp_path / "settings.toml", {})
+
+
+def test_over_tls_only_a_trusted_broker_is_subscribed_to(serve, tmp_path):
+    needs(PROGRAM, "Mosquitto")
+    authority, port = trustme.CA(), free_addresses()[0].partition(":")[2]
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    pem = tmp_path / "broker.pem"
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)
+    listener = f"listener {port} 127.0.0.1\ncertfile {pem}\nkeyfile {pem}"
+    secured = f"[[mqtt.inputs]]\ntopic = 'a'\n[mqtt]\nport = {port}\ntls = true\n"
+    with closing(Mosquitto(tmp_path, listener)) as mosquitto:
+        with closing(serve(secured)) as server:
+            mosquitto.await_log("unknown ca")
+            assert not source(server)["subscribed"]
+        server = serve(f"{secured}ca_file = '{tmp_path / 'ca.pem'}'")
+        eventually(lambda: source(server)["subscribed"])
+        mosquitto.send("a", [b"1.5"])
+        assert eventually(lambda: readings(server, "a")) == [1.5]
