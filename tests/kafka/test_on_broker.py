@@ -1,5 +1,6 @@
 """The commands on Apache Kafka."""
 
+import subprocess
 import time
 from contextlib import ExitStack, closing
 from urllib.request import urlopen
@@ -10,6 +11,7 @@ from aiokafka.admin import NewTopic
 
 import spcstream
 from harness.cluster import PATIENCE, Cluster
+from harness.forked import start
 from harness.offline import differences
 from harness.server import Server, eventually
 from spcstream.kafka.writer import Outgoing
@@ -378,3 +380,14 @@ def test_design_reads_a_pattern_and_a_span_from_the_input_topics(cluster, tmp_pa
     mean = sum(each["value"] for each in messages[10:90]) / 80
     assert (designs[0].model or designs[0].parameters)["mean"] == pytest.approx(mean)
     assert len(cluster.read(cluster.names.designs)) == 2
+
+
+def test_alarms_ends_quietly_when_its_reader_has_left(cluster):
+    _, events = unbroken([sprt("s")], [("s", b'{"value": 9}')])
+    alarm = next(event for event in events if isinstance(event, spcstream.AlarmEvent))
+    cluster.write([Outgoing(cluster.names.alarms, "s", alarm.to_json())])
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    process = start("alarms", "--from-beginning", env=cluster.environ, **pipes)
+    process.stdout.close()
+    process.wait(60)
+    assert process.stderr.read() == ""

@@ -2,7 +2,8 @@
 
 import logging
 import os
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncGenerator, Iterable
+from contextlib import aclosing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -30,7 +31,7 @@ async def alarms(
     cause: Names = (),
     from_start: bool = False,
     follow: bool = True,
-) -> AsyncIterator[AlarmEvent]:
+) -> AsyncGenerator[AlarmEvent]:
     """Each event once, from the server at `url` or else from the Kafka of the settings."""
     from spcstream.settings import load_settings
 
@@ -50,12 +51,13 @@ async def alarms(
         from spcstream.client import Client
 
         source = _polled(Client(url, settings.server), from_start, follow)
-    async for alarm in source:
-        if wanted.admits(alarm):
-            yield alarm
+    async with aclosing(source):
+        async for alarm in source:
+            if wanted.admits(alarm):
+                yield alarm
 
 
-async def _polled(client: "Client", from_start: bool, follow: bool) -> AsyncIterator[AlarmEvent]:
+async def _polled(client: "Client", from_start: bool, follow: bool) -> AsyncGenerator[AlarmEvent]:
     """Once it has reached the server, it outlasts the server's restarts."""
     import asyncio
 

@@ -1,5 +1,6 @@
 """`spcstream alarms`."""
 
+from contextlib import aclosing
 from typing import Annotated
 
 import typer
@@ -33,7 +34,7 @@ def alarms(
     import asyncio
 
     async def show() -> None:
-        async for alarm in spcstream.alarms(
+        events = spcstream.alarms(
             url=url,
             config=config,
             stream=stream or (),
@@ -42,7 +43,9 @@ def alarms(
             cause=cause or (),
             from_start=from_beginning,
             follow=not no_follow,
-        ):
-            print(alarm.to_json().decode() if as_json else alarm_line(alarm), flush=True)
+        )
+        async with aclosing(events):  # also when whoever reads the output has left
+            async for alarm in events:
+                print(alarm.to_json().decode() if as_json else alarm_line(alarm), flush=True)
 
     asyncio.run(show())

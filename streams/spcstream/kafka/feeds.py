@@ -2,7 +2,7 @@
 
 import logging
 from collections import OrderedDict
-from collections.abc import AsyncGenerator, AsyncIterator, Iterable
+from collections.abc import AsyncGenerator, Iterable
 from contextlib import aclosing
 from itertools import chain, islice
 from typing import Any
@@ -58,7 +58,7 @@ class Repeats:
 
 async def read_alarms(
     settings: Settings, *, from_start: bool, follow: bool
-) -> AsyncIterator[AlarmEvent]:
+) -> AsyncGenerator[AlarmEvent]:
     """Each alarm event once, in order within its stream."""
     repeats = Repeats()
     async with (
