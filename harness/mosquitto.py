@@ -10,14 +10,14 @@ from pathlib import Path
 from paho.mqtt import publish
 
 from harness.server import eventually
-from tools.broker import free_addresses
+from tools.ports import reserve_port
 
 PROGRAM = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
 
 
 class Mosquitto:
     def __init__(self, folder: Path, settings: str = "") -> None:
-        self.port = int(free_addresses()[0].partition(":")[2])
+        self.port = reserve_port()
         self._config, self._log = folder / "mosquitto.conf", folder / "mosquitto.log"
         self._config.write_text(
             f"listener {self.port} 127.0.0.1\nallow_anonymous true\nlog_type all\nuser root\n"

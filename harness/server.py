@@ -9,6 +9,7 @@ from http.client import HTTPConnection
 from typing import Any
 
 from harness import forked
+from tools.ports import reserve_port
 
 
 class Server:
@@ -17,7 +18,7 @@ class Server:
     ) -> None:
         self._args = args
         self._options = {"env": os.environ | (environ or {}), **options}
-        self.port = 0
+        self.port = reserve_port()
         self.start()
 
     @property
@@ -25,15 +26,11 @@ class Server:
         return f"http://127.0.0.1:{self.port}"
 
     def start(self) -> None:
-        """On the port that it had before, if any."""
         self.process = forked.start(
             *self._args, "--port", self.port, stdout=subprocess.PIPE, **self._options
         )
-        line = next(
-            (line for line in self.process.stdout or () if line.startswith("Serving on")), None
-        )
-        assert line, "the server did not start"
-        self.port = int(line.rpartition(":")[2])
+        is_serving = any(line.startswith("Serving on") for line in self.process.stdout or ())
+        assert is_serving, "the server did not start"
 
     def close(self) -> None:
         """With SIGKILL."""

@@ -9,7 +9,8 @@ import pytest
 from harness.examples import FOLDER_VARIABLE
 from spcstream.process import collect_garbage_rarely
 from tests.support import needs
-from tools.broker import VERSION, free_addresses, local_broker, missing_tools, properties
+from tools.broker import VERSION, local_broker, missing_tools, properties
+from tools.ports import HOST, reserve_port
 
 collect_garbage_rarely()
 
@@ -59,10 +60,10 @@ def _container():
     from testcontainers.core.container import DockerContainer
     from testcontainers.core.wait_strategies import LogMessageWaitStrategy
 
-    address, _ = free_addresses()
-    host, port = address.split(":")
+    port = reserve_port()
+    address = f"{HOST}:{port}"
     container = DockerContainer(f"apache/kafka:{VERSION}")
-    container.with_bind_ports(9092, (host, int(port)))
+    container.with_bind_ports(9092, (HOST, port))
     container.waiting_for(LogMessageWaitStrategy("Kafka Server started"))
     settings = properties(address, "127.0.0.1:9093", "/tmp/kafka", listen="0.0.0.0:9092")
     for name, value in settings.items():

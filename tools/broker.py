@@ -16,8 +16,12 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+if not __package__:  # a script sees only its own folder
+    sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from tools.ports import HOST, reserve_address, reserve_port
+
 VERSION = "4.1.0"
-HOST = "127.0.0.1"
 CLUSTER = "c3Bjc3RyZWFtLWthZmthIQ"  # any 16 bytes, in base 64
 START_SECONDS = 120
 
@@ -115,7 +119,7 @@ def local_broker(
     scram = [
         f"--add-scram=SCRAM-SHA-512=[name={n},password={p}]" for n, p in (logins or {}).items()
     ]
-    address, controller = free_addresses(port)
+    address, controller = _unused(port or reserve_port()), reserve_address()
     with _running([more(properties(address, controller, ""))], [address], *scram) as (broker,):
         yield broker
 
@@ -123,10 +127,8 @@ def local_broker(
 @contextmanager
 def three_brokers(more: Changes = dict) -> Iterator[list[Broker]]:
     """Each is a controller too. Topics have three replicas, of which two must be in sync."""
-    with ExitStack() as held:
-        listening = [held.enter_context(socket.create_server((HOST, 0))) for _ in range(6)]
-        free = [f"{HOST}:{each.getsockname()[1]}" for each in listening]
-    addresses, controllers = free[:3], free[3:]
+    addresses = [reserve_address() for _ in range(3)]
+    controllers = [reserve_address() for _ in range(3)]
     shared = {
         "controller.quorum.voters": ",".join(f"{n}@{at}" for n, at in enumerate(controllers, 1)),
         "min.insync.replicas": "2",
@@ -204,13 +206,13 @@ def _libraries() -> Path:
     return cache
 
 
-def free_addresses(port: int = 0) -> tuple[str, str]:
-    """Addresses for the broker and its controller that nothing listens on."""
+def _unused(port: int) -> str:
+    """The address of `port`, if nothing listens on it."""
     try:
-        with socket.create_server((HOST, port)) as first, socket.create_server((HOST, 0)) as second:
-            return f"{HOST}:{first.getsockname()[1]}", f"{HOST}:{second.getsockname()[1]}"
+        socket.create_server((HOST, port)).close()
     except OSError as error:
         raise BrokerError(f"cannot listen on port {port}: {error.strerror}") from None
+    return f"{HOST}:{port}"
 
 
 def _run(*command: str | Path) -> None:

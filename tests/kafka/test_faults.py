@@ -11,7 +11,8 @@ from harness.cluster import Cluster
 from spcstream.kafka.writer import Outgoing
 from tests.kafka.plant import sprt
 from tests.support import json_lines, run
-from tools.broker import free_addresses, local_broker
+from tools.broker import local_broker
+from tools.ports import reserve_address
 
 pytestmark = pytest.mark.usefixtures("java")
 
@@ -27,7 +28,7 @@ def test_mixed_faults_lose_and_double_nothing():
 
 
 def test_sasl_over_tls(tmp_path):
-    authority, secret, (secure, _) = trustme.CA(), "correct-horse", free_addresses()
+    authority, secret, secure = trustme.CA(), "correct-horse", reserve_address()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     pair = authority.issue_cert("127.0.0.1")
     key = serialization.load_pem_private_key(pair.private_key_pem.bytes(), None)

@@ -28,7 +28,7 @@ from tests.kafka.driving import (
 )
 from tests.kafka.plant import START, measurements, readings, sprt, unbroken
 from tests.support import ROOT, json_lines, run, shared
-from tools.broker import free_addresses
+from tools.ports import reserve_port
 
 
 def test_a_killed_worker_ends_as_an_unbroken_run(cluster):
@@ -202,7 +202,7 @@ def test_compressed_input_meets_only_the_latest_committed_design(cluster):
 
 
 def test_a_foreign_topic_with_health_and_metrics(broker, tmp_path):
-    topic, port = f"test-{time.time_ns()}", free_addresses()[0].partition(":")[2]
+    topic, port = f"test-{time.time_ns()}", reserve_port()
     config = tmp_path / "settings.toml"
     config.write_text(
         f'[[inputs]]\ntopic = "{topic}"\nsensors = [{{stream = "{{key}}/t", value = "data.t"}}]'

@@ -20,7 +20,7 @@ from tests.kafka.driving import CALM, SPIKE, STREAMS, alarms, by_stream, cli, de
 from tests.kafka.plant import measurements, sprt, unbroken
 from tests.receiver import receiver
 from tests.support import json_lines
-from tools.broker import free_addresses
+from tools.ports import reserve_port
 
 
 def create(cluster, name, partitions=1, **config):
@@ -55,7 +55,7 @@ def test_a_design_holds_for_an_input_that_its_sender_does_not_know(cluster, brok
 
 
 def test_the_first_design_serves_a_backlog_although_a_worker_has_run(cluster):
-    port = free_addresses()[0].partition(":")[2]
+    port = reserve_port()
     cluster.environ |= {"BROKER_URL": "kafka://127.0.0.1:1", "WEB_PORT": "tcp://127.0.0.1:1"}
     worker = cluster.start_worker(http_port=port, http_host="127.0.0.2")
     cluster.until(lambda: probe(port, "readyz", "127.0.0.2") == 200)

@@ -12,21 +12,22 @@ from harness.cluster import Cluster
 from harness.server import Server, eventually
 from tests.kafka.driving import SPIKE, alarms, cli, feed, probe
 from tests.kafka.plant import sprt
-from tools.broker import free_addresses, local_broker
+from tools.broker import local_broker
+from tools.ports import HOST, reserve_port
 
 pytestmark = pytest.mark.usefixtures("java")
 
 
 def test_a_worker_a_subscriber_and_a_dashboard_wait_for_kafka(tmp_path):
-    address, health = free_addresses()
-    port = health.partition(":")[2]
+    kafka_port, port = reserve_port(), reserve_port()
+    address = f"{HOST}:{kafka_port}"
     with ExitStack() as stack:
         cluster = stack.enter_context(closing(Cluster(address, tmp_path, kafka_timeout=6)))
         worker = cluster.start_worker(http_port=port)
         eventually(lambda: "Waiting for Kafka: cannot reach" in cluster.log())
         assert probe(port, "healthz") == probe(port, "readyz") == 503
 
-        broker = stack.enter_context(local_broker(int(address.partition(":")[2])))
+        broker = stack.enter_context(local_broker(kafka_port))
         cluster.until(lambda: probe(port, "readyz") == 200)
         command = [sys.executable, "-m", "spcstream", "alarms", "--json", "--from-beginning"]
         subscriber = stack.enter_context(

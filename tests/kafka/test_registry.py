@@ -19,7 +19,7 @@ from confluent_kafka.serialization import SerializationContext
 from harness.cluster import Cluster
 from tests.kafka.driving import SPIKE, alarms, cli, feed, probe
 from tests.kafka.plant import sprt
-from tools.broker import free_addresses
+from tools.ports import reserve_port
 
 INNER = {"type": "record", "name": "Data", "fields": [{"name": "t", "type": ["null", "double"]}]}
 STAMP = {"name": "at", "type": {"type": "long", "logicalType": "timestamp-millis"}}
@@ -81,7 +81,7 @@ def test_avro_and_json_schema_records_wait_for_their_registry(broker, registry, 
             for bad in (hot[:-3], b'{"data": {"t": 9}}', b"\0\0\0\0\5" + b'{"data": {"t": 9}}')
         ),
     ]
-    port = free_addresses()[0].partition(":")[2]
+    port = reserve_port()
     with closing(Cluster(broker, tmp_path, config, worker_http_port=port)) as cluster:
         cluster.admin(lambda admin: admin.create_topics([NewTopic(topic, 1, 1)]))
         cluster.publish(sprt("*"))

@@ -14,7 +14,8 @@ from spcstream import save_design
 from tests.kafka.driving import SPIKE, alarms, cli, feed
 from tests.kafka.plant import sprt
 from tests.support import json_lines, needs, run
-from tools.broker import free_addresses, local_broker, missing_tools
+from tools.broker import local_broker, missing_tools
+from tools.ports import reserve_address
 
 USERS = "worker", "publisher", "sender", "subscriber", "server", "nobody"
 SECRET = "correct-horse"
@@ -28,7 +29,7 @@ LITERAL, ALLOW, DENY = 3, 3, 2
 def addresses():
     """For the administrator, who needs no login, and for everybody else."""
     needs(not missing_tools(), "KAFKA (Java 17 and Maven)")
-    secure, _ = free_addresses()
+    secure = reserve_address()
 
     def secured(usual):
         plain = "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT"

@@ -5,7 +5,7 @@ import pytest
 from spccharts import InputError
 from spcstream.settings import Settings, load_settings
 from tests.support import ROOT, run
-from tools.broker import free_addresses
+from tools.ports import reserve_address
 
 
 def test_the_sample_file_states_the_defaults():
@@ -45,7 +45,7 @@ def test_a_refusal_names_the_place(tmp_path, text, environ, message):
 
 
 def test_an_unreachable_broker_is_named(tmp_path):
-    address, _ = free_addresses()
+    address = reserve_address()
     path = tmp_path / "settings.toml"
     path.write_text(f"[kafka]\nbootstrap_servers = '{address}'\ntimeout = 1")
     environ = {name: value for name, value in os.environ.items() if "SPCSTREAM" not in name}

@@ -14,7 +14,7 @@ from harness.server import eventually
 from spccharts import InputError
 from spcstream.settings import load_settings
 from tests.support import needs
-from tools.broker import free_addresses
+from tools.ports import reserve_port
 
 
 def settings(port, *topics, more=""):
@@ -133,7 +133,7 @@ def test_wrong_settings_are_refused(written, reason, tmp_path):
 
 def test_over_tls_only_a_trusted_broker_is_subscribed_to(serve, tmp_path):
     needs(PROGRAM, "Mosquitto")
-    authority, port = trustme.CA(), free_addresses()[0].partition(":")[2]
+    authority, port = trustme.CA(), reserve_port()
     authority.cert_pem.write_to_path(tmp_path / "ca.pem")
     pem = tmp_path / "broker.pem"
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(pem)

@@ -16,7 +16,7 @@ import spcstream
 from harness.server import eventually
 from tests.receiver import receiver
 from tests.support import needs, run
-from tools.broker import free_addresses
+from tools.ports import reserve_address, reserve_port
 
 SECRET = "correct-horse"
 
@@ -41,7 +41,7 @@ def designs(tmp_path):
 def test_mail_is_grouped_retried_through_a_restart_and_repeated_until_acknowledged(
     serve, designs, tmp_path
 ):
-    port, mailbox = int(free_addresses()[0].partition(":")[2]), Mailbox()
+    port, mailbox = reserve_port(), Mailbox()
     settings = '[server]\npublic_url = "https://spc.example"\n'
     settings += '[[notifications]]\nname = "mail"\nurl_env = "MAIL"\n'
     settings += 'severity = ["critical"]\nevent = ["raised"]\ngroup_seconds = 0.1\nremind_every = 2'
@@ -99,10 +99,8 @@ def test_a_name_mentions_nobody_in_a_chat(serve, designs):
 
 
 def test_alertmanager_gets_an_alarm_and_its_end(serve, designs, tmp_path):
-    program, (address, _) = (
-        needs(shutil.which("prometheus-alertmanager"), "Alertmanager"),
-        free_addresses(),
-    )
+    program = needs(shutil.which("prometheus-alertmanager"), "Alertmanager")
+    address = reserve_address()
     (config := tmp_path / "alertmanager.yml").write_text(
         "route: {receiver: nobody}\nreceivers: [{name: nobody}]"
     )

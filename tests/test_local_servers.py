@@ -1,0 +1,33 @@
+"""The ports and the broker that the other tests stand on."""
+
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tools.ports import HOST, PORTS, reserve_port
+
+
+def test_a_reserved_port_is_left_to_its_server_and_given_to_nobody_else():
+    port = reserve_port()
+    socket.create_server((HOST, port)).close()
+    again = f"from tools.ports import reserve_port; reserve_port(range({port}, {port + 1}))"
+    other = subprocess.run(
+        [sys.executable, "-c", again], cwd=Path(__file__).parents[1], capture_output=True, text=True
+    )
+    assert f"no port from {port} to {port} is free" in other.stderr
+
+
+def test_a_port_in_use_is_not_reserved():
+    with socket.create_server((HOST, 0)) as listener:
+        port = listener.getsockname()[1]
+        with pytest.raises(OSError, match="no port"):
+            reserve_port(range(port, port + 1))
+
+
+def test_the_system_hands_out_none_of_the_ports():
+    for _ in range(200):
+        with socket.create_server((HOST, 0)) as listener:
+            assert listener.getsockname()[1] not in PORTS
