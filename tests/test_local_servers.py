@@ -3,10 +3,12 @@
 import socket
 import subprocess
 import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
+from tools.broker import BrokerError, local_broker
 from tools.ports import HOST, PORTS, reserve_port
 
 
@@ -31,3 +33,15 @@ def test_the_system_hands_out_none_of_the_ports():
     for _ in range(200):
         with socket.create_server((HOST, 0)) as listener:
             assert listener.getsockname()[1] not in PORTS
+
+
+def test_a_broker_that_fails_to_start_says_why(java):
+    port = reserve_port()
+    with ExitStack() as stack:
+
+        def take_its_port(usual):
+            stack.enter_context(socket.create_server((HOST, port)))
+            return usual
+
+        with pytest.raises(BrokerError, match=f"{HOST}:{port}: Address already in use"):
+            stack.enter_context(local_broker(port, take_its_port))

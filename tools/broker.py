@@ -4,6 +4,7 @@
 """
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -225,8 +226,16 @@ def _await_start(server: subprocess.Popen[bytes], log: Path) -> None:
     deadline = time.monotonic() + START_SECONDS
     while "Kafka Server started" not in log.read_text(errors="replace"):
         if server.poll() is not None or time.monotonic() > deadline:
-            raise BrokerError(f"Kafka did not start:\n{log.read_text(errors='replace')[-2000:]}")
+            how = "stopped" if server.poll() is not None else f"took over {START_SECONDS} s"
+            raise BrokerError(f"Kafka {how} while starting:\n{_reasons(log)}")
         time.sleep(0.1)
+
+
+def _reasons(log: Path) -> str:
+    """The log's errors if it has any, since a long shutdown follows them."""
+    lines = log.read_text(errors="replace").splitlines()
+    errors = [line for line in lines if re.search(r"\] ERROR |^\S+Exception|^Caused by", line)]
+    return "\n".join(list(dict.fromkeys(errors))[:20] or lines[-20:])
 
 
 def main() -> None:
