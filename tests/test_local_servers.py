@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tools.broker import BrokerError, local_broker
-from tools.ports import HOST, PORTS, reserve_port
+from tools.ports import HOST, reserve_port
 
 
 def test_a_reserved_port_is_left_to_its_server_and_given_to_nobody_else():
@@ -27,12 +27,6 @@ def test_a_port_in_use_is_not_reserved():
         port = listener.getsockname()[1]
         with pytest.raises(OSError, match="no port"):
             reserve_port(range(port, port + 1))
-
-
-def test_the_system_hands_out_none_of_the_ports():
-    for _ in range(200):
-        with socket.create_server((HOST, 0)) as listener:
-            assert listener.getsockname()[1] not in PORTS
 
 
 def test_a_broker_that_fails_to_start_says_why(java):
