@@ -4,10 +4,10 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
 
+from tests.support import ROOT
 from tools.broker import BrokerError, local_broker
 from tools.ports import HOST, reserve_port
 
@@ -16,9 +16,7 @@ def test_a_reserved_port_is_left_to_its_server_and_given_to_nobody_else():
     port = reserve_port()
     socket.create_server((HOST, port)).close()
     again = f"from tools.ports import reserve_port; reserve_port(range({port}, {port + 1}))"
-    other = subprocess.run(
-        [sys.executable, "-c", again], cwd=Path(__file__).parents[1], capture_output=True, text=True
-    )
+    other = subprocess.run([sys.executable, "-c", again], cwd=ROOT, capture_output=True, text=True)
     assert f"no port from {port} to {port} is free" in other.stderr
 
 

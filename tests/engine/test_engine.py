@@ -11,11 +11,7 @@ from spcstream import AlarmEvent, DeadLetter, Monitor, Point
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
 from tests.charts.test_contract import feed as simulated
-from tests.kafka import plant
-
-
-def sprt(stream="a", mean=0, **more):
-    return plant.sprt(stream, mean, **more)
+from tests.kafka.plant import sprt
 
 
 def observe(monitor, values, stream="a"):

@@ -17,7 +17,8 @@ from spcstream.engine.core import Engine
 from spcstream.engine.silence import check_silence
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point
 from spcstream.payloads.mapping import Mapping
-from tests.engine.test_engine import anything, sprt, timeline
+from tests.engine.test_engine import anything, timeline
+from tests.kafka.plant import sprt
 
 
 def engine_for(*designs, **options):

@@ -13,7 +13,7 @@ from spcstream.engine.core import Engine
 START = 1_772_442_000  # 2026-03-02T09:00:00Z
 
 
-def sprt(stream, mean=0, **more):
+def sprt(stream="a", mean=0, **more):
     """A copy, since tests ask for hundreds and a design simulates what it will catch."""
     content = _designed(**more).to_dict()
     moved = {"stream": stream, "parameters": content["parameters"] | {"mean": float(mean)}}

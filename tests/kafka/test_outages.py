@@ -2,13 +2,13 @@
 
 import json
 import subprocess
-import sys
 import time
 from contextlib import ExitStack, closing
 
 import pytest
 
 from harness.cluster import Cluster
+from harness.forked import start
 from harness.server import Server, eventually
 from tests.kafka.driving import SPIKE, alarms, cli, feed, probe
 from tests.kafka.plant import sprt
@@ -29,10 +29,11 @@ def test_a_worker_a_subscriber_and_a_dashboard_wait_for_kafka(tmp_path):
 
         broker = stack.enter_context(local_broker(kafka_port))
         cluster.until(lambda: probe(port, "readyz") == 200)
-        command = [sys.executable, "-m", "spcstream", "alarms", "--json", "--from-beginning"]
-        subscriber = stack.enter_context(
-            subprocess.Popen(command, env=cluster.environ, stdout=subprocess.PIPE)
+        subscriber = start(
+            "alarms", "--json", "--from-beginning", env=cluster.environ, stdout=subprocess.PIPE
         )
+        stack.enter_context(subscriber.stdout)
+        stack.callback(subscriber.wait)
         stack.callback(subscriber.kill)
         server = Server("serve", "--kafka", "--data", tmp_path / "data", environ=cluster.environ)
         stack.callback(server.close)
