@@ -154,7 +154,7 @@ def test_a_batch_equals_one_by_one_with_restarts_in_between(name):
     assert [event.to_json() for event in singly] == [event.to_json() for event in batch]
 
 
-@pytest.mark.parametrize("snapshot", [b"", b"[]", b'{"format": 2, "streams": {}}'])
+@pytest.mark.parametrize("snapshot", [b"", b"[]", b'{"format": 3, "streams": {}}'])
 def test_an_unknown_snapshot_is_refused(snapshot):
     with pytest.raises(InputError, match="snapshot"):
         Monitor([]).restore(snapshot)

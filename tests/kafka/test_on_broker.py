@@ -242,10 +242,10 @@ def test_a_rejected_alarm_ends_the_worker_before_its_input_counts(cluster):
 
 def test_state_of_an_unknown_format_is_refused_and_kept(cluster):
     changelog = cluster.names.changelogs[cluster.names.measurements]
-    cluster.write([Outgoing(changelog, "2/anything", b"{}", 0)])
-    assert "format '2'" in cli(cluster, "worker", status=2).stderr
+    cluster.write([Outgoing(changelog, "3/anything", b"{}", 0)])
+    assert "format '3'" in cli(cluster, "worker", status=2).stderr
     assert [record.key for record in cluster.read(changelog) if record.partition == 0] == [
-        b"2/anything"
+        b"3/anything"
     ]
 
 

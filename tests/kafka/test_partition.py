@@ -127,7 +127,7 @@ def test_a_checkpoint_holds_what_changed_and_the_changelog_stays_short():
 @pytest.mark.parametrize(
     ("key", "value", "reason"),
     [
-        ("2/0.0/1.0/1/1", b"{}", "format '2'.*upgrade"),
+        ("3/0.0/1.0/1/1", b"{}", "format '3'.*upgrade"),
         ("1/0.0/1.0/1/1", b"[", "damaged"),
         ("1/x", b"{}", "damaged"),
     ],

@@ -15,7 +15,7 @@ from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import Event
 from spcstream.messages.observations import parse_observation
 
-SNAPSHOT_FORMAT = 1
+SNAPSHOT_FORMAT = 2
 _PLAIN = frozenset((str, float, int, list, type(None)))
 
 
@@ -71,7 +71,7 @@ class Monitor:
         """Go on from a snapshot. A stream whose design has changed starts afresh."""
         try:
             saved = orjson.loads(snapshot)
-            if saved["format"] != SNAPSHOT_FORMAT:
+            if saved["format"] not in range(1, SNAPSHOT_FORMAT + 1):
                 raise InputError(f"snapshot format {saved['format']!r} needs a later spcstream")
             states = {
                 name: StreamState.from_dict(state) for name, state in saved["streams"].items()

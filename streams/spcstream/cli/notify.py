@@ -20,7 +20,7 @@ def notify(
     import time
     from dataclasses import replace
 
-    from spcstream.engine.alarms import system_alarm
+    from spcstream.engine.alarm_events import system_alarm
     from spcstream.messages.times import format_time
     from spcstream.outputs.channels import channels_of
     from spcstream.outputs.delivery import UndeliveredError

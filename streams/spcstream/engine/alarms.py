@@ -1,34 +1,22 @@
-"""An alarm's life, apart from its detection: raised once, joined, cleared after a quiet spell."""
+"""The life of an alarm: it is raised, joined by later signals, acknowledged, and cleared."""
 
-import hashlib
-from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from collections.abc import Sequence
+from typing import Any, Self
 
-import orjson
 from msgspec import Struct
 
-from spccharts.contract.results import CHART, CONTROL, Signal
+from spccharts.contract.results import CHART, CONTROL, Results, Signal
+from spccharts.contract.samples import Run
+from spcstream.engine.alarm_events import Moment, later_event, raised_event
 from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.episode import JUMP, Episode
+from spcstream.engine.widening import Widening
 from spcstream.messages.events import AlarmEvent
-from spcstream.messages.times import format_time
-
-NO_DATA = "no-data"
-ON_TOP = "control on top"  # the key of an alarm for new trouble while the control alarm stands
 
 
-class Moment(Struct, gc=False):
-    """Where a stream stands: its latest observation's number, time and data."""
-
-    stream: str
-    observation: int
-    time: float | None
-    reading: Any = None
-
-
-@dataclass(slots=True)
-class OpenAlarm:
+class OpenAlarm(Struct, omit_defaults=True):
     raised: AlarmEvent
+    is_follow_up: bool = False  # it was raised while the first of its cause stood
     signals: int = 1
     calm: int = 0
     acknowledged: bool = False
@@ -42,131 +30,134 @@ class OpenAlarm:
 
     @property
     def check(self) -> str:
-        """The one whose limit it widens. That of an alarm on top must not move the chart's."""
+        """The one whose limit it widens. That of a follow-up must not move the chart's."""
         return str((self.raised.detail or {}).get("check", CHART)) if self.episode else JUMP
 
-    def follow_up(
-        self, event: Literal["cleared", "acknowledged"], now: Moment, message: str
-    ) -> AlarmEvent:
-        return replace(
-            self.raised,
-            event=event,
-            time=format_time(now.time),
-            observation=now.observation,
-            message=f"{now.stream}: {message}",
-            detail={"signals": self.signals},
+
+class Alarms(Struct, omit_defaults=True):
+    """One stream's alarms."""
+
+    open: list[OpenAlarm] = []  # oldest first
+    shelved_until: float | None = None
+    widening: Widening | None = None
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> Self:
+        return cls(
+            [OpenAlarm.from_dict(each) for each in saved.get("open", ())],
+            saved.get("shelved_until"),
+            Widening(**saved["widening"]) if saved.get("widening") else None,
         )
 
+    def find(self, cause: str, *, follow_up: bool = False) -> OpenAlarm | None:
+        for alarm in self.open:
+            if alarm.raised.cause == cause and alarm.is_follow_up == follow_up:
+                return alarm
+        return None
 
-OpenAlarms = dict[str, OpenAlarm]  # by cause, or ON_TOP
+    def is_shelved(self, now: float | None) -> bool:
+        return self.shelved_until is not None and now is not None and now < self.shelved_until
 
+    def may_raise(self, cause: str, now: float | None) -> bool:
+        return not (self.find(cause) or self.is_shelved(now))
 
-def count_calm(alarms: OpenAlarms, mounting: bool) -> int:
-    """Count a point towards each alarm's quiet spell, and give the longest of those."""
-    longest = 0
-    for cause, alarm in alarms.items():
-        alarm.calm += not (mounting and cause == CONTROL)
-        if alarm.calm > longest:
-            longest = alarm.calm
-    return longest
+    def raise_for(
+        self, signal: Signal, now: Moment, active: ActiveDesign, *, follow_up: bool = False
+    ) -> AlarmEvent:
+        begins = active.rules and signal.cause == CONTROL and not follow_up
+        episode = Episode([signal.check]) if begins else None
+        self.open.append(OpenAlarm(raised_event(signal, now, active), follow_up, episode=episode))
+        return self.open[-1].raised
 
+    def count_point(
+        self, run: Run, results: Results, point: int, active: ActiveDesign
+    ) -> tuple[bool, Signal | None]:
+        """Count a point towards the quiet spells. Return whether one may clear, and new trouble."""
+        mounting, new, first = point in results.mounting, None, self.find(CONTROL)
+        if first and (episode := first.episode) and (jump := active.jump):
+            score = active.chart.normal_score(run, results, point)
+            if self.widening:
+                jump *= self.widening.jump_factor()
+            signals = results.signals.get(point, ())
+            new = episode.new_trouble(signals, score, jump, mounting)
+            for signal in signals:
+                # A forecast's error has the direction of the change, and not of the level.
+                shows_level = signal.lags or (signal.check == CHART and not results.scores)
+                if signal.cause == CONTROL and shows_level and episode.turns(signal):
+                    new = new or signal
+            if (
+                new
+                and new.check == JUMP
+                and results.limits_at(point)[new.direction == "up"] is None
+            ):
+                new = None  # nobody asked for that side to be watched
+            mounting = mounting or episode.is_wide()
+        for alarm in self.open:
+            alarm.calm += not (mounting and alarm is first)
+        return any(alarm.calm >= active.quiet for alarm in self.open), new
 
-def take_signals(
-    alarms: OpenAlarms,
-    keyed: dict[str, Signal],
-    now: Moment,
-    active: ActiveDesign,
-    shelved: bool,
-) -> list[AlarmEvent]:
-    """Each joins the alarm under its key, or raises one unless the stream is shelved."""
-    events = []
-    for key, signal in keyed.items():
-        if alarm := alarms.get(key):
-            alarm.signals, alarm.calm = alarm.signals + 1, 0
-        elif not shelved:
-            events.append(open_alarm(alarms, signal, now, active, key))
-    return events
+    def advance(
+        self,
+        signals: Sequence[Signal],
+        new: Signal | None,
+        now: Moment,
+        active: ActiveDesign,
+        shelved: bool,
+    ) -> list[AlarmEvent]:
+        """Each signal joins the alarm of its cause, or raises one. Then the calm alarms clear."""
+        events, by_cause = [], dict[str, Signal]()
+        if new and (first := self.find(CONTROL)):
+            first.calm = 0  # so that it outlasts its follow-up
+            if earlier := self.find(CONTROL, follow_up=True):
+                events.append(self._end(earlier, now, active))
+        for signal in signals:
+            by_cause.setdefault(signal.cause, signal)
+        for cause, signal in by_cause.items():
+            if alarm := self.find(cause):
+                alarm.signals, alarm.calm = alarm.signals + 1, 0
+            elif not shelved:
+                events.append(self.raise_for(signal, now, active))
+        if new and not shelved:
+            events.append(self.raise_for(new, now, active, follow_up=True))
+        calm = [alarm for alarm in self.open if alarm.calm >= active.quiet]
+        return events + [self._end(alarm, now, active) for alarm in calm]
 
+    def acknowledge(
+        self, only: str | None, now: Moment, message: str, said: dict[str, Any]
+    ) -> list[AlarmEvent]:
+        """Once per alarm, since an id and an event together name one message."""
+        events = []
+        for alarm in self.open:
+            if not alarm.acknowledged and only in (None, alarm.raised.id):
+                alarm.acknowledged = True
+                events.append(later_event(alarm.raised, "acknowledged", now, message, said))
+        return events
 
-def clear(alarms: OpenAlarms, key: str, now: Moment) -> tuple[OpenAlarm, AlarmEvent]:
-    alarm = alarms.pop(key)
-    message = f"back to normal after {_plural(alarm.signals, 'signal')}."
-    if key == ON_TOP and CONTROL in alarms:
-        message = "no longer new; the earlier alarm still stands."
-    return alarm, alarm.follow_up("cleared", now, message)
+    def take_verdict(self, only: str | None, verdict: str) -> None:
+        """A real alarm widens no limit. If it has cleared and done so already, that is undone."""
+        for alarm in self.open:
+            if only in (None, alarm.raised.id):
+                alarm.is_real = verdict == "real"
+        if verdict == "real" and only and self.widening:
+            self.widening.give_back(only)
 
+    def clear(self, cause: str, now: Moment, message: str) -> list[AlarmEvent]:
+        return [self._clear(alarm, now, message)] if (alarm := self.find(cause)) else []
 
-def clear_all(alarms: OpenAlarms, now: Moment, message: str) -> list[AlarmEvent]:
-    events = [alarm.follow_up("cleared", now, message) for alarm in alarms.values()]
-    alarms.clear()
-    return events
+    def clear_all(self, now: Moment, message: str, *, but: str = "") -> list[AlarmEvent]:
+        """Every open alarm, except those of the cause `but`."""
+        ending = [alarm for alarm in self.open if alarm.raised.cause != but]
+        return [self._clear(alarm, now, message) for alarm in ending]
 
+    def _end(self, alarm: OpenAlarm, now: Moment, active: ActiveDesign) -> AlarmEvent:
+        message = f"back to normal after {alarm.signals:,} signal{'s' * (alarm.signals != 1)}."
+        if alarm.is_follow_up and self.find(CONTROL):
+            message = "no longer new; the earlier alarm still stands."
+        if active.held_arl0 and alarm.raised.cause == CONTROL and not alarm.is_real:
+            self.widening = self.widening or Widening()
+            self.widening.widen(alarm.raised.id, alarm.check)
+        return self._clear(alarm, now, message)
 
-def acknowledge(
-    alarms: OpenAlarms, only: str | None, now: Moment, message: str, said: dict[str, Any]
-) -> list[AlarmEvent]:
-    """Once per alarm, since an id and an event together name one message."""
-    events = []
-    for alarm in alarms.values():
-        if not alarm.acknowledged and only in (None, alarm.raised.id):
-            alarm.acknowledged = True
-            events.append(replace(alarm.follow_up("acknowledged", now, message), detail=said))
-    return events
-
-
-def open_alarm(
-    alarms: OpenAlarms, signal: Signal, now: Moment, active: ActiveDesign, key: str
-) -> AlarmEvent:
-    explanation = signal.explain()
-    detail = explanation.detail
-    if active.rules and signal.check != CHART:
-        detail = {**(detail or {}), "check": signal.check}
-    if explanation.began is not None:
-        detail = {**(detail or {}), "began": format_time(explanation.began)}
-    # The id comes from the input alone. A statistic's last digit may differ between machines.
-    given = signal.limit if signal.cause == NO_DATA else repr(now.reading)
-    moment = {"stream": now.stream, "observation": now.observation, "time": format_time(now.time)}
-    raised = AlarmEvent(
-        id=_identity(moment, active.id, signal.cause, given),
-        event="raised",
-        stream=now.stream,
-        time=format_time(now.time),
-        design=active.id,
-        chart=active.kind,
-        statistic=signal.statistic,
-        limit=signal.limit,
-        direction=signal.direction,
-        severity=signal.severity,
-        message=f"{now.stream}: {explanation.reason}",
-        cause=signal.cause,
-        observation=now.observation,
-        detail=detail,
-    )
-    alarms[key] = OpenAlarm(
-        raised, episode=Episode([signal.check]) if active.rules and key == CONTROL else None
-    )
-    return raised
-
-
-def system_alarm(subject: str, cause: str, reason: str, severity: str = "critical") -> AlarmEvent:
-    """A fault of the pipeline. It is said once, and no later event follows it."""
-    unknown: dict[str, Any] = dict.fromkeys(("time", "statistic", "limit", "direction", "detail"))
-    said: dict[str, Any] = {"stream": subject, "cause": cause, "message": f"{subject}: {reason}"}
-    return AlarmEvent(
-        _identity(said),
-        "raised",
-        design="",
-        chart="",
-        severity=severity,
-        observation=0,
-        **said,
-        **unknown,
-    )
-
-
-def _identity(*facts: object) -> str:
-    return hashlib.sha256(orjson.dumps(facts)).hexdigest()[:20]
-
-
-def _plural(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    def _clear(self, alarm: OpenAlarm, now: Moment, message: str) -> AlarmEvent:
+        self.open.remove(alarm)
+        return later_event(alarm.raised, "cleared", now, message, {"signals": alarm.signals})

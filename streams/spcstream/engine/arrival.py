@@ -2,8 +2,7 @@
 
 from spccharts import SampleError
 from spccharts.contract.fields import format_duration
-from spcstream.engine import alarms
-from spcstream.engine.alarms import NO_DATA, Moment
+from spcstream.engine.alarm_events import NO_DATA, Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.drops import DROPPED
@@ -35,12 +34,11 @@ def on_arrival(
                 events.append(known.report_silence(run.stream, active, since, longest))
         elif active.rules and active.rules.most_gaps and known.gaps > active.rules.most_gaps:
             events.append(known.report_gaps(now, active))
-    if not is_empty and (silence := known.alarms.pop(NO_DATA, None)):
-        events.append(silence.follow_up("cleared", now, "data are coming again."))
+    if not is_empty:
+        events += known.alarms.clear(NO_DATA, now, "data are coming again.")
     if known.drops:
         known.drops.in_a_row = 0
-    if dropping := known.alarms.pop(DROPPED, None):
-        events.append(dropping.follow_up("cleared", now, "its observations count again."))
+    events += known.alarms.clear(DROPPED, now, "its observations count again.")
     if known.design != active.id:
         events += hand_over(known, active, now)
     return events
@@ -62,7 +60,9 @@ def _place_in_time(time: float, known: StreamState, active: ActiveDesign, restar
     known.before_leap = latest if time - latest > active.longest_step else None
 
 
-def hand_over(known: StreamState, active: ActiveDesign, now: Moment) -> list[AlarmEvent]:
-    """Start the chart of another design."""
+def hand_over(
+    known: StreamState, active: ActiveDesign, now: Moment, keep: str = ""
+) -> list[AlarmEvent]:
+    """Start the chart of another design. An alarm of the cause `keep` stays open."""
     known.restart(active)
-    return alarms.clear_all(known.alarms, now, f"closed because design {active.id} took over.")
+    return known.alarms.clear_all(now, f"closed because design {active.id} took over.", but=keep)

@@ -7,8 +7,7 @@ from pydantic import Field, model_validator
 from spccharts import SampleError
 from spccharts.contract.chart import Parameters
 from spccharts.design_file import MAX_NAME
-from spcstream.engine import alarms
-from spcstream.engine.alarms import NO_DATA, Moment
+from spcstream.engine.alarm_events import NO_DATA, Moment
 from spcstream.engine.arrival import hand_over
 from spcstream.engine.core import Engine
 from spcstream.engine.stream_state import StreamState
@@ -69,7 +68,7 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
         case "switch":
             known.state = command.state
         case "shelve":
-            known.shelved_until = command.until
+            known.alarms.shelved_until = command.until
         case "start-run" if known.design == active.id:
             active.chart.next_run(known.chart)
         case "reset":
@@ -81,11 +80,12 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
             if known.drops:
                 known.drops.in_a_row = 0
             known.seq = known.time = known.arrived = known.behind = None
-            return alarms.clear_all(known.alarms, now, f"closed because {by} reset the chart.")
+            return known.alarms.clear_all(now, f"closed because {by} reset the chart.")
         case "acknowledge":
-            _take_verdict(known, command)
-            return alarms.acknowledge(
-                known.alarms, command.alarm, now, f"acknowledged by {by}.", command.said()
+            if command.verdict:
+                known.alarms.take_verdict(command.alarm, command.verdict)
+            return known.alarms.acknowledge(
+                command.alarm, now, f"acknowledged by {by}.", command.said()
             )
     return []
 
@@ -100,18 +100,8 @@ def take_over(engine: Engine, stream: str, time: float) -> list[AlarmEvent]:
         return []
     if active.id == known.design:
         return []
-    silence = known.alarms.pop(NO_DATA, None)  # no design mends that
-    events = hand_over(known, active, Moment(stream, known.observations, time))
-    known.alarms |= {NO_DATA: silence} if silence else {}
+    now = Moment(stream, known.observations, time)
+    events = hand_over(known, active, now, keep=NO_DATA)  # no design mends a silence
     engine.note_learning(stream, known)
     engine.changed.add(stream)
     return events
-
-
-def _take_verdict(known: StreamState, command: Command) -> None:
-    """A real alarm widens no limit. If it has cleared and done so already, that is undone."""
-    for alarm in known.alarms.values():
-        if command.verdict and command.alarm in (None, alarm.raised.id):
-            alarm.is_real = command.verdict == "real"
-    if command.verdict == "real" and command.alarm and known.widening:
-        known.widening.give_back(command.alarm)

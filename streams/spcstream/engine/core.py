@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from spccharts import SampleError
 from spccharts.contract.samples import Measure, clean_data
 from spcstream.engine import numbering
-from spcstream.engine.alarms import NO_DATA
+from spcstream.engine.alarm_events import NO_DATA
 from spcstream.engine.arrival import LateError, on_arrival
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import LEARNING, ActiveDesign, Catalog
@@ -106,7 +106,7 @@ class Engine:
         if (
             is_gap
             or known.gaps
-            or NO_DATA in known.alarms
+            or known.alarms.find(NO_DATA)
             or (known.drops and known.drops.in_a_row)
             or known.design != active.id
             or active.minds_times
@@ -122,13 +122,13 @@ class Engine:
         known.heard = self.clock
         self.changed.add(stream)
         self.judged += length
-        chart = known.widening.chart(active) if known.widening else chart
+        chart = widening.chart(active) if (widening := known.alarms.widening) else chart
         results = chart.gap(known.chart) if is_gap else chart.judge(known.chart, run)
         if (
             results.signals
-            or known.alarms
+            or known.alarms.open
             or results.advice
-            or known.widening
+            or widening
             or self.reporter.points
             or known.learns
         ):
@@ -186,7 +186,7 @@ class Engine:
         drops.count(reason, arrived, run.seqs[0] if is_timed else None)
         self.changed.add(stream)
         self.dropping.add(stream)
-        if drops.are_too_many and DROPPED not in known.alarms and not known.is_shelved(arrived):
+        if drops.are_too_many and known.alarms.may_raise(DROPPED, arrived):
             return [(run.places[0], known.report_drops(stream, active, arrived, why))]
         return []
 

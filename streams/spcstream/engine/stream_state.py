@@ -3,18 +3,19 @@
 import math
 from typing import Any, Self
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from spccharts.contract.chart import State
 from spccharts.contract.fields import format_duration
 from spccharts.contract.results import CONTROL, Explanation, Signal
 from spccharts.contract.samples import Measure
-from spcstream.engine.alarms import NO_DATA, ON_TOP, Moment, OpenAlarm, OpenAlarms, open_alarm
+from spcstream.engine.alarm_events import NO_DATA, Moment
+from spcstream.engine.alarms import Alarms
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import LEARNING, ActiveDesign
 from spcstream.engine.drops import DROPPED, Drops
+from spcstream.engine.earlier_states import upgraded
 from spcstream.engine.totals import Counter
-from spcstream.engine.widening import Widening
 from spcstream.messages.events import AlarmEvent
 
 _FAR = 3600  # seconds
@@ -25,16 +26,14 @@ class StreamState(Struct, omit_defaults=True):
 
     design: str
     chart: State
+    alarms: Alarms = field(name="alarm_state")
     observations: int = 0
-    alarms: OpenAlarms = {}
     state: str | None = None  # of the room
     time: float | None = None  # the latest that an observation has had
     arrived: float | None = None  # by the clock, for the latest observation
     seq: int | None = None
-    shelved_until: float | None = None
     gaps: int = 0  # empty readings in a row
     read: float | None = None  # the latest time before those
-    widening: Widening | None = None
     first_seq: int | None = None  # these two are of the numbering that `seq` belongs to
     first_print: int | None = None
     behind: float | None = None  # the last observation's time, if `time` is far ahead of it
@@ -46,20 +45,21 @@ class StreamState(Struct, omit_defaults=True):
 
     @classmethod
     def new(cls, active: ActiveDesign) -> Self:
-        known = cls(active.id, [])
+        known = cls(active.id, [], Alarms())
         known.restart(active)
         return known
 
     def restart(self, active: ActiveDesign) -> None:
-        self.design, self.chart, self.widening = active.id, active.chart.start(), None
+        self.design, self.chart, self.alarms.widening = active.id, active.chart.start(), None
         self.learns = active.measure if active.kind == LEARNING else None
 
     def points_until_limits_move(self, active: ActiveDesign, arl0: float) -> float:
         """At the soonest. They move when an alarm clears, and after a quiet spell."""
         calm = max(
-            (self.alarms[key].calm for key in (CONTROL, ON_TOP) if key in self.alarms), default=0
+            (each.calm for each in self.alarms.open if each.raised.cause == CONTROL), default=0
         )
-        narrowing = self.widening.points_to_narrowing(arl0) if self.widening else math.inf
+        widening = self.alarms.widening
+        narrowing = widening.points_to_narrowing(arl0) if widening else math.inf
         return min(active.quiet - calm, narrowing)
 
     def count(self, run: StreamRun, room: str | None) -> None:
@@ -76,7 +76,7 @@ class StreamState(Struct, omit_defaults=True):
         self.behind = last if is_behind else None
 
     def may_report_silence(self, now: float | None) -> bool:
-        return NO_DATA not in self.alarms and not self.is_shelved(now)
+        return self.alarms.may_raise(NO_DATA, now)
 
     def report_silence(
         self, stream: str, active: ActiveDesign, since: float, limit: float
@@ -96,20 +96,15 @@ class StreamState(Struct, omit_defaults=True):
         reason = f"its last {drops.in_a_row:,} observations were not judged: {why.rstrip('.')}."
         signal = Signal("up", drops.in_a_row, drops.in_a_row, lambda: Explanation(reason), DROPPED)
         now = Moment(stream, self.observations, arrived or self.time, sum(drops.totals().values()))
-        return open_alarm(self.alarms, signal, now, active, DROPPED)
+        return self.alarms.raise_for(signal, now, active)
 
     def _no_data(self, now: Moment, active: ActiveDesign, limit: float, reason: str) -> AlarmEvent:
         signal = Signal("up", limit, limit, lambda: Explanation(reason), NO_DATA)
-        return open_alarm(self.alarms, signal, now, active, NO_DATA)
-
-    def is_shelved(self, now: float | None) -> bool:
-        return self.shelved_until is not None and now is not None and now < self.shelved_until
+        return self.alarms.raise_for(signal, now, active)
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        alarms = {
-            cause: OpenAlarm.from_dict(alarm) for cause, alarm in saved.get("alarms", {}).items()
-        }
-        widening = Widening(**saved["widening"]) if saved.get("widening") else None
+        saved = saved if "alarm_state" in saved else upgraded(saved)
         drops = Drops(**saved["drops"]) if saved.get("drops") else None
-        return cls(**{**saved, "alarms": alarms, "widening": widening, "drops": drops})
+        alarms = Alarms.from_dict(saved.pop("alarm_state"))
+        return cls(**{**saved, "alarms": alarms, "drops": drops})

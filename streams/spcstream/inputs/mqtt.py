@@ -13,7 +13,7 @@ from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion
 
 from spcstream import mqtt_filters
-from spcstream.engine.alarms import system_alarm
+from spcstream.engine.alarm_events import system_alarm
 from spcstream.messages.times import format_time
 from spcstream.payloads.mapping import Mapping, joined
 from spcstream.service import Incoming, Service, TooLargeError

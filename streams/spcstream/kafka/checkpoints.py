@@ -16,7 +16,8 @@ import orjson
 from spcstream.engine.stream_state import StreamState
 from spcstream.kafka.errors import FormatError
 
-FORMAT = 1
+FORMAT = 2
+_READABLE = "1", "2"
 
 Step = tuple[int, int]  # the next input offset, and the position reached among the commands
 START: Step = (0, 0)
@@ -39,10 +40,11 @@ class Checkpoints:
     def read(cls, records: dict[str, bytes]) -> "Checkpoints":
         """From the last record of each key. It empties `records`, to free their memory."""
         table = cls()
-        checkpoints: defaultdict[tuple[Step, Step, int], list[str]] = defaultdict(list)
+        checkpoints: defaultdict[tuple[Step, Step, int, str], list[str]] = defaultdict(list)
         for key in records:
             since, until, parts = _span(key)
-            checkpoints[since, until, parts].append(key)
+            # Two releases may have saved the same steps, and cut them into other parts.
+            checkpoints[since, until, parts, key.partition("/")[0]].append(key)
             table.keys[key] = until
         whole = {span[:2]: keys for span, keys in checkpoints.items() if len(keys) == span[2]}
         while onward := [span for span in whole if span[0] <= table.step < span[1]]:
@@ -102,9 +104,9 @@ def keep_latest(records: dict[str, bytes], key: bytes | None, value: bytes | Non
 def _span(key: str) -> tuple[Step, Step, int]:
     """A key is FORMAT/FROM/TO/PART/PARTS."""
     form, *rest = key.split("/")
-    if form != str(FORMAT):
+    if form not in _READABLE:
         raise _refusal(
-            key, f"it has format {form!r} and this release reads {FORMAT}; upgrade spcstream"
+            key, f"it has format {form!r} and this release reads up to {FORMAT}; upgrade spcstream"
         )
     try:
         (a, b), (c, d) = (map(int, step.split(".")) for step in rest[:2])

@@ -8,7 +8,7 @@ from itertools import islice
 from operator import attrgetter, itemgetter
 from typing import Any
 
-from spcstream.engine.alarms import Moment, clear_all, system_alarm
+from spcstream.engine.alarm_events import Moment, system_alarm
 from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
 from spcstream.engine.silence import check_silence, report_silence, silent_streams
@@ -176,8 +176,8 @@ class Partition:
         self.engine.note_learning(stream, known)
         self.engine.changed.add(stream)
         now = Moment(stream, known.observations, known.time)
-        return clear_all(
-            known.alarms, now, "closed because the stream has moved to another partition."
+        return known.alarms.clear_all(
+            now, "closed because the stream has moved to another partition."
         )
 
     def _gather(self, records: list[Any]) -> Records:

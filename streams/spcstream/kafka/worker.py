@@ -6,7 +6,7 @@ import time
 from collections.abc import AsyncIterator, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
-from spcstream.engine.alarms import system_alarm
+from spcstream.engine.alarm_events import system_alarm
 from spcstream.kafka.changelogs import Changelog, find_changelog, read_state
 from spcstream.kafka.clients import Clients
 from spcstream.kafka.control import Control
