@@ -8,7 +8,6 @@ from collections import defaultdict
 from typing import Any
 
 import orjson
-from msgspec.structs import replace
 
 from harness.cluster import Cluster
 from harness.feeding import feed
@@ -84,7 +83,9 @@ def differences(cluster: Cluster) -> dict[str, tuple[int, int]]:
         records = cluster.read(topic)
         for place in (place for place in tables if place[0] == topic):
             engine, events = replay(place, [r for r in records if r.partition == place[1]], log)
-            saved = {name: replace(each, heard=None) for name, each in tables[place].states.items()}
+            saved = tables[place].states
+            for each in saved.values():
+                each.presence.heard = None
             wrong += sum(
                 saved.get(name) != engine.states.get(name) for name in {*saved, *engine.states}
             )

@@ -6,7 +6,6 @@ from urllib.request import urlopen
 import orjson
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
-from msgspec.structs import replace
 
 from spcstream.kafka.writer import Outgoing
 from spcstream.messages.events import AlarmEvent, Request
@@ -46,14 +45,11 @@ def by_stream(events):
 
 
 def assert_as_unbroken(cluster, engine, events):
-    states = (
-        pair
-        for checkpoints in cluster.checkpoints().values()
-        for pair in checkpoints.states.items()
-    )
-    assert {
-        name: replace(state, arrived=None, heard=None) for name, state in states
-    } == engine.states
+    tables = cluster.checkpoints().values()
+    states = {name: state for each in tables for name, state in each.states.items()}
+    for state in states.values():
+        state.presence.arrived = state.presence.heard = None
+    assert states == engine.states
     for topic, kind in ((cluster.names.alarms, AlarmEvent), (cluster.names.schedule, Request)):
         expected = {(e.stream.encode(), e.to_json()) for e in events if isinstance(e, kind)}
         assert {(record.key, record.value) for record in cluster.read(topic)} == expected

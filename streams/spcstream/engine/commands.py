@@ -8,7 +8,6 @@ from spccharts import SampleError
 from spccharts.contract.chart import Parameters
 from spccharts.design_file import MAX_NAME
 from spcstream.engine.alarm_events import NO_DATA, Moment
-from spcstream.engine.arrival import hand_over
 from spcstream.engine.core import Engine
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent
@@ -76,10 +75,11 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
             if known.learns:  # it gives up its place, until its next reading
                 known.design, known.learns = "", None
             engine.note_learning(stream, known)
-            known.gaps = 0
+            known.presence.gaps = 0
             if known.drops:
-                known.drops.in_a_row = 0
-            known.seq = known.time = known.arrived = known.behind = None
+                known.drops.end_spell()
+            known.numbering.last = known.presence.arrived = None
+            known.timeline.latest = known.timeline.behind = None
             return known.alarms.clear_all(now, f"closed because {by} reset the chart.")
         case "acknowledge":
             if command.verdict:
@@ -101,7 +101,7 @@ def take_over(engine: Engine, stream: str, time: float) -> list[AlarmEvent]:
     if active.id == known.design:
         return []
     now = Moment(stream, known.observations, time)
-    events = hand_over(known, active, now, keep=NO_DATA)  # no design mends a silence
+    events = known.hand_over(active, now, keep=NO_DATA)  # no design mends a silence
     engine.note_learning(stream, known)
     engine.changed.add(stream)
     return events

@@ -2,20 +2,19 @@
 
 from operator import itemgetter
 
-from msgspec.structs import replace
-
 from spccharts import SampleError
-from spccharts.contract.samples import Measure, clean_data
-from spcstream.engine import numbering
-from spcstream.engine.alarm_events import NO_DATA
-from spcstream.engine.arrival import LateError, on_arrival
+from spccharts.contract.samples import Measure
+from spcstream.engine import measuring
+from spcstream.engine.alarm_events import Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import LEARNING, ActiveDesign, Catalog
-from spcstream.engine.drops import DROPPED, Drops, Reason
+from spcstream.engine.drops import DROPPED, DroppedError, Drops, Reason
 from spcstream.engine.learning import Admissions
 from spcstream.engine.reporting import Outcome, Reporter
 from spcstream.engine.stream_state import StreamState
+from spcstream.engine.timeline import LateError
 from spcstream.engine.totals import advance
+from spcstream.messages.events import AlarmEvent
 
 MAX_STREAMS = 250_000  # a design for `*` must not let a flood of names fill the memory
 
@@ -64,76 +63,93 @@ class Engine:
         if self.admissions.rules and self._may_run_out_of_places(runs):
             runs = _one_by_one(runs)
         for run in runs:
-            try:
-                if self._judge_whole(run, outcomes):
-                    continue
-            except SampleError as error:
-                if len(run.data) == 1:
-                    outcomes.append((run.places[0], error.with_traceback(None)))
-                    reason: Reason = "late" if isinstance(error, LateError) else "refused"
-                    outcomes += self._drop(run, reason, str(error)) if self.counts_refusals else ()
-                    continue
-            # Halve it, until each gap, repeat and refusal stands alone.
-            middle = len(run.data) // 2
-            outcomes += self.judge([run.part(0, middle), run.part(middle, len(run.data))])
+            if len(run.data) == 1:
+                self._judge_alone(run, outcomes)
+            elif not self._judge_together(run, outcomes):
+                # Halve it, until each gap, repeat and refusal stands alone.
+                middle = len(run.data) // 2
+                outcomes += self.judge([run.part(0, middle), run.part(middle, len(run.data))])
         if outcomes:
             outcomes.sort(key=itemgetter(0))
         return outcomes
 
-    def _judge_whole(self, run: StreamRun, outcomes: list[Outcome]) -> bool:
-        """False, or a SampleError, leaves everything as it was. A run of one is never false."""
-        stream, length = run.stream, len(run.data)
-        known = self.states.get(stream)
-        seq, last = run.seqs[0], known.seq if known else None
-        restarts = seq is not None and last is not None and seq <= last
-        if (restarts or run.form == "refused") and (
-            length > 1 or self._drops(run, known, outcomes)
-        ):
-            return length == 1
-        room = run.state or (known.state if known else None)
-        active = (room is None and self.catalog.found.get(stream)) or self._design(run, room, known)
-        if length > 1 and not _is_smooth(run, active, known):
+    def _judge_alone(self, run: StreamRun, outcomes: list[Outcome]) -> None:
+        """Judge one observation, or count it as dropped."""
+        known = self.states.get(run.stream)
+        try:
+            if run.form == "refused":  # in decoding, which has reported it
+                raise DroppedError("refused", run.data[0])
+            restarts = known is not None and known.numbering.check(run, known.timeline)
+            self._pass_stages(run, known, self._design(run, known), restarts, outcomes)
+        except DroppedError as dropped:
+            self.duplicates += dropped.reason == "repeats"
+            outcomes += self._drop(run, dropped.reason, str(dropped))
+        except SampleError as error:
+            outcomes.append((run.places[0], error.with_traceback(None)))
+            reason: Reason = "late" if isinstance(error, LateError) else "refused"
+            outcomes += self._drop(run, reason, str(error)) if self.counts_refusals else ()
+
+    def _judge_together(self, run: StreamRun, outcomes: list[Outcome]) -> bool:
+        """Judge a run at once, if no stage needs to see its observations singly. Return whether so."""
+        known = self.states.get(run.stream)
+        try:
+            active = self._design(run, known)
+            so_far = known or StreamState.new(active)
+            if is_smooth := (
+                so_far.numbering.is_smooth(run)
+                and measuring.is_smooth(run)
+                and so_far.timeline.is_smooth(run, active)
+                and len(run.data) <= so_far.points_until_limits_move(active)
+            ):
+                self._pass_stages(run, known, active, False, outcomes)
+        except SampleError:
             return False
-        chart, given = active.chart, run
-        if run.form != "plain":
-            run = _as_taken(run, active, known)
-        if not (is_gap := run.data[0] is None):
-            if run.measure != active.measure:
-                reason = f"takes {active.measure}, not {run.measure}"
-                raise SampleError(f"the {active.kind} chart of {stream!r} {reason}", run.measure)
-            chart.check(run)
-        known = known or self._new_stream(stream, active)
-        if (
-            is_gap
-            or known.gaps
-            or known.alarms.find(NO_DATA)
-            or (known.drops and known.drops.in_a_row)
-            or known.design != active.id
-            or active.minds_times
-        ):
-            for event in on_arrival(run, known, active, restarts):
-                outcomes.append((run.places[0], event))
-            self.note_learning(stream, known)
-        if seq is not None and (restarts or last is None):
-            numbering.note_opening(known, seq, given)
-        if given.form == "total":
-            known.counter = advance(known.counter, given.data[0]).counter
-        known.count(run, room)
-        known.heard = self.clock
-        self.changed.add(stream)
-        self.judged += length
-        chart = widening.chart(active) if (widening := known.alarms.widening) else chart
-        results = chart.gap(known.chart) if is_gap else chart.judge(known.chart, run)
-        if (
-            results.signals
-            or known.alarms.open
-            or results.advice
-            or widening
-            or self.reporter.points
-            or known.learns
-        ):
-            outcomes += self.reporter.report(run, results, known, active)
-        return True
+        return is_smooth
+
+    def _pass_stages(
+        self,
+        run: StreamRun,
+        known: StreamState | None,
+        active: ActiveDesign,
+        restarts: bool,
+        outcomes: list[Outcome],
+    ) -> None:
+        """The path of a run. A SampleError comes before anything has changed."""
+        readings = measuring.measured(run, active, known.counter if known else None)
+        known = known or self._new_stream(run.stream, active)
+        presence, alarms = known.presence, known.alarms
+        if known.timeline.place(run.times[0], active, restarts):
+            presence.before_gaps = None  # it was by the clock that has gone back
+
+        # The first observation may end a silence, a spell of drops, or another design's turn.
+        events: list[AlarmEvent] = []
+        now = Moment(run.stream, known.observations + 1, run.times[0])
+        if presence.has_work(readings, alarms, active):
+            events += presence.watch(readings, now, known.timeline.latest, alarms, active)
+        if known.drops and known.drops.end_spell():
+            events += alarms.clear(DROPPED, now, "its observations count again.")
+        if known.design != active.id:
+            events += known.hand_over(active, now)
+            self.note_learning(run.stream, known)
+        for event in events:
+            outcomes.append((run.places[0], event))
+
+        # From here on the run counts.
+        known.numbering.take(run, restarts)
+        known.timeline.take(run, restarts)
+        if run.form == "total":
+            known.counter = advance(known.counter, run.data[0]).counter
+        presence.arrived, presence.heard = run.arrivals[-1], self.clock
+        known.state = run.state or known.state
+        known.observations += len(run.data)
+        self.judged += len(run.data)
+        self.changed.add(run.stream)
+
+        chart = alarms.widening.chart(active) if alarms.widening else active.chart
+        is_gap = readings.data[0] is None
+        results = chart.gap(known.chart) if is_gap else chart.judge(known.chart, readings)
+        if self.reporter.has_work(results, known):
+            outcomes += self.reporter.report(readings, results, known, active)
 
     def take_drops(self) -> dict[str, dict[str, int]]:
         """The totals of the streams that have lost input since this was last asked."""
@@ -150,20 +166,6 @@ class Engine:
                 self.duplicates += len(run.data)
                 self.changed.add(run.stream)
                 self.dropping.add(run.stream)
-
-    def _drops(self, run: StreamRun, known: StreamState | None, outcomes: list[Outcome]) -> bool:
-        """For one that was refused in decoding, or whose number is not above the last."""
-        if run.form == "refused":
-            outcomes += self._drop(run, "refused", run.data[0])
-        elif known and not numbering.is_restart(known, run.seqs[0] or 0, run):
-            why = (
-                f"their seq is not above {known.seq}; reset the stream if its device has restarted"
-            )
-            outcomes += self._drop(run, "repeats", why)
-            self.duplicates += 1
-        else:
-            return False
-        return True
 
     def _drop(self, run: StreamRun, reason: Reason, why: str) -> list[Outcome]:
         """Count one observation. Names that nothing watches are not remembered."""
@@ -187,10 +189,15 @@ class Engine:
         self.changed.add(stream)
         self.dropping.add(stream)
         if drops.are_too_many and known.alarms.may_raise(DROPPED, arrived):
-            return [(run.places[0], known.report_drops(stream, active, arrived, why))]
+            time = arrived or known.timeline.latest
+            now = Moment(stream, known.observations, time, sum(drops.totals().values()))
+            return [(run.places[0], known.alarms.raise_for(drops.signal(why), now, active))]
         return []
 
-    def _design(self, run: StreamRun, room: str | None, known: StreamState | None) -> ActiveDesign:
+    def _design(self, run: StreamRun, known: StreamState | None) -> ActiveDesign:
+        room = run.state or (known.state if known else None)
+        if room is None and (active := self.catalog.found.get(run.stream)):
+            return active
         # Neither a gap nor a bare number tells what the readings hold.
         learns = known.learns if known and (run.data[0] is None or run.form == "number") else None
         active = self.design_of(run.stream, room, learns or run.measure)
@@ -219,39 +226,6 @@ class Engine:
         return [run for run in runs if run.stream in self.states] + _one_by_one(new)
 
 
-def _as_taken(run: StreamRun, active: ActiveDesign, known: StreamState | None) -> StreamRun:
-    if run.form == "total":
-        if isinstance(run.data[0], list):
-            raise SampleError("a running total is one number, not a list", run.measure)
-        return replace(run, data=[advance(known.counter if known else None, run.data[0]).increase])
-    if run.measure == active.measure or active.measure == "bins":
-        return run
-    return replace(
-        run, measure=active.measure, data=[clean_data(active.measure, x) for x in run.data]
-    )
-
-
 def _one_by_one(runs: list[StreamRun]) -> list[StreamRun]:
     singles = [run.part(index, index + 1) for run in runs for index in range(len(run.data))]
     return sorted(singles, key=lambda run: run.places[0])
-
-
-def _is_smooth(run: StreamRun, active: ActiveDesign, known: StreamState | None) -> bool:
-    """Whether the observations after the first concern the chart alone."""
-    if (not all(run.data) and None in run.data) or run.form == "total" or not run.is_in_sequence():
-        return False
-    if arl0 := active.held_arl0:
-        goes_on = known and known.design == active.id
-        most = known.points_until_limits_move(active, arl0) if known and goes_on else active.quiet
-        if len(run.data) > most:
-            return False
-    if active.minds_times:
-        if known is None or (latest := known.time) is None or known.before_leap is not None:
-            return False
-        step = active.longest_step
-        for time in run.times:
-            if time is not None:
-                if abs(time - latest) > step:
-                    return False
-                latest = time if time > latest else latest
-    return True

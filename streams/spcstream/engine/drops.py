@@ -3,12 +3,22 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from spccharts.contract.results import Explanation, Signal
+
 Reason = Literal["repeats", "late", "refused"]
 REASONS: tuple[Reason, ...] = ("repeats", "late", "refused")
 
 DROPPED = "dropped"
 _TOO_MANY = 10  # in a row
 _LONGEST_RESEND = 300.0  # seconds by the clock
+
+
+class DroppedError(Exception):
+    """An observation that is counted as lost, and is no error for whoever sent it."""
+
+    def __init__(self, reason: Reason, why: str) -> None:
+        super().__init__(why)
+        self.reason = reason
 
 
 @dataclass(slots=True)
@@ -31,6 +41,15 @@ class Drops:
         has_lasted = (arrived or 0) - (self.since or 0) > _LONGEST_RESEND
         self.in_a_row, self.seq = self.in_a_row + 1, timed_seq
         self.doubtful += has_lasted or not is_resend
+
+    def end_spell(self) -> bool:
+        """Note that an observation has counted. Return whether the one before it was dropped."""
+        was_dropping, self.in_a_row = self.in_a_row > 0, 0
+        return was_dropping
+
+    def signal(self, why: str) -> Signal:
+        reason = f"its last {self.in_a_row:,} observations were not judged: {why.rstrip('.')}."
+        return Signal("up", self.in_a_row, self.in_a_row, lambda: Explanation(reason), DROPPED)
 
     @property
     def are_too_many(self) -> bool:

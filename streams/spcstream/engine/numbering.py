@@ -2,39 +2,60 @@
 
 import zlib
 
+from msgspec import Struct
+
 from spcstream.engine.batch import StreamRun
-from spcstream.engine.stream_state import StreamState
+from spcstream.engine.drops import DroppedError
+from spcstream.engine.timeline import Timeline
 
 _LONG_RUN = 100  # from here, a count that starts again is likelier a reboot than a retry
 _FEW = 16  # numbers that may have been lost around a restart or a wrap
 _TOPS = (2**8, 2**15, 2**16, 2**31, 2**32, *(10**power for power in range(3, 11)))
 
 
-def is_restart(known: StreamState, seq: int, run: StreamRun) -> bool:
-    """For one observation whose number is not above the stream's last."""
-    time, last = run.times[0], known.seq or 0
-    if time is not None and known.time is not None:
-        if time > (known.behind or known.time) and time != known.time:
+class Numbering(Struct, omit_defaults=True, gc=False):
+    last: int | None = None
+    first: int | None = None  # since the producer last started
+    fingerprint: int | None = None  # of the observation that had that number
+
+    def is_smooth(self, run: StreamRun) -> bool:
+        """Whether no observation of the run can be a repeat."""
+        first = run.seqs[0]
+        return (first is None or self.last is None or first > self.last) and run.is_in_sequence()
+
+    def check(self, run: StreamRun, timeline: Timeline) -> bool:
+        """Return whether the producer has restarted with this run. A repeat is a DroppedError."""
+        seq, last = run.seqs[0], self.last
+        if seq is None or last is None or seq > last:
+            return False
+        if self._is_restart(seq, last, run, timeline):
             return True
-        # Only a device whose clock starts again too has an old time on a new reading.
-        return _opens_anew(known, seq, run)
-    has_wrapped = seq < _FEW and any(0 < top - last <= _FEW for top in _TOPS)
-    return has_wrapped or (seq <= 1 and last >= _LONG_RUN) or _opens_anew(known, seq, run)
+        why = f"their seq is not above {last}; reset the stream if its device has restarted"
+        raise DroppedError("repeats", why)
 
+    def take(self, run: StreamRun, restarts: bool) -> None:
+        if (seq := run.seqs[0]) is None:
+            return
+        if restarts or self.last is None:
+            self.first = min(seq, _FEW)
+            self.fingerprint = _fingerprint(run) if seq < _FEW else None
+        self.last = run.seqs[-1]
 
-def note_opening(known: StreamState, seq: int, run: StreamRun) -> None:
-    """For the run with which a numbering begins."""
-    if run.times[0] is not None and known.seq is not None:
-        known.time = run.times[0]  # its clock may have started too
-    known.first_seq = min(seq, _FEW)
-    known.first_print = _fingerprint(run) if seq < _FEW else None
+    def _is_restart(self, seq: int, last: int, run: StreamRun, timeline: Timeline) -> bool:
+        time, latest = run.times[0], timeline.latest
+        if time is not None and latest is not None:
+            if time > (timeline.behind or latest) and time != latest:
+                return True
+            # Only a device whose clock starts again too has an old time on a new reading.
+            return self._opens_anew(seq, run)
+        has_wrapped = seq < _FEW and any(0 < top - last <= _FEW for top in _TOPS)
+        return has_wrapped or (seq <= 1 and last >= _LONG_RUN) or self._opens_anew(seq, run)
 
-
-def _opens_anew(known: StreamState, seq: int, run: StreamRun) -> bool:
-    """A repeat cannot lie before the first number, nor give that number another reading."""
-    if known.first_seq is None or seq >= _FEW or seq > known.first_seq:
-        return False
-    return seq < known.first_seq or _fingerprint(run) != known.first_print
+    def _opens_anew(self, seq: int, run: StreamRun) -> bool:
+        """A repeat cannot lie before the first number, nor give that number another reading."""
+        if self.first is None or seq >= _FEW or seq > self.first:
+            return False
+        return seq < self.first or _fingerprint(run) != self.fingerprint
 
 
 def _fingerprint(run: StreamRun) -> int:

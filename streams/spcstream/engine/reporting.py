@@ -22,6 +22,10 @@ class Reporter:
     signal_points: bool = False  # give the points that signal, even without `points`
     every_reading: bool = False  # give a point also for those within a lot
 
+    def has_work(self, results: Results, known: StreamState) -> bool:
+        has_alarms = known.alarms.open or known.alarms.widening
+        return bool(results.signals or has_alarms or results.advice or self.points or known.learns)
+
     def report(
         self,
         run: StreamRun,

@@ -5,14 +5,18 @@ from contextlib import suppress
 from operator import attrgetter
 
 from spccharts import SampleError
+from spcstream.engine.alarm_events import NO_DATA, Moment
 from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.core import Engine
+from spcstream.engine.presence import silence_signal
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent
 
 
 def silent_streams(
-    engine: Engine, now: float, heard: Callable[[StreamState], float | None] = attrgetter("arrived")
+    engine: Engine,
+    now: float,
+    heard: Callable[[StreamState], float | None] = attrgetter("presence.arrived"),
 ) -> list[str]:
     """Those that are overdue at this time and have no alarm for it yet."""
     return [
@@ -27,7 +31,9 @@ def check_silence(engine: Engine, now: float) -> list[AlarmEvent]:
     events = []
     for stream in sorted(silent_streams(engine, now)):
         known = engine.states[stream]
-        events += report_silence(engine, stream, known.observations, known.arrived or 0, now)
+        events += report_silence(
+            engine, stream, known.observations, known.presence.arrived or 0, now
+        )
     return events
 
 
@@ -36,17 +42,19 @@ def report_silence(
 ) -> list[AlarmEvent]:
     """Unless the stream has had another observation meanwhile, or has been reset."""
     known = engine.states.get(stream)
-    if not known or known.observations != observations or known.arrived is None:
+    if not known or known.observations != observations or known.presence.arrived is None:
         return []
     if not (active := _overdue(engine, stream, since, now)):
         return []
     engine.changed.add(stream)
-    return [known.report_silence(stream, active, since, active.silence or 0)]
+    limit = active.silence or 0
+    then = Moment(stream, observations, since + limit)
+    return [known.alarms.raise_for(silence_signal(limit), then, active)]
 
 
 def _overdue(engine: Engine, stream: str, since: float, now: float) -> ActiveDesign | None:
     """Its design, if so."""
-    if (known := engine.states[stream]).may_report_silence(now):
+    if (known := engine.states[stream]).alarms.may_raise(NO_DATA, now):
         with suppress(SampleError):
             active = engine.design_of(stream, known.state, known.learns)
             if active.silence and now - since > active.silence:

@@ -84,7 +84,11 @@ class Partition:
         states, homes = self.engine.states, self._ledger.homes
         for stream in {*islice(states, self._announced, None), *self.engine.changed}:
             known, places = states[stream], homes.places.get(stream, ())
-            if self.place not in places and known.observations and (known.arrived or not places):
+            if (
+                self.place not in places
+                and known.observations
+                and (known.presence.arrived or not places)
+            ):
                 self._newcomers.add(stream)
         self._announced = len(states)
         return bool(self._newcomers)
@@ -95,7 +99,9 @@ class Partition:
         streams, self._newcomers = sorted(self._newcomers), set()
         for part in _in_parts(streams):
             has_grown = topic in self._ledger.homes.growths
-            arrived = [states[stream].arrived or 0 for stream in part] if has_grown else None
+            arrived = (
+                [states[stream].presence.arrived or 0 for stream in part] if has_grown else None
+            )
             yield record("seen", topic=topic, partition=number, streams=part, arrived=arrived)
 
     def silences(self, now: float) -> list[Silent]:
@@ -104,12 +110,12 @@ class Partition:
             return []
 
         def heard(known: StreamState) -> float | None:
-            known.heard = known.heard or now  # release 0.1 did not note it
-            return known.arrived and known.heard
+            known.presence.heard = known.presence.heard or now  # release 0.1 did not note it
+            return known.presence.arrived and known.presence.heard
 
         states, homes = self.engine.states, self._ledger.homes
         overdue = [
-            (stream, states[stream].observations, states[stream].heard)
+            (stream, states[stream].observations, states[stream].presence.heard)
             for stream in sorted(silent_streams(self.engine, now, heard))
             if not homes.has_left(stream, self.place)
         ]
@@ -172,10 +178,10 @@ class Partition:
         """Its count stays, so that its alarms get new ids if it ever comes back."""
         if (known := self.engine.states.get(stream)) is None:
             return []
-        known.design, known.learns, known.arrived = "", None, None
+        known.design, known.learns, known.presence.arrived = "", None, None
         self.engine.note_learning(stream, known)
         self.engine.changed.add(stream)
-        now = Moment(stream, known.observations, known.time)
+        now = Moment(stream, known.observations, known.timeline.latest)
         return known.alarms.clear_all(
             now, "closed because the stream has moved to another partition."
         )

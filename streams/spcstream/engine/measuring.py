@@ -1,0 +1,31 @@
+"""An observation's data as its chart takes them."""
+
+from msgspec.structs import replace
+
+from spccharts import SampleError
+from spccharts.contract.samples import clean_data
+from spcstream.engine.batch import StreamRun
+from spcstream.engine.catalog import ActiveDesign
+from spcstream.engine.totals import Counter, advance
+
+
+def is_smooth(run: StreamRun) -> bool:
+    """Whether the run holds no gap, running total or refusal, each of which goes by itself."""
+    return run.form not in ("total", "refused") and (all(run.data) or None not in run.data)
+
+
+def measured(run: StreamRun, active: ActiveDesign, counter: Counter | None) -> StreamRun:
+    """With totals as increases, and bare numbers in the chart's measure. Or a SampleError."""
+    if run.form == "total":
+        if isinstance(run.data[0], list):
+            raise SampleError("a running total is one number, not a list", run.measure)
+        run = replace(run, data=[advance(counter, run.data[0]).increase])
+    elif run.form == "number" and active.measure not in (run.measure, "bins"):
+        data = [clean_data(active.measure, each) for each in run.data]
+        run = replace(run, measure=active.measure, data=data)
+    if run.data[0] is not None:
+        if run.measure != active.measure:
+            reason = f"takes {active.measure}, not {run.measure}"
+            raise SampleError(f"the {active.kind} chart of {run.stream!r} {reason}", run.measure)
+        active.chart.check(run)
+    return run
