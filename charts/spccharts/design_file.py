@@ -11,7 +11,7 @@ from pydantic import Field, ValidationError
 from spccharts.contract.alarming import Alarming
 from spccharts.contract.chart import Chart, Parameters
 from spccharts.contract.fields import Duration, Natural
-from spccharts.errors import DesignError, explain
+from spccharts.errors import DesignError, FixedLimitsError, explain
 from spccharts.registry import chart_class
 from spccharts.wrappers.class_limits import Classed, ClassLimits
 from spccharts.wrappers.specification import Limited, Limits
@@ -118,6 +118,7 @@ class Design(Parameters):
             self.limits,
             self.class_limits,
             self.stuck,
+            self.alarming is None,
         ]
         return hashlib.sha256(orjson.dumps(parts)).digest()
 
@@ -128,6 +129,7 @@ class Design(Parameters):
         """The chart that this design describes."""
         try:
             chart = chart_class(self.chart).model_validate(self.parameters)
+            rules = self.alarm_rules()
             if self.model is not None:
                 from spccharts.wrappers.residual_model import Model, Modelled  # it brings numpy
 
@@ -135,11 +137,14 @@ class Design(Parameters):
             if self.limits is not None:
                 chart = Limited(inner=chart, limits=Limits.model_validate(self.limits))
             if self.class_limits is not None:
-                chart = Classed(inner=chart, section=ClassLimits.model_validate(self.class_limits))
+                section = ClassLimits.model_validate(self.class_limits)
+                chart = Classed(inner=chart, section=section, names_one_limit=not rules)
             if self.stuck is not None:
                 chart = StuckWatch(inner=chart, stuck=Stuck.model_validate(self.stuck))
-            if (alarming := self.alarm_rules()) and alarming.held_arl0:
-                chart.widened({})  # refuse now what could not be done later
+            if rules and rules.held_arl0 and not chart.gauge(rules.jump):
+                raise FixedLimitsError(
+                    f"the {self.chart} chart has no level, so it takes no hold_rate"
+                )
             return chart
         except ValidationError as error:
             raise DesignError(f"the {self.chart} parameters are wrong: {explain(error)}") from None

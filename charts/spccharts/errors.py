@@ -12,7 +12,7 @@ class DesignError(InputError):
 
 
 class FixedLimitsError(DesignError):
-    """A chart whose limits cannot move was asked to hold its rate."""
+    """A chart that cannot tell news from more of the same was asked to hold its rate."""
 
 
 class SampleError(InputError):

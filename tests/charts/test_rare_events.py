@@ -48,7 +48,7 @@ def test_zeros_and_ones_are_pass_fail_and_a_lasting_change_is_one_alarm(usual, t
     assert len(raised(design, 1.0 * (RNG.random(2000) < then))) == 1
 
 
-def test_a_value_that_is_neither_is_an_alarm_that_widens_no_limit():
+def test_a_value_that_is_neither_is_an_alarm_of_its_own():
     design = spccharts.design(chart="pass-fail", settings={"p0": 0.05, "hold_rate": True})
     *strays, failures = raised(design, [7, *[0] * 200] * 20 + [1] * 6)
     assert [alarm.cause for alarm in strays] == ["specification"] * 20

@@ -43,7 +43,7 @@ def test_every_setting_that_a_chart_takes_has_a_meaning_and_a_default(kind):
 
 def test_charts_lists_the_kinds_and_one_kind_s_settings():
     assert re.findall(r"^  (\S+)  ", run("charts").stdout, re.M) == list(KINDS)
-    assert re.search(r"\n  hold_rate +Whether the limits move", run("charts", "cusum").stdout)
+    assert re.search(r"\n  hold_rate +For a stream that wanders", run("charts", "cusum").stdout)
     assert "did you mean cusum" in run("charts", "cumsum", status=2).stderr
 
 

@@ -38,7 +38,7 @@ def test_alarm_timelines(values, expected):
 
 
 def test_cleared_event_belongs_to_its_alarm_and_the_next_alarm_is_new():
-    first, cleared, second = observe(Monitor(sprt(quiet=1), requests=False), [9, 9, 0, 9])
+    first, cleared, second = observe(Monitor(sprt(quiet=1), requests=False), [9, 9, 0, 0, 9])
     assert first.id == cleared.id != second.id
     assert cleared.detail == {"signals": 2}
 

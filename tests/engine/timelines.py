@@ -4,6 +4,9 @@ import numpy as np
 from scipy import signal
 
 from spcstream import AlarmEvent, Monitor
+from spcstream.engine.batch import StreamRun
+from spcstream.engine.catalog import Catalog
+from spcstream.engine.core import Engine
 
 
 def noise(n, seed, phi=0.0):
@@ -23,3 +26,28 @@ def raised(*args, **options):
     return [
         e for e in events_of(*args, **options) if isinstance(e, AlarmEvent) and e.event == "raised"
     ]
+
+
+def engine_of(design, **options):
+    return Engine(Catalog([design]), requests=False, **options)
+
+
+def judged(engine, data, measure="value", size=1.0):
+    """The events of many readings at once. It takes an engine, or a design for a new one."""
+    engine = engine if isinstance(engine, Engine) else engine_of(engine)
+    data, n = np.asarray(data).tolist(), len(data)
+    unknown = [[None] * n for _ in range(3)]
+    run = StreamRun(data, [size] * n, *unknown, range(n), "stream", measure, None)
+    return [event for _, event in engine.judge([run])]
+
+
+def news(*args, **options):
+    """The control alarms that `judged` raises."""
+    events = judged(*args, **options)
+    return [
+        e for e in events if type(e) is AlarmEvent and (e.event, e.cause) == ("raised", "control")
+    ]
+
+
+def check_of(alarm):
+    return (alarm.detail or {}).get("check", "chart")

@@ -2,17 +2,16 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 from pydantic import BaseModel, ConfigDict
 
+from spccharts.contract.gauge import Gauge
 from spccharts.contract.panels import STATISTIC, Line, Panel
 from spccharts.contract.results import Results
 from spccharts.contract.samples import Measure, Run, Sample
-from spccharts.errors import FixedLimitsError
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -116,16 +115,12 @@ class Chart(Parameters):
         A run is often one sample and fields are slow to look up, so busy charts cache their `_terms`.
         """
 
-    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        """How unusual one sample is, as a standard normal value. It shows jumps during an alarm."""
+    def gauge(self, jump: float) -> Gauge | None:
+        """What tells news from more of the same. `jump` is the normal score of a sudden change.
+
+        Without one, signals join the open alarm, and the chart takes no `hold_rate`.
+        """
         return None
-
-    def widened(self, factors: Mapping[str, float]) -> Self:
-        """With the limits of these checks so many times as far out. Its state is this chart's."""
-        return self.widened_by(math.prod(factors.values()))
-
-    def widened_by(self, factor: float) -> Self:
-        raise FixedLimitsError("this chart's limits cannot move, so it takes no hold_rate")
 
     def next_run(self, state: State) -> None:
         """Begin a new production run, if the chart knows of runs."""

@@ -23,8 +23,18 @@ class Explanation(Struct):
     began: float | None = None  # about when the change started
 
 
+class Breach(Struct, array_like=True, gc=False):
+    """One limit that a signal has passed. A new one, or a far larger one, is worse."""
+
+    name: str
+    size: float  # how far past it is, on any scale that suits this name
+    reading: float | None = None  # to give as a peak
+    unit: str = ""  # the words after that reading
+    slack: float = 0.0  # growth that is only noise, however many times the size it is
+
+
 class Signal(Struct):
-    """A crossed limit. `cause` keeps alarms apart."""
+    """A crossed limit. `cause` and `topic` keep alarms apart."""
 
     direction: Direction
     statistic: float
@@ -34,6 +44,15 @@ class Signal(Struct):
     severity: Severity = "warning"
     check: str = CHART  # which of a chart's checks gave it
     lags: bool = False  # it comes from an average that takes a while to follow a change
+    topic: str = ""  # what it is about, if not the level of the readings
+    breaches: Sequence[Breach] = ()
+
+    def breached(self) -> Sequence[Breach]:
+        """Its `breaches`, or else the one that its own figures tell."""
+        is_ratio = self.direction == "up" and self.limit > 0
+        return self.breaches or [
+            Breach(self.direction, self.statistic / self.limit if is_ratio else 1.0)
+        ]
 
 
 class Advice(Struct):
@@ -54,9 +73,7 @@ class Results(Struct, gc=False):
     details: tuple[Callable[[int], Detail], ...] = ()
     advice: Callable[[int], Sequence[Advice]] | None = None
     samples: list[int] | None = None  # the sample behind each point, unless it is one for one
-    scores: Callable[[int], float] | None = (
-        None  # for `Chart.normal_score`, if judging has found them
-    )
+    working: Any = None  # what judging has found that the chart's gauge needs too
 
     def limits_at(self, point: int) -> tuple[float | None, float | None]:
         lcl, ucl = self.lcl, self.ucl
@@ -70,6 +87,11 @@ class Results(Struct, gc=False):
         for part in self.details:
             detail |= part(point)
         return detail
+
+    def of_the_level(self, point: int) -> list[Signal]:
+        """The point's control signals that have no topic of their own."""
+        signals = self.signals.get(point, ())
+        return [each for each in signals if each.cause == CONTROL and not each.topic]
 
     def add_signal(self, point: int, signal: Signal) -> None:
         self.signals.setdefault(point, []).append(signal)

@@ -47,7 +47,7 @@ class Common(Parameters):
     ] = False
     hold_rate: Annotated[
         bool,
-        About("Whether the limits move, so that alarms keep to the rate whatever the data do."),
+        About("For a stream that wanders: a level or noise that it has lately had is no news."),
     ] = False
     quiet: Annotated[
         Natural | None, About("The calm points that clear an alarm.", "20, or what suits the chart")
@@ -182,7 +182,7 @@ def _choice(study: Study | None, chart: str, settings: Mapping[str, Any]) -> Cho
 
 
 def _of_a_classic(task: DesignTask, chart: Chart) -> dict[str, Any]:
-    """Nothing widens its limits, so what it says of its own history is the plainest measure."""
+    """No guarantee widens its limits, so what it says of its own history is the plainest measure."""
     if task.history and (rows := own_signals(chart, task.history)):
         task.notes.insert(
             0,

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from scipy.special import betaincinv, ndtri
 
-from spccharts.contract.alarming import Alarming
+from spccharts.contract.alarming import JUMP, Alarming
 from spccharts.contract.chart import Chart, Parameters
 from spccharts.contract.fields import About
 from spccharts.contract.history import History
@@ -67,8 +67,8 @@ def alarming_section(task: DesignTask, arl0: float, most_gaps: int) -> dict[str,
     arl0, no_data = min(max(arl0, _LEAST_HELD), _MOST_HELD), task.get("no_data", True)
     if not no_data and task.has("no_data_after"):
         raise DesignError("no_data=false turns off what no_data_after sets; drop one")
-    # A lasting change must stay one alarm for thousands of points. Empirical scores are cautious already.
-    least_jump = 3.6 if task.get("distribution") == "empirical" else 4.5
+    # Empirical scores are cautious already.
+    least_jump = 3.6 if task.get("distribution") == "empirical" else JUMP
     section = Alarming(
         jump=round(max(float(-ndtri(_JUMP_SHARE / 2 / arl0)), least_jump), 3),
         no_data=no_data,

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from spccharts.contract.chart import Parameters, State
 from spccharts.contract.fields import About, Positive, listed
 from spccharts.contract.panels import Line, Panel
-from spccharts.contract.results import Detail, Explanation, Results, Signal
+from spccharts.contract.results import Breach, Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.errors import DesignError, SampleError
 from spccharts.wrappers.standards import Grade, Occupancy, gmp_limits, iso_limits
@@ -79,7 +79,8 @@ class Threshold(Parameters):
 class ClassLimits(Parameters):
     """A design's `class_limits` section."""
 
-    thresholds: Annotated[tuple[Threshold, ...], Field(min_length=1)]
+    thresholds: Annotated[tuple[Threshold, ...], Field(min_length=1)]  # the lowest of each size
+    higher: tuple[Threshold, ...] | None = None  # the other standards' limits for those sizes
     basis: Basis = "both"
     k_of_n: KOfN = (1, 1)
 
@@ -92,23 +93,30 @@ def class_limits_for(task: "DesignTask") -> dict[str, Any] | None:
     if not edges:
         raise DesignError("class limits need the bins' lower sizes in µm: --set edges=0.5,5")
     thresholds: dict[float, Threshold] = {}
+    every = []
     for standard, limits in _standards(options, task.get("state")).items():
         if unseen := [f"{size:g}" for size in limits if size not in edges and size >= edges[0]]:
             task.note(
                 f"No bin starts at {' or '.join(unseen)} µm, so that {standard} limit is not checked."
             )
         for size, limit in limits.items():
-            if size in edges and (size not in thresholds or limit < thresholds[size].per_m3):
-                thresholds[size] = Threshold(
-                    bin=edges.index(size), size=size, per_m3=limit, standard=standard
+            if size in edges:
+                every.append(
+                    Threshold(bin=edges.index(size), size=size, per_m3=limit, standard=standard)
                 )
+                if size not in thresholds or limit < thresholds[size].per_m3:
+                    thresholds[size] = every[-1]
     if not thresholds:
         raise DesignError("no limit applies to these bins; set iso_class, gmp_grade or site_limits")
     _note_volumes(task, options, min(each.per_m3 for each in thresholds.values()))
+    higher = tuple(each for each in every if each.per_m3 > thresholds[each.size].per_m3)
     section = ClassLimits(
-        thresholds=tuple(thresholds.values()), basis=options.basis, k_of_n=options.k_of_n
+        thresholds=tuple(thresholds.values()),
+        higher=higher or None,
+        basis=options.basis,
+        k_of_n=options.k_of_n,
     )
-    return section.model_dump(mode="json")
+    return section.model_dump(mode="json", exclude_none=True)
 
 
 def _standards(options: Options, state: str | None) -> dict[str, dict[float, float]]:
@@ -149,6 +157,7 @@ def _note_volumes(task: "DesignTask", options: Options, strictest: float) -> Non
 
 class Classed(Wrapper):
     section: ClassLimits
+    names_one_limit: bool = False  # in an alarm, as the designs of release 0.1 do
 
     @cached_property
     def _causes(self) -> list[str]:
@@ -157,10 +166,12 @@ class Classed(Wrapper):
             basis != "sample"
         )
 
+    @cached_property
+    def _every(self) -> list[Threshold]:
+        return [*self.section.thresholds, *(self.section.higher or ())]
+
     def describe(self) -> str:
-        limits = (
-            f"{t.per_m3:,.0f} of ≥{t.size:g} µm ({t.standard})" for t in self.section.thresholds
-        )
+        limits = (f"{t.per_m3:,.0f} of ≥{t.size:g} µm ({t.standard})" for t in self._every)
         return f"{self.inner.describe()} The limits per m³ are {', '.join(limits)}."
 
     def panels(self) -> list[Panel]:
@@ -210,24 +221,47 @@ class Classed(Wrapper):
                 breached = found > worst.per_m3 * (1 + 1e-12)
                 recent[place] = (2 * recent[place] + breached) % 2**n
                 if breached and recent[place].bit_count() >= k:
-                    explain = partial(self._explain, cause, worst, found)
-                    results.add_signal(
-                        point, Signal("up", found, worst.per_m3, explain, cause, "critical")
-                    )
+                    results.add_signal(point, self._signal(cause, worst, found, per_m3))
         results.details += (concentrations.__getitem__,)
         return results
 
-    def _explain(self, cause: str, threshold: Threshold, per_m3: float) -> Explanation:
-        (k, n), where = (
-            self.section.k_of_n,
-            "this sample" if cause == "class-limit" else "the last m³",
-        )
-        reason = (
-            f"{per_m3:,.0f} particles of ≥{threshold.size:g} µm per m³ in {where}, above the "
-            f"{threshold.standard} limit of {threshold.per_m3:,.0f}"
-        )
-        reason += f" for {k} of the last {n} samples." if n > 1 else "."
-        return Explanation(reason, {"size": threshold.size})
+    def _signal(self, cause: str, worst: Threshold, found: float, per_m3: list[float]) -> Signal:
+        by_size = {t.size: each for t, each in zip(self.section.thresholds, per_m3, strict=True)}
+        passed = [t for t in self._every if by_size[t.size] > t.per_m3 * (1 + 1e-12)]
+        breaches = [
+            Breach(
+                f"{t.size:g} {t.standard}",
+                by_size[t.size] / t.per_m3,
+                by_size[t.size],
+                f" of ≥{t.size:g} µm per m³",
+            )
+            for t in passed
+        ]
+        highest = {t.size: t for t in sorted(passed, key=lambda t: t.per_m3)}
+        named = [highest.pop(worst.size), *highest.values()]
+        explain = partial(self._explain, cause, named, by_size)
+        return Signal("up", found, named[0].per_m3, explain, cause, "critical", breaches=breaches)
+
+    def _explain(
+        self, cause: str, named: list[Threshold], by_size: dict[float, float]
+    ) -> Explanation:
+        (k, n), (first, *others) = self.section.k_of_n, named
+        where = "this sample" if cause == "class-limit" else "the last m³"
+
+        def above(limit: Threshold) -> str:
+            return f"above the {limit.standard} limit of {limit.per_m3:,.0f}"
+
+        reason = f"{by_size[first.size]:,.0f} particles of ≥{first.size:g} µm per m³"
+        reason += f" in {where}, {above(first)}"
+        if self.names_one_limit:
+            return Explanation(
+                reason + f" for {k} of the last {n} samples" * (n > 1) + ".", {"size": first.size}
+            )
+        for each in others:
+            reason += f"; {by_size[each.size]:,.0f} of ≥{each.size:g} µm, {above(each)}"
+        # The earlier breaches may have been at other sizes.
+        reason += f". At least {k} of the last {n} samples have passed a limit" * (n > 1)
+        return Explanation(f"{reason}.", {"size": first.size, "sizes": [t.size for t in named]})
 
 
 def _rolled(parcels: list[list[float]], own: list[float]) -> list[float]:

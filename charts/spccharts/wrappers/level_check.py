@@ -3,14 +3,12 @@
 import math
 from functools import partial
 
-from pydantic import Field
-
 from spccharts.contract.chart import Parameters
 from spccharts.contract.fields import Real, Weight
 from spccharts.contract.results import Detail, Explanation, Results, Signal
 from spccharts.wrappers.scale import Scale
 
-_MOUNTING = 0.7  # of the way to a limit
+MOUNTING = 0.7  # of the way to a limit
 
 
 class LevelCheck(Parameters):
@@ -19,17 +17,15 @@ class LevelCheck(Parameters):
     xi: Weight
     lcl: Real | None = None
     ucl: Real | None = None
-    widening: float = Field(1.0, exclude=True)  # by `hold_rate`, so never in a design
 
 
 class Level:
-    __slots__ = ("_bounds", "_is_widened")
+    __slots__ = ("_bounds",)
 
     def __init__(self, check: LevelCheck, mean: float) -> None:
-        self._is_widened = check.widening != 1
-        low = -math.inf if check.lcl is None else (check.lcl - mean) * check.widening
-        high = math.inf if check.ucl is None else (check.ucl - mean) * check.widening
-        self._bounds = check.xi, low, _MOUNTING * low, _MOUNTING * high, high
+        low = -math.inf if check.lcl is None else check.lcl - mean
+        high = math.inf if check.ucl is None else check.ucl - mean
+        self._bounds = check.xi, low, MOUNTING * low, MOUNTING * high, high
 
     def judge(self, results: Results, average: float, centred: list[float], scale: Scale) -> float:
         """Add to the results of a run. Gives the average after it."""
@@ -53,7 +49,7 @@ class Level:
 
     def _detail(self, scale: Scale, averages: list[float], point: int) -> Detail:
         shown = {"level": averages[point]}
-        if self._is_widened or scale.offsets:
+        if scale.offsets:
             shown |= {"level_lcl": self._bounds[1], "level_ucl": self._bounds[-1]}
         return {
             name: scale.natural(level, point)

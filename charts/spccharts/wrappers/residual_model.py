@@ -1,7 +1,7 @@
 """A design's `model` section, and the chart that applies it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import pairwise
@@ -14,21 +14,24 @@ from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Figures, Parameters, Simulation, State
 from spccharts.contract.fields import Natural, Positive, Real, rise_or_fall
+from spccharts.contract.gauge import Deviations, Gauge
 from spccharts.contract.panels import Line, Panel
-from spccharts.contract.results import CHART, Detail, Explanation, Results, Signal
+from spccharts.contract.results import Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Measure, Run, Sample
 from spccharts.contract.simulated import simulated_arl
 from spccharts.errors import SampleError
 from spccharts.families.measurements import spread as spreads
+from spccharts.families.measurements.shewhart import Shewhart
 from spccharts.families.particles.sizes import bins_panel
 from spccharts.wrappers.cycle import ADJECTIVES, Cycle
+from spccharts.wrappers.forecast_gauge import ForecastGauge
 from spccharts.wrappers.level_check import Level, LevelCheck
 from spccharts.wrappers.residual_scores import Scorer
 from spccharts.wrappers.scale import Scale
 from spccharts.wrappers.scores import Knots
 from spccharts.wrappers.wrapper import Wrapper
 
-_USUAL, _WILD = 2, 6  # sd from the mean
+_WILD = 6  # sd from the mean
 
 
 class SpreadCheck(Parameters):
@@ -142,15 +145,16 @@ class Modelled(Wrapper):
 
     def judge(self, state: State, run: Run) -> Results:
         (inner, recent, average, before), centred, times = state, self._centred(run), run.times
-        scorer, spread, level, cycle, scale, usual = self._parts
+        scorer, spread, level, cycle, scale = self._parts
         if cycle:
             times = cycle.filled(times, before)
             scale = Scale(scale.mean, scale.is_log, cycle.offsets(times))
             centred = list(map(sub, centred, scale.offsets or ()))
-        scores, forecasts, recent = scorer.score(centred, times, recent, before)
+        scores, forecasts, residuals, recent = scorer.score(centred, times, recent, before)
         results = self.inner.judge(inner, Run(scores, run.sizes, run.times))
-        judged = _Forecasts(scale, centred, forecasts, scores, usual)
-        results.details, results.scores = (*results.details, judged.detail), judged.score
+        judged = _Forecasts(scale, centred, forecasts)
+        results.details += (judged.detail,)
+        results.working = Deviations(centred, residuals, scale.offsets)
         for point, (signal,) in results.signals.items():
             signal.explain = partial(
                 self._explain, signal.direction, signal.explain, judged.detail(point)
@@ -162,16 +166,20 @@ class Modelled(Wrapper):
         state[:] = inner, recent, average, times[-1]
         return results
 
-    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        return results.scores(index) if results.scores else None
-
-    def widened(self, factors: Mapping[str, float]) -> Self:
-        model, inner = self.model, self.inner.widened_by(factors.get(CHART, 1))
-        if (spread := model.spread) and "spread" in factors:
-            model = model.changed(spread=spread.changed(ucl=spread.ucl * factors["spread"]))
-        if model.level and "level" in factors:
-            model = model.changed(level=model.level.changed(widening=factors["level"]))
-        return self.changed(inner=inner, model=model)
+    def gauge(self, jump: float) -> Gauge:
+        model, inner = self.model, self.inner
+        side: Any = getattr(inner, "side", "both")
+        # A sudden change is never smaller than what a Shewhart chart of the scores lets pass.
+        jump = max(jump, inner.k) if isinstance(inner, Shewhart) else jump
+        return ForecastGauge(
+            self._parts[0],
+            self._parts[4],
+            model.sd,
+            model.level,
+            side,
+            jump,
+            is_forecast=bool(model.partials),
+        )
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": simulated_arl(self, shift)}
@@ -197,7 +205,7 @@ class Modelled(Wrapper):
         return f"a change of the level, in standard deviations of {scale} (simulated run lengths)"
 
     @cached_property
-    def _parts(self) -> tuple[Scorer, SpreadCheck | None, Level | None, Cycle | None, Scale, float]:
+    def _parts(self) -> tuple[Scorer, SpreadCheck | None, Level | None, Cycle | None, Scale]:
         model = self.model
         scorer = Scorer(model.partials, model.scores, model.pause, _WILD * model.sd)
         level = Level(model.level, model.mean) if model.level else None
@@ -207,7 +215,6 @@ class Modelled(Wrapper):
             level,
             model.cycle,
             Scale(model.mean, model.takes != "value"),
-            _USUAL * model.sd,
         )
 
     @cached_property
@@ -261,7 +268,12 @@ class Modelled(Wrapper):
                 details[-1] = {"spread": sd, "spread_ucl": ucl}
                 if sd > ucl:
                     signal = Signal(
-                        "up", sd, ucl, partial(_explain_spread, sd, ucl), check="spread"
+                        "up",
+                        sd,
+                        ucl,
+                        partial(_explain_spread, sd, ucl),
+                        check="spread",
+                        topic="spread",
                     )
                     results.add_signal(point, signal)
         results.details += (details.__getitem__,)
@@ -277,8 +289,6 @@ class _Forecasts(Struct):
     scale: Scale
     centred: list[float]
     forecasts: Sequence[float]
-    scores: list[float]
-    usual: float  # the distance from the mean that most readings keep within
 
     def detail(self, point: int) -> Detail:
         natural = self.scale.natural
@@ -286,8 +296,3 @@ class _Forecasts(Struct):
             "value": natural(self.centred[point], point),
             "expected": natural(float(self.forecasts[point]), point),
         }
-
-    def score(self, point: int) -> float:
-        """A reading that is back in its usual range is no new trouble, however suddenly it came."""
-        is_return = abs(self.centred[point]) < self.usual < abs(self.forecasts[point])
-        return max(-2.0, min(self.scores[point], 2.0)) if is_return else self.scores[point]

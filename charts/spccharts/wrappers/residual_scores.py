@@ -23,7 +23,7 @@ class Scorer:
 
     >>> scorer = Scorer((0.5,), ((-2, -1), (2, 1)), pause=None, wild=10)
     >>> scorer.score([4.0, -1.0], [None, None], recent=[2.0], before=None)
-    ([1.5, -1.5], [1.0, 2.0], [-1.0])
+    ([1.5, -1.5], [1.0, 2.0], [3.0, -3.0], [-1.0])
     """
 
     __slots__ = ("_arrays", "_order", "_pause", "_pieces", "_predictors", "_shrinkage", "_wild")
@@ -50,22 +50,22 @@ class Scorer:
         times: list[float | None],
         recent: list[float],
         before: float | None,
-    ) -> tuple[list[float], Sequence[float], list[float]]:
-        """The scores, the forecasts, and the recent values afterwards.
+    ) -> tuple[list[float], Sequence[float], Sequence[float], list[float]]:
+        """The scores, the forecasts, their errors, and the recent values afterwards.
 
         `recent` holds the values before these, newest first, and `before` is the time of the newest.
         """
         backwards, known, n = centred[::-1] + recent, len(recent), len(centred)
         if n >= _LONG_RUN and known == self._order and not self._has_pause([before, *times]):
             return *self._score_steady(backwards, n), backwards[:known]
-        scores, forecasts, pieces = [], [], self._pieces
+        scores, forecasts, residuals, pieces = [], [], [], self._pieces
         for point, time in enumerate(times):
             if time is not None and before is not None and time - before > self._pause:
                 known = 0
             before, value = time, centred[point]
             if not known and abs(value) < self._wild:
                 # There is no forecast, so all but a wild value is left to the level check.
-                forecast, score = value, 0.0
+                forecast, residual, score = value, 0.0, 0.0
             else:
                 forecast, lag = 0.0, n - point
                 for weight in self._predictors[known]:
@@ -76,17 +76,26 @@ class Scorer:
                     score = math.copysign(_LARGEST_SCORE, score)
             known += known < self._order
             forecasts.append(forecast)
+            residuals.append(residual)
             scores.append(score)
-        return scores, forecasts, backwards[:known]
+        return scores, forecasts, residuals, backwards[:known]
 
     def value_with(self, score: float, recent: list[float]) -> float:
         """The next centred value, if it is to get this score."""
-        (residuals, normal, slopes), known = self._pieces, len(recent)
-        piece = bisect(normal, score, 1, len(slopes)) - 1
-        residual: float = residuals[piece] + (score - normal[piece]) / slopes[piece]
+        known, residual = len(recent), self.residual_with(score)
         return (
             math.fsum(map(mul, self._predictors[known], recent)) + residual / self._shrinkage[known]
         )
+
+    def residual_with(self, score: float) -> float:
+        residuals, normal, slopes = self._pieces
+        piece = bisect(normal, score, 1, len(slopes)) - 1
+        return float(residuals[piece] + (score - normal[piece]) / slopes[piece])
+
+    @property
+    def persistence(self) -> float:
+        """The share of a lasting change that the forecast comes to expect."""
+        return math.fsum(self._predictors[-1])
 
     def _has_pause(self, times: list[float | None]) -> bool:
         if self._pause == math.inf:
@@ -94,7 +103,7 @@ class Scorer:
         clock = np.fromiter(times, float, len(times))  # None becomes NaN
         return bool(np.count_nonzero(clock[1:] - clock[:-1] > self._pause))
 
-    def _score_steady(self, backwards: list[float], n: int) -> tuple[list[float], Any]:
+    def _score_steady(self, backwards: list[float], n: int) -> tuple[list[float], Any, Any]:
         """Full forecasts all at once. The terms are added in the same order, so every bit agrees."""
         if self._arrays is None:
             self._arrays = np.array(self._predictors[-1]), *map(np.array, self._pieces)
@@ -105,7 +114,11 @@ class Scorer:
         forecasts = sum_in_order(lagged * weights) if self._order else np.zeros(n)
         residuals = values[n - 1 :: -1] - forecasts
         scores = _along(pieces, pieces[0][1:-1].searchsorted(residuals, "right"), residuals)
-        return np.minimum(np.maximum(scores, -_LARGEST_SCORE), _LARGEST_SCORE).tolist(), forecasts
+        return (
+            np.minimum(np.maximum(scores, -_LARGEST_SCORE), _LARGEST_SCORE).tolist(),
+            forecasts,
+            residuals,
+        )
 
 
 def _along(pieces: Any, piece: Any, residual: Any) -> Any:

@@ -1,14 +1,16 @@
 """Limits that come from a requirement, not from the data. They raise alarms of their own."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import model_validator
 
+from spccharts.contract.alarming import JUMP
 from spccharts.contract.chart import Chart, Parameters, State
 from spccharts.contract.fields import About, Real
 from spccharts.contract.panels import Panel
-from spccharts.contract.results import Direction, Explanation, Results, Signal
+from spccharts.contract.results import Breach, Direction, Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.errors import DesignError
 from spccharts.wrappers.wrapper import Wrapper
@@ -70,16 +72,32 @@ class Limited(Wrapper):
                 low, high = min(data), max(data)
             else:
                 low = high = data / run.sizes[point] if per_size else data
+            breaches = []
             if usl is not None and high > usl:
-                results.add_signal(point, _breach("up", high, usl))
-            elif lsl is not None and low < lsl:
-                results.add_signal(point, _breach("down", low, lsl))
+                breaches.append(Breach("up", high - usl, high, slack=self._noise))
+            if lsl is not None and low < lsl:
+                breaches.append(Breach("down", lsl - low, low, slack=self._noise))
+            if breaches:
+                results.add_signal(point, self._signal(breaches))
         return results
 
+    @cached_property
+    def _noise(self) -> float:
+        """How much a breach may grow by chance, as far as that is known."""
+        gauge, lsl, usl = self.inner.gauge(JUMP), self.limits.lsl, self.limits.usl
+        if gauge and gauge.is_one_number and self.measure == "value":
+            return gauge.reading_at(2 * gauge.sd) - gauge.reading_at(0)
+        return 0.0 if lsl is None or usl is None else (usl - lsl) / 10
 
-def _breach(direction: Direction, reading: float, limit: float) -> Signal:
-    def explain() -> Explanation:
-        side = "above" if direction == "up" else "below"
-        return Explanation(f"{reading:.6g} is {side} the specification limit of {limit:g}.")
+    def _signal(self, breaches: list[Breach]) -> Signal:
+        rose, reading = breaches[0].name == "up", breaches[0].reading or 0.0
+        limit = (self.limits.usl if rose else self.limits.lsl) or 0.0
 
-    return Signal(direction, reading, limit, explain, "specification", "critical")
+        def explain() -> Explanation:
+            side = "above" if rose else "below"
+            return Explanation(f"{reading:.6g} is {side} the specification limit of {limit:g}.")
+
+        direction: Direction = "up" if rose else "down"
+        return Signal(
+            direction, reading, limit, explain, "specification", "critical", breaches=breaches
+        )

@@ -1,13 +1,13 @@
 """A sensor that has stopped measuring and repeats itself. It raises an alarm of its own."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Parameters, State
 from spccharts.contract.fields import Natural, Real
-from spccharts.contract.results import Explanation, Results, Signal
+from spccharts.contract.results import Breach, Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.wrappers.wrapper import Wrapper
 
@@ -64,28 +64,53 @@ class StuckWatch(Wrapper):
         # The inner state, then the latest reading and how often it has come: whole, and by sensor.
         return [self.inner.start(), None, 0, *([None, 0] for _ in self.stuck.sensors)]
 
+    @cached_property
+    def _all(self) -> list[Breach]:
+        """The whole reading, and then each sensor. One more that sticks is news."""
+        return [Breach("all", 1.0), *(Breach(str(each.place), 1.0) for each in self.stuck.sensors)]
+
     def gap(self, state: State) -> Results:
         return self.inner.gap(state[0])
 
     def judge(self, state: State, run: Run) -> Results:
         results, stuck = self.inner.judge(state[0], run), self.stuck
-        state[1], state[2] = _watch(results, run.data, stuck, state[1], state[2], "the sensor")
+        state[1], state[2] = _watch(
+            results, run.data, stuck, state[1], state[2], "the sensor", self._all
+        )
         for slot, sensor in enumerate(stuck.sensors, 3) if len(state) > 3 else ():
             column = [row[sensor.place] for row in run.data]
             latest, repeats = state[slot]
-            state[slot] = [*_watch(results, column, sensor, latest, repeats, sensor.name)]
+            state[slot] = [
+                *_watch(
+                    results,
+                    column,
+                    sensor,
+                    latest,
+                    repeats,
+                    sensor.name,
+                    self._all[slot - 2 : slot - 1],
+                )
+            ]
         return results
 
 
 def _watch(
-    results: Results, readings: list[Any], limit: Repeats, latest: Any, repeats: int, name: str
+    results: Results,
+    readings: list[Any],
+    limit: Repeats,
+    latest: Any,
+    repeats: int,
+    name: str,
+    breaches: list[Breach],
 ) -> tuple[Any, int]:
     for point, reading in enumerate(readings):
         if reading != latest:
             latest, repeats = reading, 1
         elif (repeats := repeats + 1) >= limit.after and (most := limit.exceeded(reading, repeats)):
             explain = partial(_explain, reading, repeats, name)
-            results.add_signal(point, Signal("up", repeats, most, explain, "stuck"))
+            results.add_signal(
+                point, Signal("up", repeats, most, explain, "stuck", breaches=breaches)
+            )
     return latest, repeats
 
 

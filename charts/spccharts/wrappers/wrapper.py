@@ -1,12 +1,11 @@
 """A chart that adds something to another."""
 
-from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation
+from spccharts.contract.gauge import Gauge
 from spccharts.contract.panels import Panel
-from spccharts.contract.results import Results
 from spccharts.contract.samples import Measure, Run, Sample
 
 if TYPE_CHECKING:
@@ -35,11 +34,8 @@ class Wrapper(Chart):
     def check(self, run: Run) -> None:
         self.inner.check(run)
 
-    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        return self.inner.normal_score(run, results, index)
-
-    def widened(self, factors: Mapping[str, float]) -> Self:
-        return self.changed(inner=self.inner.widened(factors))
+    def gauge(self, jump: float) -> Gauge | None:
+        return self.inner.gauge(jump)
 
     def run_length(self, shift: float) -> Figures:
         return self.inner.run_length(shift)

@@ -7,12 +7,14 @@ from typing import Any, Literal
 import orjson
 from msgspec import Struct
 
-from spccharts.contract.results import CHART, Signal
+from spccharts.contract.results import CHART, CONTROL, Breach, Signal
 from spcstream.engine.catalog import ActiveDesign
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.times import format_time
 
 NO_DATA = "no-data"
+
+_RECOVERIES = {CONTROL: "this check is quiet again", "stuck": "the readings move again"}
 
 
 class Moment(Struct, gc=False):
@@ -22,9 +24,10 @@ class Moment(Struct, gc=False):
     observation: int
     time: float | None
     reading: Any = None
+    arrived: float | None = None  # by the clock
 
 
-def raised_event(signal: Signal, now: Moment, active: ActiveDesign) -> AlarmEvent:
+def raised_event(signal: Signal, now: Moment, active: ActiveDesign, *, follows: bool) -> AlarmEvent:
     explanation = signal.explain()
     detail = explanation.detail
     if active.rules and signal.check != CHART:
@@ -34,8 +37,14 @@ def raised_event(signal: Signal, now: Moment, active: ActiveDesign) -> AlarmEven
     # The id comes from the input alone. A statistic's last digit may differ between machines.
     given = signal.limit if signal.cause == NO_DATA else repr(now.reading)
     moment = {"stream": now.stream, "observation": now.observation, "time": format_time(now.time)}
+    # One observation may raise several alarms of one cause.
+    apart = (
+        [signal.topic, follows and signal.direction]
+        if active.rules and (signal.topic or follows)
+        else []
+    )
     return AlarmEvent(
-        id=_identity(moment, active.id, signal.cause, given),
+        id=_identity(moment, active.id, signal.cause, given, *apart),
         event="raised",
         stream=now.stream,
         time=format_time(now.time),
@@ -67,6 +76,18 @@ def later_event(
         message=f"{now.stream}: {message}",
         detail=detail,
     )
+
+
+def recovery(cause: str, signals: int, peaks: list[Breach], *, is_normal: bool) -> str:
+    """For an alarm whose trouble is over. `is_normal` if nothing else is wrong with the stream."""
+    words = "back to normal" if is_normal else _RECOVERIES.get(cause, "back within the limit")
+    words += f" after {signals:,} signal{'s' * (signals != 1)}"
+    readings = dict.fromkeys(
+        f"{each.reading:{',.0f' if each.unit else '.6g'}}{each.unit}"
+        for each in peaks
+        if each.reading is not None
+    )
+    return f"{words}; it reached {' and '.join(readings)}." if readings else f"{words}."
 
 
 def system_alarm(subject: str, cause: str, reason: str, severity: str = "critical") -> AlarmEvent:

@@ -1,37 +1,72 @@
-"""The life of an alarm: it is raised, joined by later signals, acknowledged, and cleared."""
+"""The life of an alarm.
 
-from collections.abc import Sequence
+    raised        by the first signal of its kind, unless the stream is shelved
+    joined        by later signals of that kind
+    followed up   by a second alarm when there is news: the first stays, and a third replaces the second
+    acknowledged  by a person, once
+    cleared       after a quiet spell, or when the readings are back within the design
+
+A kind is a cause, and for `control` also a topic, so that no check's alarm absorbs another's. What is
+news of the chart's own topic is for `spccharts.news` to say, whose turns come in here. For all other
+kinds it is a breach that is new, or several times as large. A design of release 0.1 has only causes,
+and no news.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 from msgspec import Struct
 
-from spccharts.contract.results import CHART, CONTROL, Results, Signal
-from spccharts.contract.samples import Run
-from spcstream.engine.alarm_events import Moment, later_event, raised_event
+from spccharts.contract.results import CONTROL, Breach, Results, Signal
+from spccharts.news.memory import Sizes, Turn
+from spccharts.news.wording import JUMP
+from spcstream.engine.alarm_events import Moment, later_event, raised_event, recovery
 from spcstream.engine.catalog import ActiveDesign
-from spcstream.engine.episode import JUMP, Episode
-from spcstream.engine.widening import Widening
+from spcstream.engine.verdicts import Verdicts
 from spcstream.messages.events import AlarmEvent
+
+Kind = tuple[str, str]  # a cause and a topic
+MAIN: Kind = CONTROL, ""
+
+_SEVERAL = 3  # times the breach that was announced
 
 
 class OpenAlarm(Struct, omit_defaults=True):
     raised: AlarmEvent
-    is_follow_up: bool = False  # it was raised while the first of its cause stood
+    topic: str = ""
     signals: int = 1
     calm: int = 0
     acknowledged: bool = False
-    is_real: bool = False  # by an operator's verdict
-    episode: Episode | None = None
+    told: Sizes | None = None  # of the breaches that it and its follow-ups have announced
+    peaks: dict[str, Breach] = {}  # the largest of each breach
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        episode = Episode(**saved["episode"]) if saved.get("episode") else None
-        return cls(**{**saved, "raised": AlarmEvent(**saved["raised"]), "episode": episode})
+        peaks = {name: Breach(*each) for name, each in saved.get("peaks", {}).items()}
+        return cls(**{**saved, "raised": AlarmEvent(**saved["raised"]), "peaks": peaks})
 
     @property
-    def check(self) -> str:
-        """The one whose limit it widens. That of a follow-up must not move the chart's."""
-        return str((self.raised.detail or {}).get("check", CHART)) if self.episode else JUMP
+    def kind(self) -> Kind:
+        return self.raised.cause, self.topic
+
+    def note_peaks(self, signals: Sequence[Signal]) -> None:
+        for signal in signals:
+            for breach in signal.breached():
+                if breach.name not in self.peaks or breach.size > self.peaks[breach.name].size:
+                    self.peaks[breach.name] = breach
+
+    def is_worse(self, signal: Signal) -> bool:
+        told = self.told
+        return told is not None and any(
+            name not in told or (size >= _SEVERAL * told[name] and size > told[name] + slack)
+            for name, size, slack in ((b.name, b.size, b.slack) for b in signal.breached())
+        )
+
+    def note_told(self, signals: Sequence[Signal]) -> None:
+        self.told = told = self.told or {}
+        for signal in signals:
+            for breach in signal.breached():
+                told[breach.name] = max(told.get(breach.name, 0.0), breach.size)
 
 
 class Alarms(Struct, omit_defaults=True):
@@ -39,88 +74,74 @@ class Alarms(Struct, omit_defaults=True):
 
     open: list[OpenAlarm] = []  # oldest first
     shelved_until: float | None = None
-    widening: Widening | None = None
+    is_away: bool = False  # the readings have left the design, by the announcer's last turn
+    owes_news: bool = False  # it came while the stream was shelved
+    verdicts: Verdicts | None = None
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
-        return cls(
-            [OpenAlarm.from_dict(each) for each in saved.get("open", ())],
-            saved.get("shelved_until"),
-            Widening(**saved["widening"]) if saved.get("widening") else None,
-        )
+        parts: dict[str, Any] = {"open": list(map(OpenAlarm.from_dict, saved.get("open", ())))}
+        if "verdicts" in saved:
+            parts["verdicts"] = Verdicts.from_dict(saved["verdicts"])
+        return cls(**saved | parts)
 
-    def find(self, cause: str, *, follow_up: bool = False) -> OpenAlarm | None:
-        for alarm in self.open:
-            if alarm.raised.cause == cause and alarm.is_follow_up == follow_up:
-                return alarm
-        return None
+    def has(self, cause: str) -> bool:
+        return any(alarm.raised.cause == cause for alarm in self.open)
 
     def is_shelved(self, now: float | None) -> bool:
         return self.shelved_until is not None and now is not None and now < self.shelved_until
 
     def may_raise(self, cause: str, now: float | None) -> bool:
-        return not (self.find(cause) or self.is_shelved(now))
+        return not (self.has(cause) or self.is_shelved(now))
 
-    def raise_for(
-        self, signal: Signal, now: Moment, active: ActiveDesign, *, follow_up: bool = False
-    ) -> AlarmEvent:
-        begins = active.rules and signal.cause == CONTROL and not follow_up
-        episode = Episode([signal.check]) if begins else None
-        self.open.append(OpenAlarm(raised_event(signal, now, active), follow_up, episode=episode))
-        return self.open[-1].raised
+    def raise_for(self, signal: Signal, now: Moment, active: ActiveDesign) -> list[AlarmEvent]:
+        """Raise an alarm, in the place of any follow-up of its kind."""
+        kind, events = _kind_of(signal, active), []
+        earlier = self._of_kind(kind)
+        if len(earlier) > 1:
+            events.append(self._clear(earlier[1], now, "a newer alarm takes its place."))
+        alarm = OpenAlarm(raised_event(signal, now, active, follows=bool(earlier)), kind[1])
+        self.open.append(alarm)
+        if active.rules and signal.cause == CONTROL:
+            self.verdicts = self.verdicts or Verdicts()
+            self.verdicts.await_one(alarm.raised.id, active.id, is_main=active.announces(kind))
+        return [*events, alarm.raised]
 
-    def count_point(
-        self, run: Run, results: Results, point: int, active: ActiveDesign
-    ) -> tuple[bool, Signal | None]:
-        """Count a point towards the quiet spells. Return whether one may clear, and new trouble."""
-        mounting, new, first = point in results.mounting, None, self.find(CONTROL)
-        if first and (episode := first.episode) and (jump := active.jump):
-            score = active.chart.normal_score(run, results, point)
-            if self.widening:
-                jump *= self.widening.jump_factor()
-            signals = results.signals.get(point, ())
-            new = episode.new_trouble(signals, score, jump, mounting)
-            for signal in signals:
-                # A forecast's error has the direction of the change, and not of the level.
-                shows_level = signal.lags or (signal.check == CHART and not results.scores)
-                if signal.cause == CONTROL and shows_level and episode.turns(signal):
-                    new = new or signal
-            if (
-                new
-                and new.check == JUMP
-                and results.limits_at(point)[new.direction == "up"] is None
-            ):
-                new = None  # nobody asked for that side to be watched
-            mounting = mounting or episode.is_wide()
-        for alarm in self.open:
-            alarm.calm += not (mounting and alarm is first)
-        return any(alarm.calm >= active.quiet for alarm in self.open), new
-
-    def advance(
+    def follow(
         self,
-        signals: Sequence[Signal],
-        new: Signal | None,
-        now: Moment,
+        results: Results,
+        turns: list[Turn],
         active: ActiveDesign,
-        shelved: bool,
-    ) -> list[AlarmEvent]:
-        """Each signal joins the alarm of its cause, or raises one. Then the calm alarms clear."""
-        events, by_cause = [], dict[str, Signal]()
-        if new and (first := self.find(CONTROL)):
-            first.calm = 0  # so that it outlasts its follow-up
-            if earlier := self.find(CONTROL, follow_up=True):
-                events.append(self._end(earlier, now, active))
-        for signal in signals:
-            by_cause.setdefault(signal.cause, signal)
-        for cause, signal in by_cause.items():
-            if alarm := self.find(cause):
-                alarm.signals, alarm.calm = alarm.signals + 1, 0
-            elif not shelved:
-                events.append(self.raise_for(signal, now, active))
-        if new and not shelved:
-            events.append(self.raise_for(new, now, active, follow_up=True))
-        calm = [alarm for alarm in self.open if alarm.calm >= active.quiet]
-        return events + [self._end(alarm, now, active) for alarm in calm]
+        moment: Callable[[int], Moment],
+        counts_all: bool,
+    ) -> dict[int, list[AlarmEvent]]:
+        """The events of a judged run, by point. Only points with a statistic count, or else all."""
+        found: dict[int, list[AlarmEvent]] = {}
+        turns_at: dict[int, list[Turn]] = {}
+        for turn in turns:
+            turns_at.setdefault(turn.point, []).append(turn)
+        signalled, timed = results.signals, self._timed(active)
+        for point, statistic in enumerate(results.statistics):
+            if not (timed or point in signalled or point in turns_at):
+                continue
+            if timed and (statistic is not None or counts_all):
+                is_mounting = point in results.mounting
+                for alarm in timed:
+                    has_evidence = alarm.raised.cause == CONTROL and not active.announces(
+                        alarm.kind
+                    )
+                    alarm.calm += not (is_mounting and has_evidence)
+            events, ending = list[AlarmEvent](), list[OpenAlarm]()
+            for turn in turns_at.get(point, ()):
+                events += self._take_turn(turn, moment, active, ending)
+            if point in signalled:
+                events += self._take_signals(signalled[point], point, moment, active, events)
+            ending += [alarm for alarm in timed if self._is_over(alarm, active)]
+            if ending:
+                events += self._end(ending, moment(point), active)
+            if events:
+                found[point], timed = events, self._timed(active)
+        return found
 
     def acknowledge(
         self, only: str | None, now: Moment, message: str, said: dict[str, Any]
@@ -133,31 +154,120 @@ class Alarms(Struct, omit_defaults=True):
                 events.append(later_event(alarm.raised, "acknowledged", now, message, said))
         return events
 
-    def take_verdict(self, only: str | None, verdict: str) -> None:
-        """A real alarm widens no limit. If it has cleared and done so already, that is undone."""
-        for alarm in self.open:
-            if only in (None, alarm.raised.id):
-                alarm.is_real = verdict == "real"
-        if verdict == "real" and only and self.widening:
-            self.widening.give_back(only)
-
     def clear(self, cause: str, now: Moment, message: str) -> list[AlarmEvent]:
-        return [self._clear(alarm, now, message)] if (alarm := self.find(cause)) else []
-
-    def clear_all(self, now: Moment, message: str, *, but: str = "") -> list[AlarmEvent]:
-        """Every open alarm, except those of the cause `but`."""
-        ending = [alarm for alarm in self.open if alarm.raised.cause != but]
+        ending = [alarm for alarm in self.open if alarm.raised.cause == cause]
         return [self._clear(alarm, now, message) for alarm in ending]
 
-    def _end(self, alarm: OpenAlarm, now: Moment, active: ActiveDesign) -> AlarmEvent:
-        message = f"back to normal after {alarm.signals:,} signal{'s' * (alarm.signals != 1)}."
-        if alarm.is_follow_up and self.find(CONTROL):
-            message = "no longer new; the earlier alarm still stands."
-        if active.held_arl0 and alarm.raised.cause == CONTROL and not alarm.is_real:
-            self.widening = self.widening or Widening()
-            self.widening.widen(alarm.raised.id, alarm.check)
-        return self._clear(alarm, now, message)
+    def clear_all(self, now: Moment, message: str, *, but: str = "") -> list[AlarmEvent]:
+        """For a chart that starts afresh. An alarm of the cause `but` stays."""
+        ending = [alarm for alarm in self.open if alarm.raised.cause != but]
+        self.is_away = self.owes_news = False
+        return [self._clear(alarm, now, message) for alarm in ending]
+
+    def _take_turn(
+        self,
+        turn: Turn,
+        moment: Callable[[int], Moment],
+        active: ActiveDesign,
+        ending: list[OpenAlarm],
+    ) -> list[AlarmEvent]:
+        if not active.rules:
+            return []
+        self.is_away = turn.kind != "back"
+        if self.verdicts and turn.earlier is not None:
+            self.verdicts.close_main(turn.earlier)
+        if turn.kind == "back":
+            self.owes_news = False
+            ending += self._of_kind(MAIN)
+        return self._announce(turn.signal, moment(turn.point), active) if turn.signal else []
+
+    def _announce(self, signal: Signal, now: Moment, active: ActiveDesign) -> list[AlarmEvent]:
+        self.owes_news = self.is_shelved(now.arrived or now.time)
+        return [] if self.owes_news else self.raise_for(signal, now, active)
+
+    def _take_signals(
+        self,
+        signals: list[Signal],
+        point: int,
+        moment: Callable[[int], Moment],
+        active: ActiveDesign,
+        so_far: list[AlarmEvent],
+    ) -> list[AlarmEvent]:
+        by_kind: dict[Kind, list[Signal]] = {}
+        for signal in signals:
+            by_kind.setdefault(_kind_of(signal, active), []).append(signal)
+        events = []
+        for kind, alike in by_kind.items():
+            standing = self._of_kind(kind)
+            if not active.announces(kind):
+                events += self._take_breaches(alike, standing, moment(point), active)
+            elif self.owes_news:
+                events += self._announce(alike[0], moment(point), active)
+            elif standing and not (so_far and so_far[-1] is standing[0].raised):
+                standing[0].signals += 1
+        return events
+
+    def _take_breaches(
+        self, signals: list[Signal], standing: list[OpenAlarm], now: Moment, active: ActiveDesign
+    ) -> list[AlarmEvent]:
+        """Signals of one kind at one point. They join what stands, unless they are worse."""
+        for alarm in standing:
+            alarm.signals, alarm.calm = alarm.signals + 1, 0
+        new = [each for each in signals if not standing or standing[0].is_worse(each)]
+        if self.verdicts and signals[0].cause == CONTROL:
+            new = [each for each in new if not self.verdicts.tolerates(each)]
+        events = []
+        if new and not self.is_shelved(now.arrived or now.time):
+            events = self.raise_for(new[0], now, active)
+        if active.rules and (standing := self._of_kind(_kind_of(signals[0], active))):
+            if events or standing[0].told is None:
+                standing[0].note_told(signals)
+            for alarm in standing:
+                alarm.note_peaks(signals)
+                if self.verdicts and alarm.raised.cause == CONTROL:
+                    self.verdicts.note(alarm.raised.id, signals)
+        return events
+
+    def _timed(self, active: ActiveDesign) -> list[OpenAlarm]:
+        """Those that a quiet spell clears. The others wait until the readings are back."""
+        waiting = [alarm for alarm in self.open if active.announces(alarm.kind)]
+        passing = [each for each in waiting[1:] if (each.raised.detail or {}).get("check") == JUMP]
+        return [alarm for alarm in self.open if not active.announces(alarm.kind)] + passing
+
+    def _is_over(self, alarm: OpenAlarm, active: ActiveDesign) -> bool:
+        # A level that is out upsets the other checks too, whose alarms would come and go.
+        is_upset = self.is_away and alarm.raised.cause == CONTROL and alarm.topic
+        return alarm.calm >= active.quiet and not is_upset
+
+    def _end(self, ending: list[OpenAlarm], now: Moment, active: ActiveDesign) -> list[AlarmEvent]:
+        over = [alarm for alarm in self.open if any(alarm is each for each in ending)]
+        left = {alarm.kind for alarm in self.open if not any(alarm is each for each in over)}
+        is_normal = not (active.rules and (left or self.is_away))
+        events = []
+        for alarm in over:
+            if alarm.kind in left:
+                events.append(
+                    self._clear(alarm, now, "no longer new; the earlier alarm still stands.")
+                )
+            else:
+                peaks = list(alarm.peaks.values())
+                words = recovery(alarm.raised.cause, alarm.signals, peaks, is_normal=is_normal)
+                events.append(self._clear(alarm, now, words))
+        return events
 
     def _clear(self, alarm: OpenAlarm, now: Moment, message: str) -> AlarmEvent:
         self.open.remove(alarm)
-        return later_event(alarm.raised, "cleared", now, message, {"signals": alarm.signals})
+        detail: dict[str, Any] = {"signals": alarm.signals}
+        if measured := [each for each in alarm.peaks.values() if each.reading is not None]:
+            detail["peak"] = max(measured, key=lambda each: each.size).reading
+        return later_event(alarm.raised, "cleared", now, message, detail)
+
+    def _of_kind(self, kind: Kind) -> list[OpenAlarm]:
+        """The first, and any follow-up."""
+        return [
+            each for each in self.open if each.topic == kind[1] and each.raised.cause == kind[0]
+        ]
+
+
+def _kind_of(signal: Signal, active: ActiveDesign) -> Kind:
+    return signal.cause, signal.topic if active.rules else ""

@@ -7,9 +7,11 @@ from typing import Self
 from weakref import WeakValueDictionary
 
 from spccharts import Design, SampleError
-from spccharts.contract.alarming import Alarming
+from spccharts.contract.alarming import JUMP, Alarming
 from spccharts.contract.chart import Chart
+from spccharts.contract.results import CONTROL
 from spccharts.contract.samples import Measure
+from spccharts.news.announcer import Announcer
 from spcstream.messages.versions import is_from_the_feed
 
 LEARNING = "learning"  # the kind of what stands in for a design, and the start of its id
@@ -34,14 +36,17 @@ class ActiveDesign:
     late_after: float | None
     minds_times: bool  # it has one of the last two
     rules: Alarming | None
-    jump: float | None  # these two are from the rules, which are slow to look into
-    held_arl0: float | None
+    announcer: Announcer
     is_from_the_feed: bool = False
 
     @property
     def longest_step(self) -> float:
         """A time that leaps further ahead may be wild. Only for a design that minds times."""
         return min(self.late_after or math.inf, self.longest_pause or math.inf)
+
+    def announces(self, kind: tuple[str, str]) -> bool:
+        """Whether its announcer decides on the alarms of this cause and topic."""
+        return kind == (CONTROL, "") and self.rules is not None and self.announcer.gauge is not None
 
     @classmethod
     def of(cls, design: Design) -> Self:
@@ -53,20 +58,25 @@ class ActiveDesign:
             if isinstance(interval, float)
             else None
         )
-        rules = design.alarm_rules()
+        rules, quiet = design.alarm_rules(), design.quiet or chart.quiet
         return cls(
             id=design.id,
             kind=design.chart,
             chart=chart,
             measure=chart.measure,
-            quiet=design.quiet or chart.quiet,
+            quiet=quiet,
             silence=None if rules and not rules.no_data else design.no_data_after or usual,
             longest_pause=design.no_data_after,
             late_after=design.late_after,
             minds_times=bool(design.no_data_after or design.late_after),
             rules=rules,
-            jump=rules.jump if rules else None,
-            held_arl0=rules.held_arl0 if rules else None,
+            announcer=Announcer(
+                chart,
+                rules.jump if rules else JUMP,
+                quiet,
+                holds_rate=bool(rules and rules.held_arl0),
+                interval=interval if isinstance(interval, float) else None,
+            ),
             is_from_the_feed=is_from_the_feed(design),
         )
 

@@ -8,12 +8,14 @@ from spccharts import SampleError
 from spccharts.contract.chart import Parameters
 from spccharts.design_file import MAX_NAME
 from spcstream.engine.alarm_events import NO_DATA, Moment
+from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.core import Engine
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.versions import Name, Note, Who
 
 Action = Literal["reset", "acknowledge", "shelve", "start-run", "switch"]
+Verdict = Literal["real", "false", "none"]  # the last takes one back
 Time = Annotated[float, Field(ge=0, lt=1e11)]
 
 
@@ -27,7 +29,7 @@ class Command(Parameters):
     cause: Annotated[str, Field(max_length=MAX_NAME)] = ""
     note: Note = ""
     alarm: Name | None = None  # for acknowledge; without it, every open alarm of the stream
-    verdict: Literal["real", "false"] | None = None  # for acknowledge
+    verdict: Verdict | None = None  # for acknowledge
     until: Time | None = None  # for shelve; a time gone by ends the shelving
     state: Name | None = None  # for switch
 
@@ -71,6 +73,7 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
         case "start-run" if known.design == active.id:
             active.chart.next_run(known.chart)
         case "reset":
+            known.alarms.verdicts = None
             known.restart(active)
             if known.learns:  # it gives up its place, until its next reading
                 known.design, known.learns = "", None
@@ -83,7 +86,7 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
             return known.alarms.clear_all(now, f"closed because {by} reset the chart.")
         case "acknowledge":
             if command.verdict:
-                known.alarms.take_verdict(command.alarm, command.verdict)
+                _take_verdict(known, command, active)
             return known.alarms.acknowledge(
                 command.alarm, now, f"acknowledged by {by}.", command.said()
             )
@@ -105,3 +108,17 @@ def take_over(engine: Engine, stream: str, time: float) -> list[AlarmEvent]:
     engine.note_learning(stream, known)
     engine.changed.add(stream)
     return events
+
+
+def _take_verdict(known: StreamState, command: Command, active: ActiveDesign) -> None:
+    """On the alarm that it names, or else on the open ones. "None" alone takes back every verdict."""
+    if not (verdicts := known.alarms.verdicts):
+        return
+    if command.alarm:
+        alarms = [command.alarm]
+    elif command.verdict == "none":
+        alarms = [each.id for each in verdicts.past]
+    else:
+        alarms = [each.raised.id for each in known.alarms.open]
+    so_far = active.announcer.sizes_so_far(known.news) if known.design == active.id else {}
+    verdicts.give(alarms, command.verdict == "false", so_far, known.design)

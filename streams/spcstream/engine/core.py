@@ -1,16 +1,18 @@
 """The one engine. Its output follows from its input alone, so a replay repeats it exactly."""
 
+from functools import partial
 from operator import itemgetter
 
 from spccharts import SampleError
 from spccharts.contract.samples import Measure
+from spccharts.news.memory import Turn
 from spcstream.engine import measuring
 from spcstream.engine.alarm_events import Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import LEARNING, ActiveDesign, Catalog
 from spcstream.engine.drops import DROPPED, DroppedError, Drops, Reason
 from spcstream.engine.learning import Admissions
-from spcstream.engine.reporting import Outcome, Reporter
+from spcstream.engine.reporting import Outcome, Reporter, moment_of
 from spcstream.engine.stream_state import StreamState
 from spcstream.engine.timeline import LateError
 from spcstream.engine.totals import advance
@@ -99,7 +101,6 @@ class Engine:
                 so_far.numbering.is_smooth(run)
                 and measuring.is_smooth(run)
                 and so_far.timeline.is_smooth(run, active)
-                and len(run.data) <= so_far.points_until_limits_move(active)
             ):
                 self._pass_stages(run, known, active, False, outcomes)
         except SampleError:
@@ -145,11 +146,24 @@ class Engine:
         self.judged += len(run.data)
         self.changed.add(run.stream)
 
-        chart = alarms.widening.chart(active) if alarms.widening else active.chart
-        is_gap = readings.data[0] is None
-        results = chart.gap(known.chart) if is_gap else chart.judge(known.chart, readings)
-        if self.reporter.has_work(results, known):
-            outcomes += self.reporter.report(readings, results, known, active)
+        # The chart sees, the announcer tells what is new, and the alarms follow both.
+        is_gap, first = readings.data[0] is None, now.observation
+        results = (
+            active.chart.gap(known.chart) if is_gap else active.chart.judge(known.chart, readings)
+        )
+        turns: list[Turn] = []
+        if not is_gap and (results.signals or (known.news and known.news.is_awake)):
+            known.news, turns = active.announcer.follow(
+                known.news, readings, results, first, known.tolerated
+            )
+        raised: dict[int, list[AlarmEvent]] = {}
+        if results.signals or turns or alarms.open:
+            moment = partial(moment_of, readings, results, first)
+            raised = alarms.follow(
+                results, turns, active, moment, bool(known.learns) and not is_gap
+            )
+        if raised or self.reporter.has_work(results, known):
+            outcomes += self.reporter.report(readings, results, raised, known, active)
 
     def take_drops(self) -> dict[str, dict[str, int]]:
         """The totals of the streams that have lost input since this was last asked."""
@@ -191,7 +205,10 @@ class Engine:
         if drops.are_too_many and known.alarms.may_raise(DROPPED, arrived):
             time = arrived or known.timeline.latest
             now = Moment(stream, known.observations, time, sum(drops.totals().values()))
-            return [(run.places[0], known.alarms.raise_for(drops.signal(why), now, active))]
+            return [
+                (run.places[0], each)
+                for each in known.alarms.raise_for(drops.signal(why), now, active)
+            ]
         return []
 
     def _design(self, run: StreamRun, known: StreamState | None) -> ActiveDesign:

@@ -11,9 +11,11 @@ import orjson
 from pydantic import Field
 
 from spccharts import DesignError, SampleError
+from spccharts.contract.alarming import JUMP
 from spccharts.contract.chart import Chart, Parameters
 from spccharts.contract.fields import Duration
 from spccharts.contract.samples import Measure
+from spccharts.news.announcer import Announcer
 from spcstream.engine.catalog import LEARNING, ActiveDesign
 from spcstream.messages.filters import matches
 
@@ -77,6 +79,5 @@ def _stand_in(content: str, state: str | None, measure: Measure) -> ActiveDesign
         late_after=rule.late_after,
         minds_times=bool(rule.no_data_after or rule.late_after),
         rules=None,
-        jump=None,
-        held_arl0=None,
+        announcer=Announcer(chart, JUMP, chart.quiet),
     )

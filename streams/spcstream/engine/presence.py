@@ -23,7 +23,7 @@ class Presence(Struct, omit_defaults=True, gc=False):
             run.data[0] is None
             or self.gaps
             or active.longest_pause
-            or (alarms.open and alarms.find(NO_DATA))
+            or (alarms.open and alarms.has(NO_DATA))
         )
 
     def watch(
@@ -35,7 +35,7 @@ class Presence(Struct, omit_defaults=True, gc=False):
         active: ActiveDesign,
     ) -> list[AlarmEvent]:
         """For the run's first observation. `latest` is the stream's latest time before it."""
-        events, rules = [], active.rules
+        events, rules = list[AlarmEvent](), active.rules
         is_empty = run.data[0] is None and rules is not None and rules.no_data
         since = self.before_gaps if self.gaps and self.before_gaps is not None else latest
         self.gaps, self.before_gaps = (self.gaps + 1, since) if is_empty else (0, None)
@@ -43,10 +43,10 @@ class Presence(Struct, omit_defaults=True, gc=False):
             if (longest := active.longest_pause) and now.time is not None and since is not None:
                 if now.time - since > longest:
                     then = Moment(now.stream, now.observation - 1, since + longest)
-                    events.append(alarms.raise_for(silence_signal(longest), then, active))
+                    events += alarms.raise_for(silence_signal(longest), then, active)
             elif rules and rules.most_gaps and self.gaps > rules.most_gaps:
                 reason = f"no data: the last {self.gaps:,} readings were empty."
-                events.append(alarms.raise_for(_signal(self.gaps, reason), now, active))
+                events += alarms.raise_for(_signal(self.gaps, reason), now, active)
         if not is_empty:
             events += alarms.clear(NO_DATA, now, "data are coming again.")
         return events

@@ -49,7 +49,7 @@ def report_silence(
     engine.changed.add(stream)
     limit = active.silence or 0
     then = Moment(stream, observations, since + limit)
-    return [known.alarms.raise_for(silence_signal(limit), then, active)]
+    return known.alarms.raise_for(silence_signal(limit), then, active)
 
 
 def _overdue(engine: Engine, stream: str, since: float, now: float) -> ActiveDesign | None:

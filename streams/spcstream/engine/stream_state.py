@@ -1,13 +1,12 @@
 """Everything that the engine remembers about one stream. Each stage has a part of its own."""
 
-import math
 from typing import Any, Self
 
 from msgspec import Struct
 
 from spccharts.contract.chart import State
-from spccharts.contract.results import CONTROL
 from spccharts.contract.samples import Measure
+from spccharts.news.memory import Memory, Sizes
 from spcstream.engine.alarm_events import Moment
 from spcstream.engine.alarms import Alarms
 from spcstream.engine.catalog import LEARNING, ActiveDesign
@@ -34,6 +33,7 @@ class StreamState(Struct, omit_defaults=True):
     learns: Measure | None = None  # what its readings hold, while it has no design
     counter: Counter | None = None  # if its readings are running totals
     drops: Drops | None = None
+    news: Memory | None = None  # once its chart has signalled
 
     @classmethod
     def new(cls, active: ActiveDesign) -> Self:
@@ -50,26 +50,21 @@ class StreamState(Struct, omit_defaults=True):
             "presence": Presence(**saved["presence"]),
             "alarms": Alarms.from_dict(saved["alarms"]),
             "drops": Drops(**saved["drops"]) if saved.get("drops") else None,
+            "news": Memory.from_dict(saved["news"]) if "news" in saved else None,
         }
         return cls(**saved | parts)
 
+    @property
+    def tolerated(self) -> Sizes:
+        return self.alarms.verdicts.tolerated if self.alarms.verdicts else {}
+
     def restart(self, active: ActiveDesign) -> None:
-        self.design, self.chart, self.alarms.widening = active.id, active.chart.start(), None
+        self.design, self.chart, self.news = active.id, active.chart.start(), None
+        if self.alarms.verdicts:
+            self.alarms.verdicts.apply_to(active.id)
         self.learns = active.measure if active.kind == LEARNING else None
 
     def hand_over(self, active: ActiveDesign, now: Moment, keep: str = "") -> list[AlarmEvent]:
         """Start the chart of another design. An alarm of the cause `keep` stays open."""
         self.restart(active)
         return self.alarms.clear_all(now, f"closed because design {active.id} took over.", but=keep)
-
-    def points_until_limits_move(self, active: ActiveDesign) -> float:
-        """At the soonest. They move when an alarm clears, and after a quiet spell."""
-        if not (arl0 := active.held_arl0):
-            return math.inf
-        if self.design != active.id:
-            return active.quiet
-        opened, widening = self.alarms.open, self.alarms.widening
-        calm = max((each.calm for each in opened if each.raised.cause == CONTROL), default=0)
-        return min(
-            active.quiet - calm, widening.points_to_narrowing(arl0) if widening else math.inf
-        )

@@ -8,7 +8,6 @@
 
 import math
 from functools import partial
-from typing import Self
 
 from spccharts.contract.chart import Figures, Fit, State
 from spccharts.contract.results import Explanation, Results, Signal
@@ -43,9 +42,6 @@ class ZigpC(ZigpChart):
 
     def _explain(self, count: int) -> Explanation:
         return Explanation(f"the count {count} is above the limit of {self.h:g}.")
-
-    def widened_by(self, factor: float) -> Self:
-        return self.changed(h=self.h + max(self.h - self.law.mean, 1) * (factor - 1))
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": _arl(self.law.shifted(shift), self.h)}

@@ -10,12 +10,11 @@ from pydantic import Field
 
 from spccharts.contract.chart import Chart, Parameters, Simulation
 from spccharts.contract.fields import About, NonNegative, Positive
-from spccharts.contract.results import Results
-from spccharts.contract.samples import Run, Sample
+from spccharts.contract.gauge import CountGauge, Gauge, weight_for
+from spccharts.contract.samples import Sample
 from spccharts.contract.task import DesignTask
 from spccharts.families.counts.zigp import MAX_PHI, Likelihood, Zigp
 from spccharts.numerics.calibration import guaranteed_limit, smallest_limit
-from spccharts.numerics.count_scores import count_score
 from spccharts.numerics.markov import COARSE, FINE
 
 Rate = Annotated[float, Field(ge=1e-9, le=1e10)]
@@ -43,8 +42,9 @@ class ZigpChart(Chart):
     def law(self) -> Zigp:
         return Zigp(self.lam, self.omega, self.phi)
 
-    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        return count_score(run.data[index], self.law.mean, self.law.sd**2)
+    def gauge(self, jump: float) -> Gauge:
+        moments = self.law.mean, self.law.sd**2
+        return CountGauge("upper", jump, lambda _: moments, weight=weight_for(self.calm_points()))
 
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         return [

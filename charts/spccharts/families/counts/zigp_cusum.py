@@ -78,7 +78,9 @@ class ZigpCusum(ZigpChart):
             total, n, counted = total + self._score(count), n + 1, counted + count
             totals.append(total if total > 0 else 0.0)
             if total > h:
-                signals[point] = [Signal("up", total, h, partial(self._explain, n, counted))]
+                signals[point] = [
+                    Signal("up", total, h, partial(self._explain, n, counted), lags=True)
+                ]
             elif 3 * total > h:
                 mounting.add(point)
             total, n, counted = (total, n, float(counted)) if 0 < total <= h else (0.0, 0, 0)
@@ -90,9 +92,6 @@ class ZigpCusum(ZigpChart):
         return Explanation(
             f"counts have risen: {lately} {counted / n:.4g} against a usual {self.law.mean:.3g}."
         )
-
-    def widened_by(self, factor: float) -> Self:
-        return self.changed(h=max(self.h, 0.1) * factor)
 
     def run_length(self, shift: float) -> Figures:
         law = self.law.shifted(shift)

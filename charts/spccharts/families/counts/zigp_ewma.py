@@ -10,7 +10,7 @@
 
 import math
 from functools import partial
-from typing import Annotated, Self
+from typing import Annotated
 
 from pydantic import Field
 
@@ -66,7 +66,9 @@ class ZigpEwma(ZigpChart):
             average = xi * count + (1 - xi) * average
             averages.append(average)
             if average > h:
-                signals[point] = [Signal("up", average, h, partial(self._explain, count, average))]
+                signals[point] = [
+                    Signal("up", average, h, partial(self._explain, count, average), lags=True)
+                ]
                 average = origin
             elif 2 * average > h + origin:
                 mounting.add(point)
@@ -78,9 +80,6 @@ class ZigpEwma(ZigpChart):
             f"counts have risen: the latest is {count}, and their moving average is "
             f"{average:.4g} against a usual {self.law.mean:.3g} (limit {self.h:.4g})."
         )
-
-    def widened_by(self, factor: float) -> Self:
-        return self.changed(h=self.h + max(self.h - self.law.mean, self.xi) * (factor - 1))
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": _arl(self.law.shifted(shift), self.xi, self.origin, self.h, FINE)}

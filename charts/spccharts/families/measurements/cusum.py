@@ -7,7 +7,7 @@
 """
 
 from functools import cached_property, partial
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -76,7 +76,9 @@ class Cusum(NormalChart):
             if total > h:
                 explain = partial(self._explain, rose, total, rising if rose else falling)
                 signals[point] = [
-                    Signal("up" if rose else "down", sums[-1], h if rose else -h, explain)
+                    Signal(
+                        "up" if rose else "down", sums[-1], h if rose else -h, explain, lags=True
+                    )
                 ]
                 upper, lower, rising, falling = self.start()
             elif 3 * total > h:
@@ -87,9 +89,6 @@ class Cusum(NormalChart):
     def _explain(self, rose: bool, total: float, n: int) -> Explanation:
         since = "with this value" if n == 1 else f"over the last {n} values"
         return Explanation(f"{self._moved(rose, total / n + self.k)}, {since}.")
-
-    def widened_by(self, factor: float) -> Self:
-        return self.changed(h=self.h * factor)
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": float(zero_state_arl(self.k, self.h, self.side, np.array([shift]))[0])}

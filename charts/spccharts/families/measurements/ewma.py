@@ -8,7 +8,7 @@
 
 import math
 from functools import cached_property, partial
-from typing import Annotated, Self
+from typing import Annotated
 
 import numpy as np
 import scipy
@@ -99,7 +99,9 @@ class Ewma(NormalChart):
                     partial(self._explain, distance),
                 )
                 signals[point] = [
-                    Signal("up" if distance > 0 else "down", averages[-1], limit, explain)
+                    Signal(
+                        "up" if distance > 0 else "down", averages[-1], limit, explain, lags=True
+                    )
                 ]
                 distance = 0.0
             elif 2 * size > reach:
@@ -110,9 +112,6 @@ class Ewma(NormalChart):
     def _explain(self, distance: float) -> Explanation:
         moved = self._moved(distance > 0, abs(distance) / self.sd)
         return Explanation(f"{moved}, by its moving average.")
-
-    def widened_by(self, factor: float) -> Self:
-        return self.changed(k=self.k * factor)
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": _arl(self.xi, self.k, self.side, shift)}

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from spccharts.contract.chart import Chart, Parameters, Simulation
 from spccharts.contract.fields import About, Positive, Real, Side, rise_or_fall
-from spccharts.contract.results import Results
+from spccharts.contract.gauge import Gauge, ValueGauge
 from spccharts.contract.samples import Run, Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
@@ -47,8 +47,8 @@ class NormalChart(Chart):
     def usual_reading(self) -> float | None:
         return self.mean
 
-    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        return (float(run.data[index]) - self.mean) / self.sd
+    def gauge(self, jump: float) -> Gauge:
+        return ValueGauge(self.side, jump, self.mean, self.sd)
 
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         values = simulation.rng.normal(self.mean + shift * self.sd, self.sd, n)

@@ -14,9 +14,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import AfterValidator, BeforeValidator
 
 from spccharts.contract.fields import Side, listed
-from spccharts.contract.results import Explanation, Signal
-
-RULES_STAY_LOUD = "wider limits do not quieten run rules, so drop either rules or hold_rate"
+from spccharts.contract.results import Breach, Explanation, Signal
 
 
 @dataclass(frozen=True)
@@ -24,6 +22,7 @@ class Rule(ABC):
     name: str
     n: int
     reads_moves: ClassVar[bool] = False
+    shows_level: ClassVar[bool] = False  # its sign is the side on which the level lies
 
     @abstractmethod
     def advance(self, memory: int, symbol: int, side: Side) -> tuple[int, int]:
@@ -43,6 +42,8 @@ def _sign(number: int) -> int:
 
 
 class _Run(Rule):
+    shows_level = True
+
     def advance(self, memory: int, symbol: int, side: Side) -> tuple[int, int]:
         sign = _watched(_sign(symbol), side)
         run = memory + sign if memory * sign > 0 else sign
@@ -53,6 +54,7 @@ class _Run(Rule):
 
 
 class _Trend(_Run):
+    shows_level = False
     reads_moves = True
 
     def words(self, sign: int) -> str:
@@ -73,6 +75,8 @@ class _Alternating(Rule):
 @dataclass(frozen=True)
 class _Most(Rule):
     """All but one of n points in `zone` or beyond. The memory holds n - 1 digits in base 3."""
+
+    shows_level = True
 
     zone: int
 
@@ -152,7 +156,13 @@ def first_broken(
         state[place], sign = rule.advance(state[place], move if rule.reads_moves else zone, side)
         if sign and not found:
             found = Signal(
-                "up" if sign > 0 else "down", point, centre, partial(_explain, rule, sign)
+                "up" if sign > 0 else "down",
+                point,
+                centre,
+                partial(_explain, rule, sign),
+                lags=True,
+                topic="" if rule.shows_level else "pattern",
+                breaches=[Breach(rule.name, 1.0)],
             )
     return found
 

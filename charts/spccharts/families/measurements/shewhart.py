@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -16,7 +16,6 @@ from spccharts.errors import DesignError
 from spccharts.families.measurements.normal import NormalChart, calibrate
 from spccharts.families.measurements.rule_run_length import shewhart_arl
 from spccharts.families.measurements.run_rules import (
-    RULES_STAY_LOUD,
     Rule,
     RuleNames,
     first_broken,
@@ -63,11 +62,6 @@ class Shewhart(NormalChart):
     def gap(self, state: State) -> Results:
         state[:] = self.start()
         return super().gap(state)
-
-    def widened_by(self, factor: float) -> Self:
-        if self.rules:
-            raise DesignError(RULES_STAY_LOUD)
-        return self.changed(k=self.k * factor)
 
     def _limits_in_words(self, standard_error: float) -> str:
         sides = zip(("below", "above"), self._limits_at(self.k * standard_error), strict=True)

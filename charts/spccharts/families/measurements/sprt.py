@@ -142,15 +142,12 @@ class Sprt(NormalChart):
                 continue
             if total > h:
                 explain = partial(self._explain, total, rose := upper >= lower, test, n)
-                signals[point] = [Signal("up" if rose else "down", total, h, explain)]
+                signals[point] = [Signal("up" if rose else "down", total, h, explain, lags=True)]
             steps.append(("signal" if total > h else "accept", test, n, began))
             upper, lower, n = None, None, 0
         state[:] = upper, lower, n, test, began
         details, advice = (partial(_detail, steps),), partial(self._advice, steps, times)
         return Results(totals, g, h, signals, mounting, details, advice)
-
-    def widened_by(self, factor: float) -> Self:
-        return self.changed(h=self.h * factor)
 
     def run_length(self, shift: float) -> Figures:
         figures = self.plan.figures(shift, self.d)

@@ -17,6 +17,7 @@ from pydantic import BeforeValidator, Field
 
 from spccharts.contract.chart import Figures, Fit, Simulation, State
 from spccharts.contract.fields import About
+from spccharts.contract.gauge import Gauge, ValueGauge
 from spccharts.contract.panels import Panel
 from spccharts.contract.results import Detail, Results, Signal
 from spccharts.contract.samples import MAX_LIST, Run, Sample
@@ -123,11 +124,12 @@ class Xbar(Shewhart):
         width, wide = spread["spread"], spread["spread"] > spread["spread_ucl"]
         limit = spread["spread_ucl" if wide else "spread_lcl"]
         explain = partial(spreads.explain, self.spread, width, limit)
-        return Signal("up" if wide else "down", width, limit, explain, check="spread")
+        return Signal(
+            "up" if wide else "down", width, limit, explain, check="spread", topic="spread"
+        )
 
-    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        n = len(data) if isinstance(data := run.data[index], list) else 1
-        return (float(results.statistics[index]) - self.mean) / self.sd * math.sqrt(n)
+    def gauge(self, jump: float) -> Gauge:
+        return ValueGauge(self.side, jump, self.mean, self.sd / math.sqrt(self.n), self.n)
 
     def run_length(self, shift: float) -> Figures:
         other, shift = _companion_chance(self.spread, self.n, self.k, 1), shift * math.sqrt(self.n)

@@ -68,6 +68,7 @@ class VectorForecast(Parameters):
         results = Results(
             np.minimum(fast, 1e300).tolist(), None, ucl, details=(partial(self._detail, slow),)
         )
+        results.working = white
         results.mounting = {
             point for point, each in enumerate(slow) if each > _MOUNTING * self.slow_ucl
         }

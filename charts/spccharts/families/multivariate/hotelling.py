@@ -7,7 +7,6 @@
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Annotated, Any, Literal, Self
@@ -18,13 +17,15 @@ from scipy.special import betaincinv, chdtrc, chdtri, chndtr, fdtri
 
 from spccharts.contract.chart import Figures, Fit, Parameters, Simulation, State
 from spccharts.contract.fields import About, Real, listed
+from spccharts.contract.gauge import Gauge
 from spccharts.contract.panels import MOST_LINES, STATISTIC, Line, Panel
-from spccharts.contract.results import CHART, Results
+from spccharts.contract.results import Results
 from spccharts.contract.samples import Measure, Run, Sample
 from spccharts.contract.simulated import simulated_arl
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
-from spccharts.families.multivariate.forecast import SLOW, VectorForecast
+from spccharts.families.multivariate.distance_gauge import DistanceGauge
+from spccharts.families.multivariate.forecast import VectorForecast
 from spccharts.families.multivariate.forecast_design import fit_forecast
 from spccharts.families.particles.room_fit import RoomFit
 from spccharts.families.particles.single_sample import SingleSampleChart, sparse_doubt
@@ -167,15 +168,22 @@ class Hotelling(SingleSampleChart):
         rows = self._standardised(np.array(run.data))
         return self.forecast.judge(state, run, rows, self.statistics, self.ucl, self._names)
 
-    def widened(self, factors: Mapping[str, float]) -> Self:
-        if not (forecast := self.forecast):
-            return super().widened(factors)
-        # T² is a squared distance.
-        slow = forecast.changed(slow_ucl=forecast.slow_ucl * factors.get(SLOW, 1) ** 2)
-        return self.changed(ucl=self.ucl * factors.get(CHART, 1) ** 2, forecast=slow)
+    def gauge(self, jump: float) -> Gauge:
+        forecast = self.forecast
+        return DistanceGauge(
+            self._whitened,
+            lambda row: self._blame(row, self.mean)[0],
+            self.bins if forecast else self._rank,
+            self.ucl,
+            jump,
+            wander_ucl=self.ucl / forecast.first_scale if forecast else None,
+        )
+
+    def _whitened(self, counts: Array) -> Array:
+        return product_in_order(counts - self._centre, self._whitening)
 
     def statistics(self, counts: Array) -> Array:
-        scores = product_in_order(counts - self._centre, self._whitening)
+        scores = self._whitened(counts)
         return np.minimum(sum_in_order(scores * scores), 1e300)
 
     def thesis_limits(self, counts: Array, alpha: float) -> dict[str, Any]:
@@ -184,12 +192,6 @@ class Hotelling(SingleSampleChart):
 
     def doubts(self, fit: RoomFit) -> list[str]:
         return sparse_doubt(fit)
-
-    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        """By Fisher's root, on a scale where the limit is 3."""
-        centre = math.sqrt(2 * self.bins - 1)
-        reach = max(math.sqrt(2 * abs(self.ucl)) - centre, 3)
-        return max(0.0, 3 * (math.sqrt(2 * results.statistics[index]) - centre) / reach)
 
     def run_length(self, shift: float) -> Figures:
         if self.takes == "bins":

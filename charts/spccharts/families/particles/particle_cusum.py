@@ -18,6 +18,7 @@ from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Fit, Parameters, State
 from spccharts.contract.fields import About, Positive, Positives, format_duration
+from spccharts.contract.gauge import CountGauge, Gauge
 from spccharts.contract.results import Direction, Explanation, Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.contract.task import DesignTask
@@ -27,7 +28,6 @@ from spccharts.families.particles.evidence import Evidence, joint_arl
 from spccharts.families.particles.particle_cusum_design import choose_limits, tuned
 from spccharts.families.particles.room import Room
 from spccharts.families.particles.sizes import log_mid_sizes
-from spccharts.numerics.count_scores import count_score
 from spccharts.numerics.markov import FINE
 
 _CHANGES: tuple[tuple[str, Direction], ...] = (
@@ -119,8 +119,9 @@ class ParticleCusum(BinsChart):
             shares.append(highest)
             if highest > 1:
                 explain = partial(self._explain, which, state[which], time)
+                (check, direction), topic = _CHANGES[which], "sizes" if which else ""
                 signals[point] = [
-                    Signal(_CHANGES[which][1], highest, 1.0, explain, check=_CHANGES[which][0])
+                    Signal(direction, highest, 1.0, explain, check=check, lags=True, topic=topic)
                 ]
                 state[:] = self.start()
             elif 3 * highest > 1:
@@ -148,14 +149,15 @@ class ParticleCusum(BinsChart):
                 highest, which = total / self.h[index], index
         return highest, which
 
-    def widened_by(self, factor: float) -> Self:
-        return self.changed(
-            h=tuple(h * factor for h in self.h), burst=self.burst and self.burst * factor
-        )
+    def gauge(self, jump: float) -> Gauge:
+        room = self.room
 
-    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        mean = self.room.rate * (1.0 if self.room.sizes == (1.0,) else run.sizes[index])
-        return count_score(sum(run.data[index]), mean, mean + self.room.dispersion * mean**2)
+        def moments(litres: float) -> tuple[float, float]:
+            mean = room.rate * (1.0 if room.sizes == (1.0,) else litres)
+            return mean, mean + room.dispersion * mean**2
+
+        usual = room.sizes[len(room.sizes) // 2]
+        return CountGauge("upper", jump, moments, noun="the count of a sample", size=usual)
 
     def arl_in(self, room: Room) -> float:
         increments = self._evidence.increments(room, self._evidence.mix_shapes(room, 200_000))

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from spccharts.contract.chart import Fit, State
 from spccharts.contract.fields import About, Probability, Real
+from spccharts.contract.gauge import Gauge
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run
@@ -18,6 +19,7 @@ from spccharts.errors import DesignError
 from spccharts.families.particles.bins_chart import BinsChart, fit_room
 from spccharts.families.particles.room import Room
 from spccharts.families.particles.room_fit import RoomFit
+from spccharts.families.particles.statistic_gauge import StatisticGauge
 from spccharts.numerics.arrays import Array
 from spccharts.numerics.plausible import seeded
 from spccharts.numerics.tails import upper_limit
@@ -130,11 +132,8 @@ class SingleSampleChart(BinsChart):
             else math.nextafter(self.ucl + margin, math.inf)
         )
 
-    def widened_by(self, factor: float) -> Self:
-        if self.lcl is None:
-            return self.changed(ucl=(self.ucl or 1) * factor)
-        further = max(self.ucl - self.lcl, 1e-9) / 2 * (factor - 1)
-        return self.changed(lcl=self.lcl - further, ucl=self.ucl + further)
+    def gauge(self, jump: float) -> Gauge:
+        return StatisticGauge(self.subject, self.lcl, self.ucl)
 
     def arl_in(self, room: Room) -> float:
         rng, draws, signals = seeded(), 0, 0

@@ -12,6 +12,7 @@ from scipy.special import betaincinv, gammaincinv
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
 from spccharts.contract.fields import About, Positive, Positives, Side
+from spccharts.contract.gauge import CountGauge, Gauge
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample, check_units
@@ -19,7 +20,6 @@ from spccharts.contract.simulated import simulated_arl
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError
 from spccharts.families.measurements.run_rules import (
-    RULES_STAY_LOUD,
     RuleNames,
     first_broken,
     rule_named,
@@ -27,7 +27,6 @@ from spccharts.families.measurements.run_rules import (
 from spccharts.numerics import katz
 from spccharts.numerics.arrays import Array, Numbers
 from spccharts.numerics.calibration import smallest_limit
-from spccharts.numerics.count_scores import count_score
 from spccharts.numerics.plausible import even_chances
 from spccharts.numerics.tails import has_longer_tail, upper_limit
 
@@ -210,16 +209,14 @@ class RateChart(Chart):
             f"the limit of {limit:.5g}; the usual is {self.centre * scale:.5g}."
         )
 
-    def widened_by(self, factor: float) -> Self:
-        if self.rules:
-            raise DesignError(RULES_STAY_LOUD)
-        return self.changed(k=self.k * factor)
+    def gauge(self, jump: float) -> Gauge:
+        def moments(size: float) -> tuple[float, float]:
+            size = size if self.uses_size else 1.0
+            return self.centre * size, self.variance(self.centre, size) * size**2
 
-    def normal_score(self, run: Run, results: Results, index: int) -> float | None:
-        size = run.sizes[index] if self.uses_size else 1.0
-        return count_score(
-            run.data[index], self.centre * size, self.variance(self.centre, size) * size**2
-        )
+        size = self.size[len(self.size) // 2]
+        per = 1.0 if self.plots_counts else size
+        return CountGauge(self.side, jump, moments, noun=f"the {self._noun}", size=size, per=per)
 
     def run_length(self, shift: float) -> Figures:
         if self.rules:

@@ -12,7 +12,7 @@ seldom. The sum for more frequent events plots below zero, as the waits then fal
 import math
 from abc import abstractmethod
 from functools import cached_property, partial
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -20,6 +20,7 @@ from scipy.special import betainc, gammaincc, gammaincinv
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
 from spccharts.contract.fields import About, Positive, Side
+from spccharts.contract.gauge import Deviations, Gauge
 from spccharts.contract.results import Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample
 from spccharts.contract.task import DesignTask
@@ -128,7 +129,13 @@ class _Between(Chart):
             if total > h:
                 explain = partial(self._explain, rarer, n, waited)
                 signals[point] = [
-                    Signal("up" if rarer else "down", plotted[-1], h if rarer else -h, explain)
+                    Signal(
+                        "up" if rarer else "down",
+                        plotted[-1],
+                        h if rarer else -h,
+                        explain,
+                        lags=True,
+                    )
                 ]
                 state[:] = self.start()
             elif 3 * total > h:
@@ -136,8 +143,8 @@ class _Between(Chart):
         lcl, ucl = None if self.side == "upper" else -h, None if self.side == "lower" else h
         return Results(plotted, lcl, ucl, signals, mounting)
 
-    def widened_by(self, factor: float) -> Self:
-        return self.changed(h=self.h * factor)
+    def gauge(self, jump: float) -> Gauge:
+        return _WaitGauge(self, jump)
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": self._arl(self.h, self._shifted(shift), FINE // 2)}
@@ -217,6 +224,24 @@ class _Between(Chart):
             return 1.0
         task.note("The events come in clusters, so the limits allow for that.")
         return round(max(0.05, 1 / float(excess)), 3)
+
+
+class _WaitGauge(Gauge):
+    """The cube root of a gamma variable is near normal (Wilson and Hilferty)."""
+
+    def __init__(self, chart: _Between, jump: float) -> None:
+        super().__init__(chart.side, jump)
+        self.noun, self._mean = f"the {chart.noun}", chart.mean
+        shape = max(chart.shape, 0.3)  # below, that approximation fails
+        self._centre, self._unit = 1 - 1 / (9 * shape), 1 / (3 * math.sqrt(shape))
+
+    def read(self, run: Run, results: Results, start: int, state: list[Any]) -> Deviations:
+        mean, centre, unit = self._mean, self._centre, self._unit
+        scores = [((wait / mean) ** (1 / 3) - centre) / unit for wait in run.data]
+        return Deviations(scores, scores)
+
+    def reading_at(self, deviation: float) -> float:
+        return self._mean * max(self._centre + deviation * self._unit, 0.0) ** 3
 
 
 class TimeBetween(_Between):

@@ -8,7 +8,7 @@
 
 import math
 from functools import cached_property, partial
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -24,7 +24,8 @@ from spccharts.contract.chart import (
     calm_for_cusum,
 )
 from spccharts.contract.fields import About, Inflation, Probability
-from spccharts.contract.results import Explanation, Results, Signal
+from spccharts.contract.gauge import NEVER, Deviations, Gauge, weight_for
+from spccharts.contract.results import Breach, Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError
@@ -115,10 +116,19 @@ class PassFail(Chart):
             totals.append(max(total, 0.0))
             if value not in (0, 1):
                 signals[point] = [
-                    Signal("up", value, 1, partial(_explain_other, value), "specification")
+                    Signal(
+                        "up",
+                        value,
+                        1,
+                        partial(_explain_other, value),
+                        "specification",
+                        breaches=[Breach("neither", 1.0)],
+                    )
                 ]
             elif total > h:
-                signals[point] = [Signal("up", total, h, partial(self._explain, n, failed))]
+                signals[point] = [
+                    Signal("up", total, h, partial(self._explain, n, failed), lags=True)
+                ]
             elif 3 * total > h:
                 mounting.add(point)
             if not 0 < total <= h:
@@ -126,8 +136,8 @@ class PassFail(Chart):
         state[:] = total, n, failed
         return Results(totals, None, h, signals, mounting)
 
-    def widened_by(self, factor: float) -> Self:
-        return self.changed(h=self.h * factor)
+    def gauge(self, jump: float) -> Gauge:
+        return _FailureGauge(self, jump)
 
     def run_length(self, shift: float) -> Figures:
         return {"arl": self._arl(self.h, self._shifted(shift))}
@@ -161,6 +171,25 @@ class PassFail(Chart):
         return Explanation(
             f"{failed} of the last {n} values are {self.failure}, against a usual {self.p0:.1%}."
         )
+
+
+class _FailureGauge(Gauge):
+    """One unit tells too little for a sudden change or a spread, so there is only the level."""
+
+    noun = "the share of failures"
+
+    def __init__(self, chart: PassFail, jump: float) -> None:
+        super().__init__("upper", jump, min(weight_for(chart.calm_points()), chart.p1 / 2))
+        self._failure, self._p0 = chart.failure, chart.p0
+        self._unit = math.sqrt(chart.p0 * (1 - chart.p0))
+        self.jumps, self.noise = (NEVER, NEVER), NEVER
+
+    def read(self, run: Run, results: Results, start: int, state: list[Any]) -> Deviations:
+        scores = [((value == self._failure) - self._p0) / self._unit for value in run.data]
+        return Deviations(scores, scores)
+
+    def reading_at(self, deviation: float) -> float:
+        return min(self._p0 + deviation * self._unit, 1.0)
 
 
 def _explain_other(value: float) -> Explanation:

@@ -1,0 +1,65 @@
+"""The announcer's own signals, in the units of the readings."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from spccharts.contract.gauge import Gauge
+from spccharts.contract.results import Direction, Explanation, Signal
+
+JUMP, DRIFT, SPREAD = "jump", "drift", "spread"
+
+
+def direction_of(sign: float) -> Direction:
+    return "up" if sign > 0 else "down"
+
+
+def kind_of(check: str, sign: float) -> str:
+    """The name under which the size of such trouble is kept, such as "jump up"."""
+    return f"{check} {direction_of(sign)}"
+
+
+@dataclass(slots=True)
+class Wording:
+    """For one reading."""
+
+    gauge: Gauge
+    reading: Any
+    offset: float  # of the cycle
+
+    def jump(self, deviation: float, before: float, error: float, limit: float) -> Signal:
+        now, then = self._natural(deviation), self._natural(before)
+        if self.gauge.is_one_number:
+            reason = f"a sudden {'rise' if error > 0 else 'fall'}, from {then:.6g} to {now:.6g}"
+            bound = self._natural(deviation - error + (limit if error > 0 else -limit))
+        else:
+            reason, now, bound = "the sensors have jumped", error, limit
+        return self._signal(JUMP, error, now, bound, reason)
+
+    def drift(self, level: float, bar: float, *, is_further: bool) -> Signal:
+        now, moved = self._natural(level), "risen" if level > 0 else "fallen"
+        reason = f"{self.gauge.noun} has {moved}{' further,' * is_further} to about {now:.6g}"
+        bound = self._natural(bar if level > 0 else -bar)
+        return self._signal(DRIFT, level, now, bound, reason + self._usual())
+
+    def staying(self, level: float, readings: int) -> Signal:
+        now = self._natural(level)
+        reason = (
+            f"{self.gauge.noun} has stayed away for {readings:,} readings, and is about {now:.6g}"
+        )
+        return self._signal(DRIFT, level, now, self._natural(0.0), reason + self._usual())
+
+    def spread(self, ratio: float, bar: float) -> Signal:
+        reason = f"the readings have come to scatter at least {ratio:,.1f} times as widely as usual"
+        return Signal("up", ratio, bar, lambda: Explanation(f"{reason}."), check=SPREAD)
+
+    def _usual(self) -> str:
+        return f"; the usual{' at this time' * bool(self.offset)} is {self._natural(0.0):.6g}"
+
+    def _natural(self, deviation: float) -> float:
+        return self.gauge.reading_at(deviation + self.offset)
+
+    def _signal(self, check: str, sign: float, now: float, bound: float, reason: str) -> Signal:
+        def explain() -> Explanation:
+            return Explanation(f"{reason}{self.gauge.blame(self.reading)}.")
+
+        return Signal(direction_of(sign), now, bound, explain, check=check)
