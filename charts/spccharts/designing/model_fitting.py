@@ -17,6 +17,7 @@ from spccharts.designing.phase1.subgroups import Subgroups
 from spccharts.errors import DesignError
 from spccharts.families.measurements.normal import calibrate, refuse_constant
 from spccharts.families.measurements.spread import relative_reach
+from spccharts.numerics.arrays import Array
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.numerics.estimation_error import EstimationError
 from spccharts.numerics.tails import upper_limit
@@ -28,6 +29,8 @@ _CHECK_SHARE = 0.25  # of the false alarms, for the level and for the spread
 _LEVEL_WEIGHT = 0.2
 # A history always counts as this many independent swings, or a drifting one would set no limit.
 _LEAST_SWINGS = 5
+_LEAST_STRETCH, _LEAST_STRETCHES = 50, 10  # readings in one, and stretches in a history
+_BEYOND_SEEN = 0.25  # of the range of the history's level
 
 
 class Options(Parameters):
@@ -173,8 +176,27 @@ def _level_check(task: DesignTask, study: Study, ar: Autoregression, side: Side)
     seen = np.convolve(values - mean, xi * (1 - xi) ** np.arange(100))[:n]
     rare = _CHECK_SHARE / task.arl0 / 2
     low, high = np.quantile(seen, [rare, 1 - rare])
+    below, above = max(reach, -low), max(reach, high)
+    if task.get("hold_rate"):
+        stretch = max(_LEAST_STRETCH, math.ceil(ar.inflation))
+        below, above = (
+            min(below, _seen_reach(-seen, stretch, rare)),
+            min(above, _seen_reach(seen, stretch, rare)),
+        )
     return LevelCheck(
         xi=xi,
-        lcl=None if side == "upper" else mean + min(-reach, low),
-        ucl=None if side == "lower" else mean + max(reach, high),
+        lcl=None if side == "upper" else mean - below,
+        ucl=None if side == "lower" else mean + above,
     )
+
+
+def _seen_reach(levels: Array, stretch: int, rate: float) -> float:
+    """A limit from the peaks of the history's own level, if it has stretches enough to show their tail.
+
+    It is nearer than a normal limit where the readings have a bound, as a machine at rest does.
+    """
+    if (count := len(levels) // stretch) < _LEAST_STRETCHES:
+        return math.inf
+    peaks = levels[: count * stretch].reshape(count, stretch).max(axis=1)
+    least = float(levels.max() + _BEYOND_SEEN * np.ptp(levels))
+    return max(least, upper_limit(peaks, min(rate * stretch, 0.5)))
