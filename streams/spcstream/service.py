@@ -180,6 +180,7 @@ class Service:
             raise TooLargeError("this batch is too large, and none of it counts; send it in parts")
         self._store.record(events, now, {name: engine.states[name] for name in engine.changed})
         self._store.record_drops(engine.take_drops())
+        self._store.record_conditions(engine.take_conditions(), now)
         return events
 
     async def _transact(self, work: Callable[[], Result]) -> Result:

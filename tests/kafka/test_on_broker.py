@@ -314,6 +314,9 @@ def test_the_dashboard_in_front_of_the_workers(cluster, tmp_path):
         assert "day shift" in page
         assert server.ask("/trail")[1].count(b"day shift") == 1
         assert server.ask("/api/v1/observations", SPIKE)[0] == 409
+        for value, status in ((5, "drifted"), (0, "ok")):
+            feed(cluster, [("s", b'{"value": %d}' % value)] * 100)
+            eventually(lambda status=status: server.api("streams")[0]["status"] == status)
 
 
 def test_two_learners_and_a_new_normal_on_kafka(cluster, tmp_path):

@@ -7,6 +7,7 @@ on steady data these rules add next to nothing to the chart's false alarms.
 
 import math
 from functools import cached_property
+from typing import Any
 
 from spccharts.contract.chart import Chart
 from spccharts.contract.gauge import Gauge
@@ -15,7 +16,7 @@ from spccharts.contract.samples import Run
 from spccharts.news.departures import Watch
 from spccharts.news.memory import Memory, Sizes, Turn
 from spccharts.news.situation import Situation
-from spccharts.news.wording import DRIFT, kind_of
+from spccharts.news.wording import DRIFT, drift_figures, kind_of
 
 # Readings for which a level stays in mind. It is longer if that makes it a day, as with one a minute.
 _LATELY, _LONGEST = 1000, 1500
@@ -72,6 +73,16 @@ class Announcer:
             if watch.has_slept:
                 memory = Memory()
         return memory, turns
+
+    def drift(self, memory: Memory | None) -> dict[str, Any] | None:
+        """How far the stream lies from its design and since when, if it does."""
+        departure = memory and memory.departure
+        if not (self.gauge and memory and departure and departure.is_lasting):
+            return None
+        spread = max(memory.noise / self.gauge.noise, 1.0)
+        return {"since": departure.time, "observation": departure.observation} | drift_figures(
+            self.gauge, memory.level, spread
+        )
 
     def sizes_so_far(self, memory: Memory | None) -> Sizes:
         """Of the trouble that was last announced, while it goes on."""

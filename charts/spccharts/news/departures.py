@@ -43,6 +43,8 @@ class Watch(Struct):
         if departure := memory.departure:
             if signals or surprise > limit:
                 memory.calm = 0
+            if abs(memory.level) > now.gauge.limits[memory.level > 0]:
+                departure.is_lasting = True
             if news := self._news(point, signals, surprise, limit, level_before, leaves):
                 self._announce(point, news, departure)
             elif memory.calm >= self.quiet:

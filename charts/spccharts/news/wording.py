@@ -7,6 +7,7 @@ from spccharts.contract.gauge import Gauge
 from spccharts.contract.results import Direction, Explanation, Signal
 
 JUMP, DRIFT, SPREAD = "jump", "drift", "spread"
+_WORTH_A_WORD = 1.4  # times the usual spread
 
 
 def direction_of(sign: float) -> Direction:
@@ -16,6 +17,18 @@ def direction_of(sign: float) -> Direction:
 def kind_of(check: str, sign: float) -> str:
     """The name under which the size of such trouble is kept, such as "jump up"."""
     return f"{check} {direction_of(sign)}"
+
+
+def drift_figures(gauge: Gauge, level: float, spread: float) -> dict[str, Any]:
+    """Of a level as a deviation, and a spread as a multiple of the usual. A cycle is left aside."""
+    now, usual, distance = gauge.reading_at(level), gauge.reading_at(0.0), level / gauge.sd
+    message = f"{gauge.noun} is about {now:.6g}, against a usual {usual:.6g}"
+    if gauge.is_one_number:
+        message += f" ({abs(distance):,.1f} sd {'above' if level > 0 else 'below'})"
+    if spread >= _WORTH_A_WORD:
+        message += f", and the readings scatter at least {spread:,.1f} times as widely"
+    figures = {"level": now, "usual": usual, "distance": distance, "spread": spread}
+    return {name: float(f"{each:.6g}") for name, each in figures.items()} | {"message": message}
 
 
 @dataclass(slots=True)

@@ -28,8 +28,8 @@ def command(
         str | None, typer.Option(metavar="ID", help="The alarm to acknowledge; by default all.")
     ] = None,
     verdict: Annotated[
-        Literal["real", "false"] | None,
-        typer.Option(help="Whether the acknowledged alarm was real."),
+        Literal["real", "false", "none"] | None,
+        typer.Option(help="The like of a false alarm is not raised again; none takes that back."),
     ] = None,
     duration: Annotated[
         str | None, typer.Option("--for", help="How long to shelve, such as 8h.")

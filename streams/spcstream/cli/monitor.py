@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from spcstream.cli.options import check_output, with_columns
-from spcstream.cli.output import event_line, note, refusal_line
+from spcstream.cli.output import event_line, note, refusal_line, status_lines
 from spcstream.design_files import load_designs
 from spcstream.engine.drops import in_words
 from spcstream.inputs.files.columns import Columns
@@ -71,7 +71,7 @@ def monitor(
     _note_losses(reasons, tally.drops)
     if page and report:
         page.write(report, Path(file).name)
-    print(tally, file=sys.stderr)
+    print(*status_lines(tally.statuses), tally, sep="\n", file=sys.stderr)
     raise typer.Exit(2 if tally.refused else 0)
 
 

@@ -4,7 +4,11 @@ import logging
 import sys
 
 from spccharts.errors import printable
+from spcstream.engine.condition import Condition
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
+from spcstream.messages.status import Status
+
+_MOST_SOUND = 10
 
 
 def alarm_line(event: AlarmEvent, row: int | None = None) -> str:
@@ -29,6 +33,24 @@ def refusal_line(letter: DeadLetter) -> str:
     return printable(f"refused: {letter.summary()}")
 
 
+def status_lines(statuses: dict[str, tuple[Status, Condition]]) -> list[str]:
+    """A line for each stream, but only one for all the sound ones if there are many."""
+    sound = [name for name, (status, _) in statuses.items() if status == "ok"]
+    lines = [f"status: {len(sound):,} streams are ok"] if len(sound) > _MOST_SOUND else []
+    for name, (status, condition) in statuses.items():
+        line = f"status: {name} is {'in alarm' if status == 'alarm' else status}"
+        if drift := condition.get("drift"):
+            since = (
+                _clock(drift["since"])
+                if drift["since"]
+                else f"observation {drift['observation']:,}"
+            )
+            line += f"{', and drifted' * (status != 'drifted')} since {since}: {drift['message']}"
+        if status != "ok" or len(sound) <= _MOST_SOUND:
+            lines.append(printable(line))
+    return lines
+
+
 def note(text: str) -> None:
     print(printable(f"note: {text}"), file=sys.stderr)
 
@@ -39,12 +61,16 @@ def start_log() -> None:
 
 
 def _line(event: AlarmEvent | Request | Point, row: int | None, label: str, text: str) -> str:
-    when = [event.time[:19].replace("T", " ")] if event.time else []
+    when = [_clock(event.time)] if event.time else []
     if row is not None:
         when.append(f"row {row:<5}")
     elif not when:
         when.append(f"observation {event.observation}")
     return printable("  ".join([*when, f"{label:<8}", text]))
+
+
+def _clock(time: str) -> str:
+    return time[:19].replace("T", " ")
 
 
 def _plotted(point: Point) -> str:

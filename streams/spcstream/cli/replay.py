@@ -5,12 +5,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from spccharts import Design
+from spccharts.contract.results import CONTROL
+from spcstream.engine.alarm_events import NO_DATA
 from spcstream.engine.catalog import Catalog
+from spcstream.engine.condition import Condition
 from spcstream.engine.core import Engine
 from spcstream.inputs.files.reader import Reader
 from spcstream.inputs.files.replaying import judged_rows
 from spcstream.inputs.files.rows import Row
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event
+from spcstream.messages.status import Status, status_of
 
 
 @dataclass
@@ -19,6 +23,7 @@ class Tally:
     refused: int = 0
     events: Counter[str] = field(default_factory=Counter)
     drops: dict[str, dict[str, int]] = field(default_factory=dict)  # by stream
+    statuses: dict[str, tuple[Status, Condition]] = field(default_factory=dict)  # at the end
 
     def count(self, event: Event) -> None:
         if isinstance(event, AlarmEvent):
@@ -55,6 +60,21 @@ def replay(
             tally.count(event)
             yield row.number if isinstance(row, Row) else None, event
     tally.observations -= engine.duplicates
+    tally.statuses = {name: _status(engine, name) for name in sorted(engine.states)}
     tally.drops = {
         name: known.drops.totals() for name, known in engine.states.items() if known.drops
     }
+
+
+def _status(engine: Engine, stream: str) -> tuple[Status, Condition]:
+    known, condition = engine.states[stream], engine.condition(stream)
+    causes = {alarm.raised.cause for alarm in known.alarms.open}
+    status = status_of(
+        is_shelved=False,
+        is_silent=NO_DATA in causes or not known.observations,
+        has_grave_alarm=bool(causes - {CONTROL, NO_DATA}),
+        is_drifted="drift" in condition,
+        has_alarm=bool(causes),
+        is_learning=False,
+    )
+    return status, condition

@@ -73,20 +73,15 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
         case "start-run" if known.design == active.id:
             active.chart.next_run(known.chart)
         case "reset":
-            known.alarms.verdicts = None
-            known.restart(active)
-            if known.learns:  # it gives up its place, until its next reading
-                known.design, known.learns = "", None
-            engine.note_learning(stream, known)
-            known.presence.gaps = 0
-            if known.drops:
-                known.drops.end_spell()
-            known.numbering.last = known.presence.arrived = None
-            known.timeline.latest = known.timeline.behind = None
+            _start_afresh(known, active)
+            engine.note_design(stream, known)
             return known.alarms.clear_all(now, f"closed because {by} reset the chart.")
         case "acknowledge":
             if command.verdict:
                 _take_verdict(known, command, active)
+                engine.restless.add(stream)
+            if command.verdict == "none":  # nobody has thereby seen an alarm
+                return []
             return known.alarms.acknowledge(
                 command.alarm, now, f"acknowledged by {by}.", command.said()
             )
@@ -105,7 +100,7 @@ def take_over(engine: Engine, stream: str, time: float) -> list[AlarmEvent]:
         return []
     now = Moment(stream, known.observations, time)
     events = known.hand_over(active, now, keep=NO_DATA)  # no design mends a silence
-    engine.note_learning(stream, known)
+    engine.note_design(stream, known)
     engine.changed.add(stream)
     return events
 
@@ -122,3 +117,15 @@ def _take_verdict(known: StreamState, command: Command, active: ActiveDesign) ->
         alarms = [each.raised.id for each in known.alarms.open]
     so_far = active.announcer.sizes_so_far(known.news) if known.design == active.id else {}
     verdicts.give(alarms, command.verdict == "false", so_far, known.design)
+
+
+def _start_afresh(known: StreamState, active: ActiveDesign) -> None:
+    known.alarms.verdicts = None
+    known.restart(active)
+    if known.learns:  # it gives up its place, until its next reading
+        known.design, known.learns = "", None
+    known.presence.gaps = 0
+    if known.drops:
+        known.drops.end_spell()
+    known.numbering.last = known.presence.arrived = None
+    known.timeline.latest = known.timeline.behind = None

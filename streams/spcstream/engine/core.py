@@ -10,6 +10,7 @@ from spcstream.engine import measuring
 from spcstream.engine.alarm_events import Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import LEARNING, ActiveDesign, Catalog
+from spcstream.engine.condition import Condition, condition_of
 from spcstream.engine.drops import DROPPED, DroppedError, Drops, Reason
 from spcstream.engine.learning import Admissions
 from spcstream.engine.reporting import Outcome, Reporter, moment_of
@@ -32,6 +33,7 @@ class Engine:
         self.learners: set[str] = set()
         self.changed: set[str] = set()  # whoever saves the states empties it
         self.dropping: set[str] = set()
+        self.restless: set[str] = set()  # streams whose condition may have changed
         self.counts_refusals = True
         self.clock: float | None = None  # a worker's, since producers' timestamps may be wrong
         self.judged = self.duplicates = 0
@@ -53,8 +55,10 @@ class Engine:
                 raise
             return active
 
-    def note_learning(self, stream: str, known: StreamState) -> None:
-        """After its design may have changed."""
+    def note_design(self, stream: str, known: StreamState) -> None:
+        """After its design may have changed, or its chart has started afresh."""
+        if known.observations:
+            self.restless.add(stream)
         (self.learners.add if known.learns else self.learners.discard)(stream)
 
     def judge(self, runs: list[StreamRun]) -> list[Outcome]:
@@ -131,7 +135,7 @@ class Engine:
             events += alarms.clear(DROPPED, now, "its observations count again.")
         if known.design != active.id:
             events += known.hand_over(active, now)
-            self.note_learning(run.stream, known)
+            self.note_design(run.stream, known)
         for event in events:
             outcomes.append((run.places[0], event))
 
@@ -156,6 +160,8 @@ class Engine:
             known.news, turns = active.announcer.follow(
                 known.news, readings, results, first, known.tolerated
             )
+            if turns or (known.news and known.news.departure):
+                self.restless.add(run.stream)
         raised: dict[int, list[AlarmEvent]] = {}
         if results.signals or turns or alarms.open:
             moment = partial(moment_of, readings, results, first)
@@ -170,6 +176,18 @@ class Engine:
         streams, self.dropping = self.dropping, set()
         known = ((stream, self.states.get(stream)) for stream in streams)
         return {stream: state.drops.totals() for stream, state in known if state and state.drops}
+
+    def take_conditions(self) -> dict[str, Condition]:
+        """Those that may have changed since this was last asked."""
+        streams, self.restless = self.restless, set()
+        return {stream: self.condition(stream) for stream in streams if stream in self.states}
+
+    def condition(self, stream: str) -> Condition:
+        known = self.states[stream]
+        try:
+            return condition_of(known, self.design_of(stream, known.state, known.learns))
+        except SampleError:
+            return {}
 
     def count_repeats(self, runs: list[StreamRun]) -> None:
         """Of input that its transport knows to have come before. Nothing is judged."""
@@ -229,7 +247,7 @@ class Engine:
             reason = f"{most:,} streams are learning already; see learning.most_streams"
             raise SampleError(f"stream {stream!r} has no design, and {reason}", "stream")
         known = self.states[stream] = StreamState.new(active)
-        self.note_learning(stream, known)
+        self.note_design(stream, known)
         return known
 
     def _may_run_out_of_places(self, runs: list[StreamRun]) -> bool:

@@ -1,9 +1,16 @@
 """A worker's events on their way to the output topics."""
 
+from spcstream.engine.core import Engine
 from spcstream.kafka.clients import Clients
 from spcstream.kafka.health import Health
 from spcstream.kafka.orders import Place
-from spcstream.kafka.points import PointBudget, drop_headers, points_key
+from spcstream.kafka.points import (
+    CONDITIONS_HEADER,
+    DROPS_HEADER,
+    PointBudget,
+    headers_of,
+    points_key,
+)
 from spcstream.kafka.writer import Outgoing
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 
@@ -36,10 +43,14 @@ class Outbox:
         if len(self._records) >= _EVENTS_HELD or len(points) >= _EVENTS_HELD:
             await self.deliver()
 
-    def add_drops(self, totals: dict[str, dict[str, int]]) -> None:
-        self._records += [
-            Outgoing(self._names.points, None, b"[]", None, h) for h in drop_headers(totals)
-        ]
+    def add_tallies(self, place: Place, engine: Engine) -> None:
+        """What has changed of its streams' drops and conditions. The key keeps them in order."""
+        tallies = {DROPS_HEADER: engine.take_drops(), CONDITIONS_HEADER: engine.take_conditions()}
+        for name, by_stream in tallies.items():
+            self._records += [
+                Outgoing(self._names.points, points_key(place), b"[]", None, headers)
+                for headers in headers_of(name, by_stream)
+            ]
 
     async def deliver(self) -> None:
         if self._records:

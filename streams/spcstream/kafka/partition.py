@@ -179,7 +179,7 @@ class Partition:
         if (known := self.engine.states.get(stream)) is None:
             return []
         known.design, known.learns, known.presence.arrived = "", None, None
-        self.engine.note_learning(stream, known)
+        self.engine.note_design(stream, known)
         self.engine.changed.add(stream)
         now = Moment(stream, known.observations, known.timeline.latest)
         return known.alarms.clear_all(

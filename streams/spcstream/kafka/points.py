@@ -1,7 +1,7 @@
 """Points for dashboards: all of them while they are few, and otherwise only those that signal."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 
 import orjson
@@ -10,7 +10,7 @@ from spcstream.engine.catalog import LEARNING
 from spcstream.kafka.orders import Place
 from spcstream.messages.events import Point
 
-DROPS_HEADER = "spcstream-drops"
+DROPS_HEADER, CONDITIONS_HEADER = "spcstream-drops", "spcstream-conditions"
 
 _STREAMS_A_HEADER = 300
 _BURST_SECONDS = 5
@@ -40,11 +40,11 @@ def points_key(place: Place) -> str:
     return "{} {}".format(*place)
 
 
-def drop_headers(totals: dict[str, dict[str, int]]) -> Iterator[list[tuple[str, bytes]]]:
+def headers_of(name: str, by_stream: Mapping[str, object]) -> Iterator[list[tuple[str, bytes]]]:
     """They go on an empty list of points, which a reader of release 0.1 takes in its stride."""
-    pairs = iter(totals.items())
+    pairs = iter(by_stream.items())
     while part := dict(islice(pairs, _STREAMS_A_HEADER)):
-        yield [(DROPS_HEADER, orjson.dumps(part))]
+        yield [(name, orjson.dumps(part))]
 
 
 def _records(points: list[Point]) -> Iterator[bytes]:

@@ -80,7 +80,7 @@ class Worker:
             await self.announce()
             outbox = Outbox(self._clients, self._points, self._health)
             for partition in self.partitions.values():
-                outbox.add_drops(partition.engine.take_drops())
+                outbox.add_tallies(partition.place, partition.engine)
             await outbox.deliver()
             obsolete: list[Outgoing] = []
             await self._clients.writer.deliver(self._saved_states(obsolete, offsets))

@@ -12,6 +12,7 @@ import orjson
 
 from spccharts import Design
 from spcstream.engine.commands import Command
+from spcstream.engine.condition import Condition
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
 from spcstream.messages.times import format_time
@@ -29,6 +30,11 @@ _DROPS = """
     INSERT INTO streams (name, repeats, late, refused) VALUES (:name, :repeats, :late, :refused)
     ON CONFLICT (name) DO UPDATE SET
         repeats = MAX(repeats, :repeats), late = MAX(late, :late), refused = MAX(refused, :refused)
+"""
+_CONDITION = """
+    INSERT INTO streams (name, condition, drifted) VALUES (?1, ?2, ?3) ON CONFLICT (name)
+    DO UPDATE SET condition = ?2, drifted = CASE WHEN ?3 THEN COALESCE(drifted, ?3) END
+    WHERE condition IS NOT ?2
 """
 # From Kafka, a former owner's `raised` may come after the new owner's `cleared`.
 _RAISE = """
@@ -130,6 +136,13 @@ class Store:
         """By stream. From Kafka, a replay may bring totals that have been passed."""
         self.database.executemany(_DROPS, [{"name": name, **each} for name, each in totals.items()])
 
+    def record_conditions(self, conditions: dict[str, Condition], now: float) -> None:
+        rows = (
+            (name, orjson.dumps(each) if each else None, now if "drift" in each else None)
+            for name, each in conditions.items()
+        )
+        self.database.executemany(_CONDITION, rows)
+
     def note_in_trail(self, entry: dict[str, Any]) -> None:
         self.database.execute(
             "INSERT INTO trail VALUES (NULL, ?, ?)", (entry["stream"], orjson.dumps(entry))
@@ -138,7 +151,10 @@ class Store:
     def add_to_trail(self, command: Command) -> None:
         """An acknowledgement also reaches the alarms that the engine no longer holds."""
         entry = command.model_dump(exclude_none=True)
-        named = self._acknowledge(command) if command.action == "acknowledge" else []
+        is_seen = command.action == "acknowledge" and command.verdict != "none"
+        named = self._acknowledge(command) if is_seen else []
+        if command.verdict:
+            self._change_verdict(command)
         for alarm in named or [{}]:
             self.note_in_trail(entry | alarm)
         if command.action == "reset":
@@ -171,6 +187,23 @@ class Store:
             for (row,) in rows
             for each in [orjson.loads(row)]
         ]
+
+    def _change_verdict(self, command: Command) -> None:
+        """A later verdict replaces an earlier one, on the same alarms as in the engine."""
+        chosen = "id = ?2" if command.alarm else "?2 IS NULL"
+        if not command.alarm and command.verdict != "none":
+            chosen += " AND cleared IS NULL"
+        self.database.execute(
+            f"""UPDATE alarms SET acknowledged = CAST(json_patch(CAST(acknowledged AS TEXT), ?3) AS BLOB)
+            WHERE stream = ?1 AND acknowledged IS NOT NULL AND {chosen}""",
+            (
+                command.stream,
+                command.alarm,
+                orjson.dumps(
+                    {"verdict": None if command.verdict == "none" else command.verdict}
+                ).decode(),
+            ),
+        )
 
     def cursors(self) -> dict[str, int]:
         return dict(self.database.execute("SELECT name, position FROM cursors"))

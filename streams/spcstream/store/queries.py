@@ -1,6 +1,7 @@
 """What the pages and routes read from the SQLite file, other than points."""
 
 import sqlite3
+import time
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
@@ -9,6 +10,9 @@ from typing import Any
 import orjson
 
 from spccharts import Design
+from spcstream.messages.filters import matches
+from spcstream.messages.status import status_of
+from spcstream.messages.times import format_time
 from spcstream.messages.versions import Version
 from spcstream.store import alarms, learners, versions
 from spcstream.store.alarms import OPEN, Selection
@@ -16,17 +20,21 @@ from spcstream.store.learners import Learner
 from spcstream.store.schema import open_to_read
 
 PAGE = 100
-_JSON = {"content", "raised", "cleared", "acknowledged", "request"}
+_JSON = {"content", "raised", "cleared", "acknowledged", "request", "condition"}
 
 # An alarm counts until it has both cleared and been acknowledged. Badness is 1 or 2 for a warning
 # and 3 or 4 if it is critical, and the higher while nobody has acknowledged it.
 _STREAMS = f"""
     SELECT name, design, streams.arrived, points, signals, request, shelved_until, repeats, late,
-        refused, COALESCE(open.badness, 0) AS standing, COALESCE(is_silent, 0) AS is_silent,
+        refused, condition, drifted, COALESCE(open_alarms, 0) AS open_alarms, is_grave,
+        name IN (SELECT stream FROM learners) AS is_learning, COALESCE(open.badness, 0) AS standing,
+        COALESCE(is_silent, 0) AS is_silent,
         MAX(COALESCE(open.badness, 0), 2 * (unseen > 0) + 2 * (unseen_critical > 0)) AS badness
     FROM streams LEFT JOIN (
         SELECT stream, MAX(1 + 2 * critical + (acknowledged IS NULL)) AS badness,
-            MAX(instr(raised, CAST('"cause":"no-data"' AS BLOB)) > 0) AS is_silent
+            MAX(instr(raised, CAST('"cause":"no-data"' AS BLOB)) > 0) AS is_silent,
+            MAX(json_extract(CAST(raised AS TEXT), '$.cause') NOT IN ('control', 'no-data')) AS is_grave,
+            COUNT(*) AS open_alarms
         FROM alarms WHERE {OPEN} GROUP BY stream
     ) AS open ON open.stream = name
 """
@@ -34,12 +42,14 @@ _STATES = {
     "critical": "badness > 2",
     "warning": "badness IN (1, 2)",
     "silent": "is_silent",
+    "drifted": "drifted IS NOT NULL",
     "shelved": "shelved_until > strftime('%s', 'now') + 0",
-    "learning": "name IN (SELECT stream FROM learners)",
+    "learning": "is_learning",
 }
-# Streams without an alarm are sorted by name, so only the first names can reach the page.
+# Sound streams are sorted by name, so only the first names can reach the page.
 _CANDIDATES = f"""name IN (
     SELECT name FROM streams WHERE unseen
+    UNION ALL SELECT name FROM streams WHERE drifted IS NOT NULL
     UNION ALL SELECT stream FROM alarms WHERE {OPEN}
     UNION ALL SELECT * FROM (SELECT name FROM streams ORDER BY name LIMIT ?2 + ?3)
 )"""
@@ -57,7 +67,7 @@ class Queries:
 
     def streams(self, search: str, state: str, page: int) -> list[Row]:
         """Worst first, and one more than a page if there is a next."""
-        order = "ORDER BY badness DESC, standing DESC, name LIMIT ?2 OFFSET ?3"
+        order = "ORDER BY badness DESC, standing DESC, drifted IS NULL, name LIMIT ?2 OFFSET ?3"
         among = _STATES.get(state, 1 if search else _CANDIDATES)
         where = f"(?1 = '' OR instr(folded(name), ?1)) AND {among}"
         query = f"SELECT * FROM ({_STREAMS}) WHERE {where} {order}"
@@ -65,6 +75,12 @@ class Queries:
 
     def stream(self, name: str) -> Row | None:
         return next(iter(self._with_alarms(self._rows(f"{_STREAMS} WHERE name = ?", name))), None)
+
+    def every_stream(self, patterns: Sequence[str]) -> list[Row]:
+        """With its `status`, by name. Without patterns, all match."""
+        rows, now = self._rows(f"{_STREAMS} ORDER BY name"), time.time()
+        wanted = (r for r in rows if not patterns or any(matches(r["name"], p) for p in patterns))
+        return [_with_status(row, now) for row in wanted]
 
     def states(self) -> Row:
         """How many streams are in each."""
@@ -215,6 +231,7 @@ class Queries:
         unseen = worst.format("alarms_unseen", "acknowledged IS NULL", "critical DESC")
         with self.reading() as database:
             for each in streams:
+                _with_status(each, time.time())
                 each["has_cleared"] = each["badness"] > each["standing"]
                 query = unseen if each["has_cleared"] else standing
                 row = each["badness"] and database.execute(query, (each["name"],)).fetchone()
@@ -224,6 +241,20 @@ class Queries:
     def _rows(self, query: str, *parameters: object) -> list[Row]:
         with self.reading() as database:
             return _rows(database, query, *parameters)
+
+
+def _with_status(stream: Row, now: float) -> Row:
+    if drift := (stream["condition"] or {}).get("drift"):
+        drift["since"] = drift["since"] or format_time(stream["drifted"])
+    stream["status"] = status_of(
+        is_shelved=(stream["shelved_until"] or 0) > now,
+        is_silent=stream["is_silent"] or not (stream["arrived"] or stream["open_alarms"] or drift),
+        has_grave_alarm=stream["is_grave"],
+        is_drifted=bool(drift),
+        has_alarm=stream["open_alarms"],
+        is_learning=stream["is_learning"],
+    )
+    return stream
 
 
 def _rows(database: sqlite3.Connection, query: str, *parameters: object) -> list[Row]:

@@ -132,6 +132,12 @@ MIGRATIONS = (
     );
     CREATE TABLE sessions (digest BLOB PRIMARY KEY, key BLOB NOT NULL, expires REAL NOT NULL);
     """,
+    """
+    -- As the engine gives it, and since when by the clock the stream has been drifted.
+    ALTER TABLE streams ADD COLUMN condition BLOB;
+    ALTER TABLE streams ADD COLUMN drifted REAL;
+    CREATE INDEX streams_drifted ON streams (name) WHERE drifted IS NOT NULL;
+    """,
 )
 _SETTINGS = """
     PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;

@@ -8,7 +8,7 @@ import orjson
 
 from spcstream.engine.commands import Command
 from spcstream.kafka.orders import Place, change_in
-from spcstream.kafka.points import DROPS_HEADER
+from spcstream.kafka.points import CONDITIONS_HEADER, DROPS_HEADER
 from spcstream.kafka.subscription import Bookmark, Delivery
 from spcstream.kafka.summary import Part
 from spcstream.kafka.topics import Names
@@ -105,6 +105,8 @@ class Copier:
                 store.record(list(map(self._kinds[topic].from_dict, items)), now, {})
             if drops := dict(record.headers).get(DROPS_HEADER):
                 store.record_drops(orjson.loads(drops))
+            if conditions := dict(record.headers).get(CONDITIONS_HEADER):
+                store.record_conditions(orjson.loads(conditions), now)
         except (ValueError, LookupError, TypeError, AttributeError):
             log.warning("Skipping offset %d of %s, which is not ours", record.offset, topic)
 

@@ -1,6 +1,6 @@
 """JSON Schemas of the messages, and the OpenAPI description. docs/schemas/ holds copies."""
 
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import BaseModel, TypeAdapter
 
@@ -11,6 +11,7 @@ from spcstream.design_choices import DesignRequest
 from spcstream.designs.desk import Pick, Upload
 from spcstream.engine.commands import Command
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point, Request
+from spcstream.messages.status import Status
 from spcstream.web.acknowledging import Acknowledgement
 
 Schema = dict[str, Any]
@@ -144,6 +145,17 @@ def description() -> Schema:
         proposal=maybe_text,
         message=text,
     )
+    figures = dict.fromkeys(("level", "usual", "distance", "spread"), _NUMBER)
+    status = _object(
+        stream=text,
+        status={"enum": list(get_args(Status))},
+        design=maybe_text,
+        open_alarms=_COUNT,
+        drift=_or_null(_object(since=text, observation=_COUNT, message=text, **figures)),
+        tolerates=_list(text),
+        arrived=maybe_text,
+        shelved_until=maybe_text,
+    )
     file = _object(
         name=text,
         judged=_COUNT,
@@ -165,6 +177,11 @@ def description() -> Schema:
         "commands": {
             "post": operation(
                 "Act on a stream.", body(ref("command")), requestBody=body(ref("command"))
+            )
+        },
+        "streams": {
+            "get": operation(
+                "Each stream's status, by name.", body(_list(status)), "stream", "status"
             )
         },
         "acknowledgements": {

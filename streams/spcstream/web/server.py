@@ -43,6 +43,7 @@ from spcstream.web.guard import guard
 from spcstream.web.health import Health
 from spcstream.web.influx import InfluxApi
 from spcstream.web.mirror import Mirror
+from spcstream.web.streams_api import StreamsApi
 
 log = logging.getLogger(__name__)
 
@@ -101,6 +102,7 @@ async def run_server(settings: Settings, plan: Plan) -> None:
         app.add_routes(access.routes())
         app.add_routes(Api(queries, monitoring).routes())
         app.add_routes(Acknowledging(queries, monitoring).routes())
+        app.add_routes(StreamsApi(queries).routes())
         app.add_routes(Charts(queries, settings.learning).routes())
         app.add_routes(InfluxApi(monitoring).routes())
         app.add_routes(DesignsApi(queries, desk, settings.learning).routes())

@@ -66,6 +66,7 @@ async function request({ by, cause, note, hours, state, verdict, file, stream, v
   }
   const command = { ...chosen, by, cause, note };
   if (verdict) command.verdict = verdict;
+  if (action === "take-back") Object.assign(command, { action: "acknowledge", verdict: "none" });
   if (action === "shelve") command.until = Date.now() / 1000 + 3600 * hours;
   if (action === "switch") command.state = state;
   return ["commands", command];
