@@ -24,6 +24,7 @@ from spcstream.web.designs_api import DesignsApi
 from spcstream.web.files_api import FilesApi
 from spcstream.web.influx import InfluxApi
 from spcstream.web.openapi import description, schemas
+from spcstream.web.streams_api import StreamsApi
 from tests.support import ROOT, json_lines, run
 
 SPIKE = {"stream": "a", "value": 9}
@@ -152,6 +153,7 @@ def test_the_description_is_valid_current_and_true_to_the_routes(serve):
     served = [
         *Api(None, None).routes(),
         *Acknowledging(None, None).routes(),
+        *StreamsApi(None).routes(),
         Charts(Queries(None), None).routes()[0],
         *DesignsApi(None, None, None).routes(),
         InfluxApi(None).routes()[0],

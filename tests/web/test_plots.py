@@ -12,6 +12,7 @@ from harness.examples import EXAMPLES, example
 from spcstream import Monitor, Point
 from spcstream.reports.chart_figure import chart_figure
 from spcstream.series import Series
+from tests.engine.timelines import noise
 from tests.kafka.plant import START
 
 KNOWN = {"mean": 0, "sd": 1, "k": 3}
@@ -134,3 +135,30 @@ def test_a_long_span_keeps_every_extreme_and_signal(serve):
         len(readings),
     )
     assert len(drawn) < 4000
+
+
+def drawn_with_alarms(design, values):
+    monitor = Monitor(design, points=True)
+    events = [
+        e.to_dict() for x in values for e in monitor.observe({"stream": "stream", "value": x})
+    ]
+    points, alarms = ([e for e in events if ("event" in e) == kind] for kind in (False, True))
+    return figure_of(points, design, alarms=alarms), alarms
+
+
+def test_alarms_and_a_levels_signals_are_drawn_on_the_readings():
+    feed = (noise(600, 1, 0.8) + np.linspace(0, 30, 600)).tolist()
+    figure, alarms = drawn_with_alarms(spccharts.design(noise(1000, 0, 0.8), arl0=10_000), feed)
+    raised = [each for each in alarms if each["event"] == "raised"]
+    assert values(figure, "alarm") == pytest.approx([feed[e["observation"] - 1] for e in raised])
+    further = [each["limit"] for each in raised if each["detail"]["check"] == "drift"]
+    assert values(figure, "what it had to pass") == further != []
+    on_readings = next(e for e in figure["data"] if e.get("name") == "signal" and e["yaxis"] == "y")
+    assert on_readings["y"] == pytest.approx([feed[int(x) - 1] for x in on_readings["x"]])
+
+
+def test_a_stuck_stretch_is_marked_from_its_first_reading_to_its_last():
+    design = spccharts.design(chart="individuals", settings=KNOWN | {"stuck": 10})
+    figure, _ = drawn_with_alarms(design, [0.1, -0.1] * 10 + [0.5] * 25 + [0.1, -0.1] * 30)
+    (band,) = [each for each in figure["layout"]["shapes"] if each.get("name") == "stuck"]
+    assert (band["x0"], band["x1"]) == (21, 45)

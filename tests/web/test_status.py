@@ -79,6 +79,7 @@ def test_the_dashboard_shows_a_drift_and_takes_a_verdict_back(server, page):
     page.goto(f"{server.url}/stream?name=line/a")
     page.get_by_role("button", name="Acknowledge").click()
     page.select_option("[name=verdict]", "false")
+    page.fill("[name=by]", "day shift")
     page.get_by_role("button", name="Confirm").click()
     expect(page.locator(".note")).to_contain_text("no longer announces the level going up to")
     send(server, "line/a", np.repeat([0, 8], 50), 300)

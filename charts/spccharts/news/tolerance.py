@@ -5,7 +5,7 @@ import math
 from spccharts.contract.gauge import NEVER, Deviations, Gauge
 from spccharts.contract.results import Detail, Results
 from spccharts.news.memory import Sizes
-from spccharts.news.wording import DRIFT, JUMP, SPREAD
+from spccharts.news.wording import DRIFT, JUMP, SPREAD, shown
 
 
 def tolerance_detail(gauge: Gauge | None, tolerated: Sizes, results: Results, point: int) -> Detail:
@@ -33,7 +33,9 @@ def tolerance_in_words(gauge: Gauge | None, tolerated: Sizes) -> list[str]:
         check, _, direction = kind.partition(" ")
         signed = size if direction == "up" else -size
         if gauge and check == DRIFT:
-            phrases.append(f"{gauge.noun} going {direction} to {gauge.reading_at(signed):.6g}")
+            phrases.append(
+                f"{gauge.noun} going {direction} to {shown(gauge, gauge.reading_at(signed))}"
+            )
         elif gauge and check == JUMP:
             change = (
                 abs(gauge.reading_at(signed) - gauge.reading_at(0)) if gauge.is_one_number else size

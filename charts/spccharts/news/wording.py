@@ -1,5 +1,6 @@
 """The announcer's own signals, in the units of the readings."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,10 +20,17 @@ def kind_of(check: str, sign: float) -> str:
     return f"{check} {direction_of(sign)}"
 
 
+def shown(gauge: Gauge, reading: float) -> str:
+    """To a tenth of the readings' sd or finer, and with three digits at least."""
+    sd = abs(gauge.reading_at(gauge.sd) - gauge.reading_at(0.0)) or 1.0
+    digits = min(12, max(3, 1 + math.ceil(math.log10(abs(reading) / sd + 1))))
+    return f"{float(f'{reading:.{digits}g}'):,.12g}"
+
+
 def drift_figures(gauge: Gauge, level: float, spread: float) -> dict[str, Any]:
     """Of a level as a deviation, and a spread as a multiple of the usual. A cycle is left aside."""
     now, usual, distance = gauge.reading_at(level), gauge.reading_at(0.0), level / gauge.sd
-    message = f"{gauge.noun} is about {now:.6g}, against a usual {usual:.6g}"
+    message = f"{gauge.noun} is about {shown(gauge, now)}, against a usual {shown(gauge, usual)}"
     if gauge.is_one_number:
         message += f" ({abs(distance):,.1f} sd {'above' if level > 0 else 'below'})"
     if spread >= _WORTH_A_WORD:
@@ -42,7 +50,7 @@ class Wording:
     def jump(self, deviation: float, before: float, error: float, limit: float) -> Signal:
         now, then = self._natural(deviation), self._natural(before)
         if self.gauge.is_one_number:
-            reason = f"a sudden {'rise' if error > 0 else 'fall'}, from {then:.6g} to {now:.6g}"
+            reason = f"a sudden {'rise' if error > 0 else 'fall'}, from {self._shown(then)} to {self._shown(now)}"
             bound = self._natural(deviation - error + (limit if error > 0 else -limit))
         else:
             reason, now, bound = "the sensors have jumped", error, limit
@@ -50,15 +58,15 @@ class Wording:
 
     def drift(self, level: float, bar: float, *, is_further: bool) -> Signal:
         now, moved = self._natural(level), "risen" if level > 0 else "fallen"
-        reason = f"{self.gauge.noun} has {moved}{' further,' * is_further} to about {now:.6g}"
+        reason = (
+            f"{self.gauge.noun} has {moved}{' further,' * is_further} to about {self._shown(now)}"
+        )
         bound = self._natural(bar if level > 0 else -bar)
         return self._signal(DRIFT, level, now, bound, reason + self._usual())
 
     def staying(self, level: float, readings: int) -> Signal:
         now = self._natural(level)
-        reason = (
-            f"{self.gauge.noun} has stayed away for {readings:,} readings, and is about {now:.6g}"
-        )
+        reason = f"{self.gauge.noun} has stayed away for {readings:,} readings, and is about {self._shown(now)}"
         return self._signal(DRIFT, level, now, self._natural(0.0), reason + self._usual())
 
     def spread(self, ratio: float, bar: float) -> Signal:
@@ -66,7 +74,12 @@ class Wording:
         return Signal("up", ratio, bar, lambda: Explanation(f"{reason}."), check=SPREAD)
 
     def _usual(self) -> str:
-        return f"; the usual{' at this time' * bool(self.offset)} is {self._natural(0.0):.6g}"
+        return (
+            f"; the usual{' at this time' * bool(self.offset)} is {self._shown(self._natural(0.0))}"
+        )
+
+    def _shown(self, reading: float) -> str:
+        return shown(self.gauge, reading)
 
     def _natural(self, deviation: float) -> float:
         return self.gauge.reading_at(deviation + self.offset)

@@ -173,6 +173,22 @@ class Row:
                 values, places, name, None, {"mode": "markers", "marker": marker, "zorder": 1}
             )
 
+    def flags(self, values: Array, words: dict[int, str], name: str, colour: str) -> None:
+        """Rings round some points, each with its own words, as markup."""
+        places = np.array(
+            [n for n in sorted(words) if self.own[n] and not np.isnan(values[n])], int
+        )
+        if len(places):
+            marker = {"symbol": "circle-open", "color": colour, "size": 16, "line": {"width": 2.5}}
+            hover = {"hovertext": [words[n] for n in places.tolist()], "hoverinfo": "text"}
+            self._add(
+                values,
+                places,
+                name,
+                None,
+                {"mode": "markers", "marker": marker, "zorder": 2, **hover},
+            )
+
     def limit(
         self, values: Array, name: str, colour: str, dash: str = "dash", side: str = "right"
     ) -> None:

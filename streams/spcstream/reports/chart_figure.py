@@ -1,7 +1,7 @@
 """A stream's points in the panels that its charts ask for. It knows no chart by name."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, tzinfo
 from typing import Any
 
@@ -12,6 +12,7 @@ from spccharts.contract.panels import MOST_LINES, STATISTIC, Line, Panel, list_l
 from spccharts.numerics.arrays import Array
 from spcstream.messages.times import Span
 from spcstream.reports import limits
+from spcstream.reports.alarm_marks import Event, mark_alarms, mark_stuck, mark_verdicts
 from spcstream.reports.axes import Axis, local
 from spcstream.reports.canvas import Canvas, Row
 from spcstream.reports.figures import CHANGE, CHECK, DATA, FAINT, ITEMS, LIMIT, SIGNAL, Figure
@@ -20,6 +21,7 @@ from spcstream.series import Series
 Charts = Callable[[str], Chart | None]  # by a design's id
 
 _COLOURS = {"data": DATA, "expected": FAINT, "check": CHECK}
+_CATCHING_UP = 20  # readings
 _MOST_CHANGES, _MOST_PAUSES = 30, 60
 
 
@@ -29,10 +31,14 @@ def chart_figure(
     zone: tzinfo = UTC,
     span: Span | None = None,
     numbered: str = "observation",
+    alarms: Sequence[Event] = (),
 ) -> Figure | None:
-    """Each stretch is drawn as its own design judged it. None if there is nothing to draw."""
+    """Each stretch is drawn as its own design judged it. None if there is nothing to draw.
+
+    `alarms` are the events that raised and cleared the stream's alarms.
+    """
     canvas = (
-        drawn_chart(series, charts, Axis.of(series, zone, numbered, insists=bool(span)))
+        drawn_chart(series, charts, Axis.of(series, zone, numbered, insists=bool(span)), alarms)
         if len(series)
         else None
     )
@@ -41,7 +47,9 @@ def chart_figure(
     return canvas.figure if canvas else None
 
 
-def drawn_chart(series: Series, charts: Charts, axis: Axis) -> Canvas | None:
+def drawn_chart(
+    series: Series, charts: Charts, axis: Axis, alarms: Sequence[Event] = ()
+) -> Canvas | None:
     stretches = [(series["design"] == n, charts(name)) for n, name in enumerate(series.designs)]
     asked = [(own, chart, _panels(series, own, chart)) for own, chart in stretches if own.any()]
     # The readings of any design come first, and the latest design names a panel that several share.
@@ -60,6 +68,11 @@ def drawn_chart(series: Series, charts: Charts, axis: Axis) -> Canvas | None:
             unclaimed &= ~_draw(row, series, panel, unclaimed)
             if key[0]:
                 _requirements(row, series, panel, per_size=bool(chart and chart.measure == "count"))
+                in_their_units = panel.scale in ("reading", "scaled", "per size")
+                readings = limits.values_of(series, panel.lines[0])
+                mark_alarms(row, readings, alarms, in_their_units=in_their_units)
+                mark_verdicts(row, in_their_units=in_their_units)
+    mark_stuck(canvas, alarms)
     _interruptions(canvas, series, shows_pauses=not any(panel.segments for panel in rows.values()))
     return canvas
 
@@ -92,6 +105,9 @@ def _draw(row: Row, series: Series, panel: Panel, unclaimed: Array) -> Array:
     for line in sorted(panel.lines, key=lambda line: line.role == "check"):
         values, (low, high) = limits.values_of(series, line), limits.limits_of(series, line)
         colour = _COLOURS[line.role] if line.item is None else ITEMS[line.item % len(ITEMS)]
+        passed = (series["signal"] > 0) & ((values < low) | (values > high))
+        if line.role == "check":
+            values = np.where(_follows(series, passed), np.nan, values)
         if panel.bars_named_by:
             row.bars(values, panel.bars_named_by, colour)
         else:
@@ -101,15 +117,22 @@ def _draw(row: Row, series: Series, panel: Panel, unclaimed: Array) -> Array:
         for limit, name in zip((low, high), names, strict=True):
             row.limit(limit, name, LIMIT if line.role == "data" and line.item is None else colour)
         if line.signals:
-            passed = (series["signal"] > 0) & ((values < low) | (values > high))
             passed |= unclaimed & (panel.lines == STATISTIC)
-            row.marks(values, passed, "signal", "diamond", SIGNAL)
+            # A check's signals go on the readings that it is about.
+            shown = limits.values_of(series, panel.lines[0]) if line.role == "check" else values
+            row.marks(shown, passed, "signal", "diamond", SIGNAL)
             marked |= passed
         else:
             row.marks(
                 values, limits.out_of_class(series, line), "over the class limit", "x", SIGNAL
             )
     return marked
+
+
+def _follows(series: Series, signals: Array) -> Array:
+    """The points just after these. An average restarts at a signal, and is then no level for a while."""
+    latest = np.maximum.accumulate(np.where(signals, series["observation"], -np.inf))
+    return np.asarray(series["observation"] - np.append(-np.inf, latest[:-1]) <= _CATCHING_UP)
 
 
 def _requirements(row: Row, series: Series, panel: Panel, *, per_size: bool) -> None:

@@ -20,6 +20,7 @@ DATA, LIMIT, SIGNAL, FAINT, CHANGE, CHECK = (
     "#6d28d9",
     "#0f766e",
 )
+ALARM = "#1c2530"  # it must stand out among signals
 # They differ in brightness too, and none is the colour of a limit or a signal.
 ITEMS = "#1f5f8b", "#2a9d8f", "#8e6bbf", "#7a8c1e", "#56b4e9", "#444c55", "#cc79a7", "#a6761d"
 

@@ -99,7 +99,11 @@ def _section(
         "name": name,
         "counts": period.counts,
         "figure": chart_figure(
-            series, charts, zone_named(wanted.zone), span if series["timed"].any() else None
+            series,
+            charts,
+            zone_named(wanted.zone),
+            span if series["timed"].any() else None,
+            alarms=queries.alarm_events(name),
         ),
         **period.coverage(ends),
         "capabilities": period.capabilities(),

@@ -12,6 +12,7 @@ from spcstream.reports.pages import write_page
 from spcstream.series import Series
 
 MAX_STREAMS, MAX_ALARMS = 200, 200
+_MOST_DRAWN = 2000  # alarms
 _AT_ONCE, _MOST_KEPT, _STRETCHES = 2000, 30_000, 500
 
 
@@ -21,6 +22,7 @@ class _Stream:
     signals: int = 0
     raised: int = 0
     alarms: list[tuple[int | None, AlarmEvent]] = field(default_factory=list)  # with their rows
+    events: list[dict[str, Any]] = field(default_factory=list)  # to draw, numbered by row
     _parts: list[Series] = field(default_factory=list)
     _waiting: list[dict[str, Any]] = field(default_factory=list)
 
@@ -58,7 +60,10 @@ class ReplayReport:
         )
         if isinstance(event, Point):
             stream.add(event, row)
-        elif event.event == "raised":
+            return
+        if stream.raised < _MOST_DRAWN:
+            stream.events.append(event.to_dict() | {"observation": row or event.observation})
+        if event.event == "raised":
             stream.raised += 1
             stream.alarms += [(row, event)] * (stream.raised <= MAX_ALARMS)
 
@@ -73,6 +78,10 @@ class ReplayReport:
     def _section(self, name: str, stream: _Stream) -> tuple[Any, ...]:
         series, designs = stream.series(), self._designs
         drawn = chart_figure(
-            series, lambda each: designs[each].build(), zone_named(self._zone), numbered="row"
+            series,
+            lambda each: designs[each].build(),
+            zone_named(self._zone),
+            numbered="row",
+            alarms=stream.events,
         )
         return name, stream, designs[series.designs[int(series["design"][-1])]], drawn

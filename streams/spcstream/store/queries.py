@@ -160,6 +160,11 @@ class Queries:
         order = "ORDER BY open DESC, acknowledged IS NULL DESC, rowid DESC LIMIT ?2 OFFSET ?3"
         return self._rows(f"{_ALARM} WHERE {where} {order}", stream, most, skip)
 
+    def alarm_events(self, stream: str, most: int = 2000) -> list[Row]:
+        """Those that raised and cleared its latest alarms."""
+        query = "SELECT raised, cleared FROM alarms WHERE stream = ? ORDER BY rowid DESC LIMIT ?"
+        return [each for row in self._rows(query, stream, most) for each in row.values() if each]
+
     def matching_alarms(self, selection: Selection, most: int, skip: int = 0) -> list[Row]:
         """Those that wait for someone first, and the critical among them before the others."""
         order = "acknowledged IS NULL DESC, acknowledged IS NULL AND critical DESC, open DESC, rowid DESC"

@@ -62,7 +62,11 @@ class Charts:
                 self._kept.latest(name, number(request, "points", _USUAL_POINTS, 5000))
             )
         figure = chart_figure(
-            series, charts_of(self._queries, self._learning, name), zone_named(zone), span
+            series,
+            charts_of(self._queries, self._learning, name),
+            zone_named(zone),
+            span,
+            alarms=self._queries.alarm_events(name),
         )
         return orjson.dumps({"state": state, "figure": figure})
 
