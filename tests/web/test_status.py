@@ -107,7 +107,7 @@ def test_monitor_ends_with_each_streams_status(tmp_path):
     result = run("monitor", tmp_path / "feed.csv", "--design", saved, "--stream-column", "stream")
     assert result.stderr.splitlines()[-3:] == [
         "status: line/a is ok",
-        "status: line/b is drifted since observation 8: "
+        "status: line/b is drifted since observation 7: "  # 2 * (6 - 0.5) passes h = 10.35
         "the level is about 62, against a usual 50 (6.0 sd above)",
         "130 observations, 1 alarm (1 still open)",
     ]

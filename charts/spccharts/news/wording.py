@@ -50,7 +50,8 @@ class Wording:
     def jump(self, deviation: float, before: float, error: float, limit: float) -> Signal:
         now, then = self._natural(deviation), self._natural(before)
         if self.gauge.is_one_number:
-            reason = f"a sudden {'rise' if error > 0 else 'fall'}, from {self._shown(then)} to {self._shown(now)}"
+            moved = "rise" if error > 0 else "fall"
+            reason = f"a sudden {moved}, from {self._shown(then)} to {self._shown(now)}"
             bound = self._natural(deviation - error + (limit if error > 0 else -limit))
         else:
             reason, now, bound = "the sensors have jumped", error, limit
@@ -66,7 +67,8 @@ class Wording:
 
     def staying(self, level: float, readings: int) -> Signal:
         now = self._natural(level)
-        reason = f"{self.gauge.noun} has stayed away for {readings:,} readings, and is about {self._shown(now)}"
+        reason = f"{self.gauge.noun} has stayed away for {readings:,} readings"
+        reason += f", and is about {self._shown(now)}"
         return self._signal(DRIFT, level, now, self._natural(0.0), reason + self._usual())
 
     def spread(self, ratio: float, bar: float) -> Signal:

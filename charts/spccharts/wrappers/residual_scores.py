@@ -5,7 +5,7 @@ from array import array
 from bisect import bisect
 from collections.abc import Sequence
 from itertools import pairwise
-from operator import mul
+from operator import mul, sub
 from typing import Any
 
 import numpy as np
@@ -56,7 +56,7 @@ class Scorer:
         `recent` holds the values before these, newest first, and `before` is the time of the newest.
         """
         backwards, known, n = centred[::-1] + recent, len(recent), len(centred)
-        if n >= _LONG_RUN and known == self._order and not self._has_pause([before, *times]):
+        if n >= _LONG_RUN and known == self._order and not self._has_pause(before, times):
             return *self._score_steady(backwards, n), backwards[:known]
         scores, forecasts, residuals, pieces = [], [], [], self._pieces
         for point, time in enumerate(times):
@@ -97,23 +97,27 @@ class Scorer:
         """The share of a lasting change that the forecast comes to expect."""
         return math.fsum(self._predictors[-1])
 
-    def _has_pause(self, times: list[float | None]) -> bool:
+    def _has_pause(self, before: Any, times: list[Any]) -> bool:
         if self._pause == math.inf:
             return False
-        clock = np.fromiter(times, float, len(times))  # None becomes NaN
-        return bool(np.count_nonzero(clock[1:] - clock[:-1] > self._pause))
+        try:
+            return bool(max(times[0] - before, *map(sub, times[1:], times)) > self._pause)
+        except TypeError:  # some have no time
+            pairs = pairwise([before, *times])
+            return any(a is not None and b is not None and b - a > self._pause for a, b in pairs)
 
     def _score_steady(self, backwards: list[float], n: int) -> tuple[list[float], Any, Any]:
         """Full forecasts all at once. The terms are added in the same order, so every bit agrees."""
         if self._arrays is None:
-            self._arrays = np.array(self._predictors[-1]), *map(np.array, self._pieces)
-        weights, *pieces = self._arrays
+            pieces = tuple(map(np.array, self._pieces))
+            self._arrays = np.array(self._predictors[-1]), pieces, pieces[0][1:-1]
+        weights, pieces, joints = self._arrays
         values = np.fromiter(backwards, float, len(backwards))
         step = values.itemsize
         lagged = np.ndarray((n, self._order), float, values, n * step, (-step, step))  # a view
         forecasts = sum_in_order(lagged * weights) if self._order else np.zeros(n)
         residuals = values[n - 1 :: -1] - forecasts
-        scores = _along(pieces, pieces[0][1:-1].searchsorted(residuals, "right"), residuals)
+        scores = _along(pieces, joints.searchsorted(residuals, "right"), residuals)
         return (
             np.minimum(np.maximum(scores, -_LARGEST_SCORE), _LARGEST_SCORE).tolist(),
             forecasts,

@@ -113,6 +113,7 @@ class Alarms(Struct, omit_defaults=True):
         turns: list[Turn],
         active: ActiveDesign,
         moment: Callable[[int], Moment],
+        *,
         counts_all: bool,
     ) -> dict[int, list[AlarmEvent]]:
         """The events of a judged run, by point. Only points with a statistic count, or else all."""
@@ -121,8 +122,9 @@ class Alarms(Struct, omit_defaults=True):
         for turn in turns:
             turns_at.setdefault(turn.point, []).append(turn)
         signalled, timed = results.signals, self._timed(active)
+        busy = signalled.keys() | turns_at
         for point, statistic in enumerate(results.statistics):
-            if not (timed or point in signalled or point in turns_at):
+            if not timed and point not in busy:
                 continue
             if timed and (statistic is not None or counts_all):
                 is_mounting = point in results.mounting

@@ -1,6 +1,7 @@
 """The one engine. Its output follows from its input alone, so a replay repeats it exactly."""
 
 from functools import partial
+from itertools import repeat
 from operator import itemgetter
 
 from spccharts import SampleError
@@ -122,22 +123,17 @@ class Engine:
         """The path of a run. A SampleError comes before anything has changed."""
         readings = measuring.measured(run, active, known.counter if known else None)
         known = known or self._new_stream(run.stream, active)
-        presence, alarms = known.presence, known.alarms
-        if known.timeline.place(run.times[0], active, restarts):
+        presence = known.presence
+        if active.minds_times and known.timeline.place(run.times[0], active, restarts):
             presence.before_gaps = None  # it was by the clock that has gone back
 
         # The first observation may end a silence, a spell of drops, or another design's turn.
-        events: list[AlarmEvent] = []
-        now = Moment(run.stream, known.observations + 1, run.times[0])
-        if presence.has_work(readings, alarms, active):
-            events += presence.watch(readings, now, known.timeline.latest, alarms, active)
-        if known.drops and known.drops.end_spell():
-            events += alarms.clear(DROPPED, now, "its observations count again.")
-        if known.design != active.id:
-            events += known.hand_over(active, now)
-            self.note_design(run.stream, known)
-        for event in events:
-            outcomes.append((run.places[0], event))
+        if (
+            presence.has_work(readings, known.alarms, active)
+            or (known.drops and known.drops.in_a_row)
+            or known.design != active.id
+        ):
+            outcomes += zip(repeat(run.places[0]), self._receive(readings, known, active))
 
         # From here on the run counts.
         known.numbering.take(run, restarts)
@@ -150,26 +146,42 @@ class Engine:
         self.judged += len(run.data)
         self.changed.add(run.stream)
 
-        # The chart sees, the announcer tells what is new, and the alarms follow both.
-        is_gap, first = readings.data[0] is None, now.observation
-        results = (
-            active.chart.gap(known.chart) if is_gap else active.chart.judge(known.chart, readings)
-        )
+        self._chart_and_alarms(readings, known, active, outcomes)
+
+    def _chart_and_alarms(
+        self, run: StreamRun, known: StreamState, active: ActiveDesign, outcomes: list[Outcome]
+    ) -> None:
+        """The chart sees, the announcer tells what is new, and the alarms follow both."""
+        is_gap, first = run.data[0] is None, known.observations - len(run.data) + 1
+        results = active.chart.gap(known.chart) if is_gap else active.chart.judge(known.chart, run)
         turns: list[Turn] = []
         if not is_gap and (results.signals or (known.news and known.news.is_awake)):
             known.news, turns = active.announcer.follow(
-                known.news, readings, results, first, known.tolerated
+                known.news, run, results, first, known.tolerated
             )
             if turns or (known.news and known.news.departure):
                 self.restless.add(run.stream)
-        raised: dict[int, list[AlarmEvent]] = {}
-        if results.signals or turns or alarms.open:
-            moment = partial(moment_of, readings, results, first)
-            raised = alarms.follow(
-                results, turns, active, moment, bool(known.learns) and not is_gap
+        events: dict[int, list[AlarmEvent]] = {}
+        if results.signals or turns or known.alarms.open:
+            moment, learns = (
+                partial(moment_of, run, results, first),
+                bool(known.learns and not is_gap),
             )
-        if raised or self.reporter.has_work(results, known):
-            outcomes += self.reporter.report(readings, results, raised, known, active)
+            events = known.alarms.follow(results, turns, active, moment, counts_all=learns)
+        if events or self.reporter.has_work(results, known):
+            outcomes += self.reporter.report(run, results, events, known, active)
+
+    def _receive(
+        self, run: StreamRun, known: StreamState, active: ActiveDesign
+    ) -> list[AlarmEvent]:
+        now, alarms = Moment(run.stream, known.observations + 1, run.times[0]), known.alarms
+        events = known.presence.watch(run, now, known.timeline.latest, alarms, active)
+        if known.drops and known.drops.end_spell():
+            events += alarms.clear(DROPPED, now, "its observations count again.")
+        if known.design != active.id:
+            events += known.hand_over(active, now)
+            self.note_design(run.stream, known)
+        return events
 
     def take_drops(self) -> dict[str, dict[str, int]]:
         """The totals of the streams that have lost input since this was last asked."""

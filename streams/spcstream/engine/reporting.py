@@ -39,7 +39,8 @@ class Reporter:
         first, advise = known.observations - len(run.data) + 1, self.requests and results.advice
         # A learning stream's points are its history, so none may be left out.
         every = range(len(results.statistics))
-        notable = {*alarms, *results.signals} if self.signal_points else ()
+        raising = [point for point, events in alarms.items() if events[-1].event == "raised"]
+        notable = {*raising, *results.signals} if self.signal_points else ()
         plotted = every if self.points or known.learns else notable
         for point in every if advise or plotted is every else sorted({*plotted, *alarms}):
             index = results.samples[point] if results.samples else point

@@ -38,9 +38,10 @@ class Timeline(Struct, omit_defaults=True, gc=False):
     def place(self, time: float | None, active: ActiveDesign, restarts: bool) -> bool:
         """Return whether the clock has gone back to this time. A LateError changes nothing.
 
-        A leap ahead is believed only once the next observation goes on from it.
+        It is for a design that minds times. A leap ahead is believed only once the next
+        observation goes on from it.
         """
-        if time is None or not active.minds_times:
+        if time is None:
             return False
         latest, before = self.latest, self.before_leap
         if (

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from operator import attrgetter, itemgetter
+from typing import Any
 
 import msgspec
 from msgspec import UNSET, UnsetType
@@ -37,24 +38,19 @@ def measurement_runs(
         by_stream[keys[number] if stream is UNSET else stream].append(number)
     runs = []
     for stream, numbers in by_stream.items():
-        pick = (
-            itemgetter(*numbers)
-            if len(numbers) > 1
-            else itemgetter(slice(numbers[0], numbers[0] + 1))
-        )
-        data, when, arrived = list(pick(values)), list(pick(times)), list(pick(arrivals))
-        sizes = [1.0] * len(data)
-        runs.append(
-            StreamRun(
-                data,
-                sizes,
-                when,
-                arrived,
-                pick(seqs),
-                pick(places),
-                clean_name(stream),
-                "value",
-                None,
+        if len(numbers) == 1:  # as most are for a worker that has caught up
+            (n,) = numbers
+            columns: tuple[Any, Any, Any, Any, Any, Any] = (
+                [values[n]],
+                [1.0],
+                [times[n]],
+                [arrivals[n]],
+                (seqs[n],),
+                (places[n],),
             )
-        )
+        else:
+            pick, sizes = itemgetter(*numbers), [1.0] * len(numbers)
+            data, when, arrived = list(pick(values)), list(pick(times)), list(pick(arrivals))
+            columns = data, sizes, when, arrived, pick(seqs), pick(places)
+        runs.append(StreamRun(*columns, clean_name(stream), "value", None))
     return runs
