@@ -1,4 +1,4 @@
-"""Drawing a month of one-second readings beside a day, and the overview beside that of release 0.1."""
+"""Drawing a month of one-second readings beside a day, and the overview beside that of release 0.2."""
 
 import shutil
 import sys
@@ -62,9 +62,9 @@ def month() -> float:
 
 
 def overview() -> float:
-    print(f"{f'The overview of {STREAMS:,} streams':<34}{'0.1':>9}{'now':>9}{'ratio':>7}")
+    print(f"{f'The overview of {STREAMS:,} streams':<34}{'0.2':>9}{'now':>9}{'ratio':>7}")
     lines = [line for _, _, line in load.records(READINGS * STREAMS, STREAMS)]
-    with serving("0.1") as (old, _), serving("now") as (new, data):
+    with serving("0.2") as (old, _), serving("now") as (new, data):
         for server in (old, new):
             for first in range(0, len(lines), STREAMS):
                 post(server, lines[first : first + STREAMS], first)

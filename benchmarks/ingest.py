@@ -1,4 +1,4 @@
-"""The server beside release 0.1: durable intake, bytes a reading, and reading from a large store."""
+"""The server beside release 0.2: durable intake, bytes a reading, and reading from a large store."""
 
 import signal
 import sqlite3
@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 import orjson
 
 from benchmarks import load
-from harness.release import as_designed_by, both_releases
+from harness.release import both_releases
 from harness.server import Server, eventually
 from spcstream import save_design
 
@@ -24,7 +24,7 @@ DAY, STEP = 86_400, 10  # seconds
 @contextmanager
 def serving(release: str, *flags: object) -> Iterator[tuple[Server, Path]]:
     with TemporaryDirectory() as folder:
-        design = save_design(as_designed_by(release, load.design()), folder)
+        design = save_design(load.design(), folder)
         places = "--designs", design, "--data", Path(folder, "data")
         with closing(Server("serve", *places, *flags, environ=both_releases()[release])) as server:
             yield server, Path(folder, "data")
@@ -80,9 +80,9 @@ def stopped_bytes(server: Server, data: Path) -> int:
 
 
 def intake() -> None:
-    print(f"{'A second, in batches of 1,000':<44}{'0.1':>9}{'now':>9}{'ratio':>7}")
+    print(f"{'A second, in batches of 1,000':<44}{'0.2':>9}{'now':>9}{'ratio':>7}")
     for streams in (100, 10_000):
-        with serving("0.1") as old, serving("now") as new:
+        with serving("0.2") as old, serving("now") as new:
             show(f"{streams:,} streams", rates([old[0], new[0]], streams))
             new_bytes = settled_bytes(*new)
             sizes = (size / BATCH / BATCHES for size in (stopped_bytes(*old), new_bytes))
@@ -93,7 +93,7 @@ def intake() -> None:
 
 
 def intake_while_designing() -> None:
-    with serving("0.1") as (old, _), serving("now", "--learn", LEARNED) as (new, _):
+    with serving("0.2") as (old, _), serving("now", "--learn", LEARNED) as (new, _):
         for first in range(0, LEARNERS, 100):
             streams = range(first, first + 100)
             histories = (

@@ -28,11 +28,13 @@ def _rows() -> list[dict[str, Any]]:
 
 
 @cache
-def design() -> spccharts.Design:
+def design(*, hold_rate: bool = False) -> spccharts.Design:
     history = _rows()[:HISTORY]
     times = [datetime.fromisoformat(row["time"]).timestamp() for row in history]
     values = [row["value"] for row in history]
-    return spccharts.design(values, times=times, arl0=10_000, stream="s*")
+    return spccharts.design(
+        values, times=times, arl0=10_000, stream="s*", settings={"hold_rate": hold_rate}
+    )
 
 
 def a_design_each(streams: int, edition: int = 0) -> list[spccharts.Design]:

@@ -1,4 +1,4 @@
-"""Release 0.1 from git, to run beside this tree with the same Python and libraries."""
+"""Earlier releases from git, to run beside this tree with the same Python and libraries."""
 
 import io
 import os
@@ -11,11 +11,11 @@ from tempfile import TemporaryDirectory
 from spccharts import Design
 
 ROOT = Path(__file__).parent.parent
-COMMIT = "bb001a4"
+COMMITS = {"0.1": "bb001a4", "0.2": "ac46c69"}
 
 
 def is_at_hand() -> bool:
-    command = ["git", "-C", ROOT, "cat-file", "-e", COMMIT]
+    command = ["git", "-C", ROOT, "cat-file", "-e", COMMITS["0.1"]]
     return subprocess.run(command, stderr=subprocess.DEVNULL).returncode == 0
 
 
@@ -25,30 +25,26 @@ def importing(tree: Path) -> dict[str, str]:
 
 
 def release_0_1() -> dict[str, str]:
-    return importing(Path(_checkout().name))
+    return importing(Path(_checkout(COMMITS["0.1"]).name))
 
 
 def both_releases() -> dict[str, dict[str, str]]:
-    return {"0.1": release_0_1(), "now": importing(ROOT)}
+    """For benchmarks: the last release, and this tree."""
+    return {"0.2": importing(Path(_checkout(COMMITS["0.2"]).name)), "now": importing(ROOT)}
 
 
-def as_designed_by(release: str, design: Design) -> Design:
-    """Without the sections that 0.1 did not make and cannot read, if it is for that."""
-    if release != "0.1":
-        return design
+def as_designed_by_0_1(design: Design) -> Design:
+    """Without the sections that it did not make and cannot read."""
+    later = "stuck", "alarming", "catches"
     return Design.create(
-        **{
-            n: part
-            for n, part in design.to_dict().items()
-            if n not in ("stuck", "alarming", "catches")
-        }
+        **{name: part for name, part in design.to_dict().items() if name not in later}
     )
 
 
 @cache
-def _checkout() -> TemporaryDirectory[str]:
+def _checkout(commit: str) -> TemporaryDirectory[str]:
     folder = TemporaryDirectory()
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", COMMIT])
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", commit])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder.name, filter="data")
     return folder

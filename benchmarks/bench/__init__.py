@@ -1,1 +1,1 @@
-"""`make bench`: speed and memory beside release 0.1 and the peers, all in one run."""
+"""`make bench`: speed and memory beside release 0.2 and the peers, all in one run."""

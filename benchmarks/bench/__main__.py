@@ -19,7 +19,7 @@ if "single" in sections:
         rates = race.race(broker.address, peers, readings=1_500_000, packed=1)
     if "latency" in sections:
         with local_broker() as broker:
-            latency.compare(broker.address, rates["0.1"] / 2)
+            latency.compare(broker.address, rates["0.2"] / 2)
 if "packed" in sections:
     with local_broker() as broker:
         race.race(broker.address, peers, readings=6_000_000, packed=100)

@@ -1,4 +1,4 @@
-"""Times one release's engine on each request from standard input. It runs on release 0.1 too."""
+"""Times one release's engine on each request from standard input. It runs on release 0.2 too."""
 
 import os
 import sys

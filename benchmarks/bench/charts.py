@@ -1,6 +1,5 @@
-"""Every chart kind beside release 0.1, down to one observation at a time."""
+"""Every chart kind beside release 0.2, down to one observation at a time."""
 
-import gzip
 import os
 import subprocess
 import sys
@@ -12,16 +11,9 @@ import orjson
 
 import spccharts
 from harness.examples import EXAMPLES, example
-from harness.release import ROOT, as_designed_by, both_releases
+from harness.release import both_releases
 
 OBSERVATIONS, ROUNDS = 1000, 9
-
-
-def _known_to_0_1() -> list[str]:
-    """The examples of which that release recorded results."""
-    with gzip.open(ROOT / "tests" / "formats" / "charts_0_1.jsonl.gz") as cases:
-        recorded = {orjson.loads(case)["design"]["stream"] for case in cases}
-    return [name for name in EXAMPLES if name in recorded]
 
 
 def _designed(name: str) -> spccharts.Design:
@@ -40,7 +32,7 @@ def request(design: spccharts.Design) -> bytes:
 
 def every_chart() -> None:
     print(
-        "\nMicroseconds an observation at the default ARL0, and how many times as fast as 0.1 that is"
+        "\nMicroseconds an observation at the default ARL0, and how many times as fast as 0.2 that is"
     )
     print(f"{'':<24}{'Monitor.observe':>16}{'a batch of 1':>16}{f'of {OBSERVATIONS}':>16}")
     command = [sys.executable, Path(__file__).with_name("chart_timer.py")]
@@ -50,10 +42,8 @@ def every_chart() -> None:
             stack.enter_context(subprocess.Popen(command, env=os.environ | release, **pipes))
             for release in both_releases().values()
         ]
-        for name in _known_to_0_1():
-            lines = [
-                request(as_designed_by(release, _designed(name))) for release in both_releases()
-            ]
+        for name in EXAMPLES:
+            lines = [request(_designed(name))] * 2
             # The releases take turns, and the least time counts, so that a busy spell hurts neither.
             times = np.min([list(map(_ask, timers, lines)) for _ in range(ROUNDS)], axis=0)
             cells = (f"{1e6 * new / OBSERVATIONS:>10.1f}{old / new:>6.2f}" for old, new in times.T)

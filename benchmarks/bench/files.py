@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from benchmarks import load
-from harness.release import as_designed_by, both_releases
+from harness.release import both_releases
 from spcstream import save_design
 from spcstream.messages.times import format_time
 
@@ -21,9 +21,9 @@ def compare() -> None:
     releases, times = both_releases(), []
     with TemporaryDirectory() as folder:
         feed = Path(folder, "feed.csv")
-        for name, rows in (("0.1", ROWS), ("now", ROWS), ("now", MORE_ROWS)):
+        for name, rows in (("0.2", ROWS), ("now", ROWS), ("now", MORE_ROWS)):
             _write(feed, rows)
-            design = save_design(as_designed_by(name, load.design()), folder)
+            design = save_design(load.design(), folder)
             seconds, peak = _monitor(feed, design, releases[name])
             times.append(1e6 * seconds / rows)
             print(

@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from benchmarks import load
 from benchmarks.bench.trial import fill, publish, trial
 from harness.cluster import Cluster
-from harness.release import as_designed_by, both_releases
+from harness.release import both_releases
 from spcstream.kafka.connecting import connection
 
 SECONDS, WARM_UP = 40, 3
@@ -24,7 +24,7 @@ def compare(address: str, rate: float) -> None:
     for name, release in both_releases().items():
         records = list(load.records(FIRST + int(rate * (WARM_UP + SECONDS))))
         with trial(address, release) as cluster:
-            publish(cluster, as_designed_by(name, load.design()))
+            publish(cluster, load.design())
             cluster.start_worker()
             fill(cluster, records[:FIRST])
             cluster.await_saved()

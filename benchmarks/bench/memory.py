@@ -5,7 +5,7 @@ import time
 import spccharts
 from benchmarks import load
 from benchmarks.bench.trial import fill, publish, trial
-from harness.release import as_designed_by, both_releases
+from harness.release import both_releases
 
 READINGS = 13  # of each stream, which fill its model's memory
 
@@ -19,8 +19,7 @@ def compare(address: str) -> None:
         ("10,000 streams, a design each", 10_000, load.a_design_each(10_000)),
     ):
         cells = [
-            _measure(address, release, streams, [as_designed_by(which, each) for each in designs])
-            for which, release in both_releases().items()
+            _measure(address, release, streams, designs) for release in both_releases().values()
         ]
         print(f"  {name:<34}{''.join(cells)}", flush=True)
 

@@ -1,4 +1,4 @@
-"""Observations per CPU-second from one backlog: the worker, release 0.1 and the peers."""
+"""Observations per CPU-second from one backlog: the worker, release 0.2 and the peers."""
 
 import asyncio
 import os
@@ -14,7 +14,7 @@ from aiokafka.admin import NewTopic
 from benchmarks import load
 from benchmarks.bench.trial import fill, publish, trial
 from harness.cluster import Cluster
-from harness.release import ROOT, as_designed_by, both_releases, importing
+from harness.release import ROOT, both_releases, importing
 from spcstream import save_design
 from spcstream.kafka.clients import Clients
 
@@ -24,6 +24,7 @@ PEERS = {
     "Quix Streams": "quix",
     "plain Faust": "faust",
 }
+LEARNED = "now, hold_rate"  # the design that a stream learns
 LONGEST = 7  # seconds for which a contestant is watched
 ROUNDS = 3
 
@@ -46,9 +47,10 @@ def race(address: str, python: str, readings: int, packed: int) -> dict[str, flo
 
 def heat(source: Cluster, python: str, batch: int) -> dict[str, float]:
     (address,), rates = source.settings.kafka.bootstrap_servers, {}
-    for name, release in both_releases().items():
+    releases = both_releases()
+    for name, release in (releases | {LEARNED: releases["now"]}).items():
         with trial(address, release, source.names.measurements) as cluster:
-            publish(cluster, as_designed_by(name, load.design()))
+            publish(cluster, load.design(hold_rate=name == LEARNED))
             rates[name] = rate_of(cluster.start_worker(), cluster, cluster.names.alarms)
     for name, script in PEERS.items():
         output = f"{source.settings.topics.prefix}{script}-{time.monotonic_ns()}"

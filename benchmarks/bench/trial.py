@@ -35,7 +35,7 @@ def trial(address: str, release: dict[str, str], backlog: str | None = None) -> 
 
 
 def publish(cluster: Cluster, *designs: Design) -> None:
-    """By the trial's own release, since 0.1 cannot read the commands that this one writes."""
+    """By the trial's own release, since an earlier one may not read the commands that this one writes."""
     with TemporaryDirectory() as folder:
         for design in designs:
             save_design(design, folder)

@@ -147,7 +147,9 @@ class Chaos:
                 "time": now,
                 "until": now + 5,
                 "state": "on",
-                "verdict": "real" if action == "acknowledge" else None,
+                "verdict": self.rng.choice(["real", "false", "none"])
+                if action == "acknowledge"
+                else None,
             }
             commands.append(Command(action=action, **given))
 

@@ -1,7 +1,7 @@
-from benchmarks.real_data import corpus, rigs, tennessee
+from benchmarks.real_data import corpus, machines, rigs, tennessee
 from harness.shared import require
 
 require("data")
-for part in (corpus, tennessee, rigs):
+for part in (machines, corpus, tennessee, rigs):
     part.report()
     print()

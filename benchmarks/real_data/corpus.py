@@ -11,10 +11,9 @@ import numpy as np
 from scipy.special import pdtrc
 
 import spccharts
-from benchmarks.real_data.recordings import CORPUS, STREAM, Recording, judge
+from benchmarks.real_data.recordings import CORPUS, Recording, judge
 from spccharts.numerics.arrays import Array
 from spcstream.engine.catalog import Catalog
-from spcstream.engine.commands import Command, obey
 from spcstream.engine.core import Engine
 
 TRIAL = 50  # points
@@ -99,21 +98,11 @@ def _trials(engine: Engine, series: Series, start: int, step: float) -> Iterator
     second = start + 4 * TRIAL
     if series.is_plain(start, second + TRIAL):
         yield "pairs"
-        for name in ("second", "second_with_verdict"):
-            trial = _copy(engine)
-            first = _raised(trial, times, values + step)
-            for alarm in first if name == "second_with_verdict" else ():
-                obey(
-                    trial,
-                    Command(
-                        action="acknowledge", stream=STREAM, time=0, alarm=alarm, verdict="real"
-                    ),
-                )
-            judge(
-                trial, series.times[start + TRIAL : second], series.values[start + TRIAL : second]
-            )
-            if _raised(trial, series.times[second:][:TRIAL], series.values[second:][:TRIAL] + step):
-                yield name
+        trial = _copy(engine)
+        judge(trial, times, values + step)
+        judge(trial, series.times[start + TRIAL : second], series.values[start + TRIAL : second])
+        if _raised(trial, series.times[second:][:TRIAL], series.values[second:][:TRIAL] + step):
+            yield "second"
 
 
 def _copy(engine: Engine) -> Engine:
@@ -138,15 +127,13 @@ def row(t: Counter[str]) -> str:
     trials = "".join(
         f"{t[name] / max(t['trials'], 1):>8.0%}" for name in ("step", "freeze", "nothing")
     )
-    pairs = "".join(
-        f"{t[name] / max(t['pairs'], 1):>8.0%}" for name in ("second", "second_with_verdict")
-    )
+    pairs = f"{t['second'] / max(t['pairs'], 1):>8.0%}"
     counts = f"{t['broken']:>5}/{t['streams']:<2}{t['found']:>5}/{t['windows']:<2}"
     return f"{1000 * t['false'] / t['points']:>8.2f}{t['open'] / t['points']:>8.0%}{counts}{trials}{pairs}"
 
 
 def report() -> None:
-    names = "alarms", "open", "broken", "windows", "step", "freeze", "nothing", "second", "verdict"
+    names = "alarms", "open", "broken", "windows", "step", "freeze", "nothing", "second"
     print(f"{'ARL0':>7}{'':<10}{''.join(f'{name:>8}' for name in names)}")
     for arl0 in (370, 10_000):
         fixed, held = total(arl0, False), total(arl0, True)

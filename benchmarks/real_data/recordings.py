@@ -1,5 +1,7 @@
 """The corpus's files, and stretches of them through an engine."""
 
+import csv
+import gzip
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -12,6 +14,7 @@ from spcstream.engine.batch import StreamRun
 from spcstream.engine.core import Engine
 
 CORPUS = SHARED / "data" / "corpus"
+MACHINES = SHARED / "data" / "machines"
 STREAM = "stream"
 
 
@@ -21,11 +24,14 @@ class Recording:
     is_history: Array
     labels: Array  # 1 for a fault, -1 for a row that is not scored
     sensors: Array  # a column each
+    names: list[str]
 
     @classmethod
     def read(cls, path: Path) -> Self:
         table = np.genfromtxt(path, delimiter=",", skip_header=1, comments=None)
-        return cls(table[:, 0], table[:, 1] == 1, table[:, 2], table[:, 3:])
+        with gzip.open(path, "rt", encoding="utf-8") as lines:
+            names = next(csv.reader(lines))[3:]
+        return cls(table[:, 0], table[:, 1] == 1, table[:, 2], table[:, 3:], names)
 
 
 def judge(engine: Engine, times: Array, values: Array) -> list[tuple[int, Any]]:

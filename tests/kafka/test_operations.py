@@ -174,11 +174,11 @@ def test_the_commands_topic_follows_the_live_designs(cluster, tmp_path):
 
 def test_release_0_1_is_carried_on(cluster, tmp_path):
     if not release.is_at_hand():
-        pytest.skip(f"the commit of release 0.1, {release.COMMIT}, is not in this clone")
+        pytest.skip(f"the commit of release 0.1, {release.COMMITS['0.1']}, is not in this clone")
     records, now = measurements(STREAMS, 4000), cluster.environ
     designs = [
-        release.as_designed_by("0.1", sprt("s*")),
-        release.as_designed_by("0.1", sprt("s0", 1)),
+        release.as_designed_by_0_1(sprt("s*")),
+        release.as_designed_by_0_1(sprt("s0", 1)),
     ]
     cluster.environ = now | release.release_0_1()
     cli(cluster, "publish", *(save_design(each, tmp_path) for each in designs))
