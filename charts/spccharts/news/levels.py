@@ -17,7 +17,8 @@ _HUSH = 300  # readings after an announcement, in which only a doubling counts
 _SOARING = 4  # times what has just been announced, which is news before that has settled
 _STAYING = 200  # readings, after which a departure is announced even if the like of it has been
 _STILL_NEAR = 0.85  # of the design's limit, beyond which an announced level stays in mind
-_STEP = 1.5  # a step lies this many times as far as the limit at once, and then grows by less
+_WELL_PAST = 1.2  # times the limit, where a step lands at once
+_STEP = 1.5  # a step grows by less after that, and is so many times what noise can do
 _PACE_FADING = 0.99  # a review
 _LASTING = 2  # signals of the chart, after the first
 
@@ -183,6 +184,6 @@ def _doubled(now: Situation, ladder: Ladder) -> float:
 
 def _was_a_fault(now: Situation, ladder: Ladder) -> bool:
     """Whether the level came all at once, and not little by little. Fixed limits assume so in doubt."""
-    is_plain = ladder.first >= _STEP * now.gauge.limits[ladder.sign > 0]
+    is_plain = ladder.first >= _WELL_PAST * now.gauge.limits[ladder.sign > 0]
     has_grown = max(ladder.peaks) > max(_STEP * ladder.first, ladder.first + now.gauge.wobble)
     return not has_grown and (is_plain or not now.holds_rate)
