@@ -27,7 +27,7 @@ class Pulse:
         self._cluster, self._ending = cluster, threading.Event()
         self._streams = [f"pulse/{n}" for n in range(cluster.settings.kafka.partitions)]
         self._arrivals: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
-        known = {"mean": 0, "sd": 1, "k": 3, "quiet": 1}
+        known = {"mean": 0, "sd": 1, "k": 99, "usl": 5, "quiet": 1}  # each beat raises or clears
         cluster.publish(spccharts.design(chart="individuals", stream="pulse/*", settings=known))
         self._topics = cluster.names.alarms, cluster.names.measurements
         self._awaited = self._topics if is_timed else self._topics[:1]

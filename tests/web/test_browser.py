@@ -74,6 +74,7 @@ def test_from_an_empty_server_to_a_new_normal(serve, mosquitto, page, tmp_path):
     page.get_by_role("button", name="Confirm").click()
     expect(page.locator("#versions")).to_contain_text("Rolled back")
     page.get_by_role("link", name="Streams").click()
+    page.wait_for_load_state()  # the button needs the page's script
     page.get_by_role("button", name="Upload a design").click()
     page.get_by_label("Design file").set_input_files(spcstream.save_design(sprt("oven"), tmp_path))
     page.get_by_role("button", name="Confirm").click()
