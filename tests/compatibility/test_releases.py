@@ -9,6 +9,7 @@ import pytest
 import spcstream
 from harness.server import Server
 from spccharts import Design
+from spccharts.wrappers.cycle import Cycle
 from tests.compatibility.surface import surface
 from tests.support import ROOT
 
@@ -150,7 +151,11 @@ def test_an_alarm_that_is_open_at_the_upgrade_clears_under_its_id(name):
     case = CASES[name]
     monitor = spcstream.Monitor(Design.from_dict(case["design"]), requests=False)
     monitor.restore(case["snapshot"].encode())
-    rows = case["feed"][case["middle"] :] + case["feed"][:6] * 60  # which are of a sound process
+    sound = case["feed"][:6]
+    if cycle := case["design"].get("model", {}).get("cycle"):  # which the recorded feed lacks
+        offsets = Cycle(**cycle).offsets([row["time"] for row in sound])
+        sound = [row | {"value": row["value"] + x} for row, x in zip(sound, offsets, strict=True)]
+    rows = case["feed"][case["middle"] :] + sound * 60
     events = [event for row in rows for event in monitor.observe(row)]
     assert open_ids(case) <= {event.id for event in events if event.event == "cleared"}
 

@@ -117,4 +117,23 @@ def test_a_cleared_class_alarm_gives_the_peak_of_each_size():
     design = spccharts.design(chart="class-limits", settings=settings)
     events = judged(design, [[150, 0], [200, 0], [100, 20], [0, 0], [0, 0]], "bins", size=100.0)
     assert timeline(events, "class-limit") == [1, 3, -5, -5]
-    assert events[2].message.endswith("it reached 2,000 of ≥0.5 µm per m³ and 200 of ≥5 µm per m³.")
+    assert events[2].message.endswith("it reached 2,000 of ≥0.5 µm per m³, 200 of ≥5 µm per m³.")
+
+
+def test_a_drift_that_was_shelved_does_not_hide_the_next():
+    engine = engine_of(spccharts.design(chart="cusum", stream="a"))
+    obey(engine, Command(action="shelve", stream="a", time=0, until=200))
+    ramp = [n / 12 for n in range(100)] + [0] * 200
+    feed = [{"time": n, "value": value} for n, value in enumerate(ramp * 2)]
+    assert 300 < timeline(send(engine, *feed), "control")[0] < 330
+
+
+def test_one_glitch_does_not_hide_a_gross_breach_long_after_it():
+    values = [1000.0, *[11.0, 0.0] * 100, 500.0]
+    assert timeline(judged(specified(), values), "specification") == [1, 202]
+
+
+def test_a_range_that_stays_wide_is_a_drift():
+    engine = engine_of(subgroups())
+    judged(engine, [[-4.0, 0.0, 4.0]] * 10)
+    assert engine.condition("stream")["drift"]["observation"] == 1

@@ -346,3 +346,30 @@ def test_news_is_the_same_bytes_through_any_cuts_and_restarts(name, hold):
         cut.restore(cut.snapshot())
     assert [each.to_json() for each in events] == [each.to_json() for each in expected]
     assert cut.snapshot() == whole.snapshot()
+
+
+def test_a_wild_reading_on_the_side_that_nobody_watches_hides_nothing():
+    design = spccharts.design(chart="individuals", settings={"side": "upper"}, arl0=10_000)
+    feed = noise(300, 2) + 6 * (np.arange(300) >= 126)
+    feed[20], feed[26] = 8, -3e38
+    assert [e.observation for e in news(design, feed)] == [21, 127]
+
+
+def test_without_a_level_check_a_lasting_shift_is_still_one_alarm():
+    design = spccharts.design(noise(2000, 0, 0.9), settings={"level_check": False}, arl0=10_000)
+    assert len(news(design, noise(3000, 1, 0.9) + np.repeat([0, 10], [100, 2900]))) <= 2
+
+
+@pytest.mark.parametrize("factor", [2, 10])
+def test_a_lasting_wider_spread_of_several_sensors_is_few_alarms(factor):
+    rows = np.transpose([noise(6000, seed, 0.8) for seed in range(3)])
+    design = spccharts.design(rows[:1000], chart="hotelling", arl0=10_000, settings={"ar": "auto"})
+    assert 1 <= len(news(design, factor * rows[1000:])) <= 4
+
+
+def test_small_subgroups_keep_no_alarm_open():
+    design = spccharts.design(chart="xbar", settings={"mean": 0, "sd": 1, "n": 25}, arl0=100_000)
+    engine = engine_of(design)
+    events = judged(engine, [[3.0] * 25]) + judged(engine, noise(2000, 3).reshape(-1, 2))
+    assert [e.event for e in events] == ["raised", "cleared"]
+    assert events[1].observation < 60

@@ -126,3 +126,14 @@ def test_a_verdict_belongs_to_its_design_and_ends_with_a_reset():
     assert is_tolerant()
     obey(engine, Command(action="reset", stream="stream", time=0))
     assert not is_tolerant()
+
+
+def test_a_spread_that_was_just_too_narrow_teaches_nothing_about_none_at_all():
+    design = spccharts.design(
+        chart="xbar", settings={"mean": 0, "sd": 1, "n": 25, "spread": "S", "k": 3}
+    )
+    engine, usual = engine_of(design), np.linspace(-1.6, 1.6, 25)
+    (alarm,) = news(engine, [usual / 2, *[usual] * 30])
+    say(engine, "false", alarm.id)
+    assert not news(engine, [usual / 2])
+    assert news(engine, [usual / 1000])

@@ -54,6 +54,10 @@ class Gauge(ABC):
         """The distance of a level that lies so many times as far from the usual reading."""
         return abs(level) * factor
 
+    def wobble_at(self, level: float) -> float:
+        """For data whose noise grows with their level."""
+        return self.wobble
+
     def blame(self, reading: Any) -> str:
         """For a list of sensors: a clause that names the one that is furthest out."""
         return ""
@@ -75,9 +79,12 @@ class ValueGauge(Gauge):
         if list not in map(type, run.data):
             scores = [(value - mean) / error for value in run.data]
             return Deviations(scores, scores)
-        scores = [(each - mean) / error for each in results.statistics]
-        sizes = [len(each) if type(each) is list else 1 for each in run.data]
-        errors = [z * math.sqrt(n / self._size) for z, n in zip(scores, sizes, strict=True)]
+        errors, scores = [], []
+        for data, average in zip(run.data, results.statistics, strict=True):
+            share = (len(data) if type(data) is list else 1) / self._size
+            errors.append((average - mean) / error * math.sqrt(share))
+            # A smaller subgroup is noisier, which must not move the level further.
+            scores.append(errors[-1] if share < 1 else (average - mean) / error)
         return Deviations(scores, errors)
 
     def reading_at(self, deviation: float) -> float:

@@ -15,6 +15,7 @@ Limit = float | list[float] | None  # for all the points, or for each
 
 CONTROL = "control"
 CHART = "chart"  # the check that is the chart's own statistic
+_MOST_TIMES = 1e6  # that a statistic counts as being beyond its limit
 
 
 class Explanation(Struct):
@@ -49,9 +50,13 @@ class Signal(Struct):
 
     def breached(self) -> Sequence[Breach]:
         """Its `breaches`, or else the one that its own figures tell."""
-        is_ratio = self.direction == "up" and self.limit > 0
-        return self.breaches or [
-            Breach(self.direction, self.statistic / self.limit if is_ratio else 1.0)
+        if self.breaches:
+            return self.breaches
+        over, under = (
+            (self.statistic, self.limit) if self.direction == "up" else (self.limit, self.statistic)
+        )
+        return [
+            Breach(self.direction, min(over / under, _MOST_TIMES) if under > 0 else _MOST_TIMES)
         ]
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from spccharts.contract.chart import Chart
-from spccharts.contract.gauge import Gauge
+from spccharts.contract.gauge import NEVER, Gauge
 from spccharts.contract.results import Results
 from spccharts.contract.samples import Run
 from spccharts.news.departures import Watch
@@ -104,7 +104,9 @@ class Announcer:
         gauge = self.gauge
         assert gauge
         (fall, rise), near = gauge.jumps, [gauge.near_share * each for each in gauge.limits]
-        far = max(self._jump * gauge.sd, min(fall, rise))
+        far = max(self._jump * gauge.sd, least := min(fall, rise))
+        # A wild reading on a side that nobody watches must not count as noise either.
+        fall, rise = least if fall == NEVER else fall, least if rise == NEVER else rise
         return fall, rise, far, -near[0], near[1], gauge.noise, gauge.weight, gauge.is_one_number
 
     def _track(self, watch: Watch, start: int) -> int:

@@ -6,7 +6,7 @@ from spccharts.contract.gauge import NEVER
 from spccharts.contract.results import Signal
 from spccharts.news import jumps, levels, spreads
 from spccharts.news.memory import Departure, NextLook, Settling, Turn
-from spccharts.news.situation import NOISY, REST, REVIEW, SETTLING, News, Situation
+from spccharts.news.situation import NOISY, REST, REVIEW, News, Situation
 
 _NOISE_WEIGHT, _FRESH_NOISE_WEIGHT = 0.02, 0.1
 
@@ -31,12 +31,14 @@ class Watch(Struct):
         memory.reviewed, memory.pace = [memory.level] * 2, now.gauge.wobble
         if memory.inherits_alarm:
             self._leave(point).is_announced = True
-            memory.inherits_alarm, memory.settling = False, Settling(SETTLING, reading)
+            memory.inherits_alarm, memory.settling = False, Settling(now.settling(), reading)
         self._plan_next_look()
 
     def look(self, point: int, surprise: float, limit: float, level_before: float) -> None:
         """At a reading whose surprise makes it a sudden change if it is beyond `limit`."""
         now, memory = self.now, self.now.memory
+        if now.gauge.jumps[now.deviations.errors[point] > 0] == NEVER:
+            surprise = 0.0
         signals = now.results.of_the_level(point) if point in now.results.signals else []
         if leaves := bool(signals) and not memory.departure:
             self._leave(point)
@@ -109,7 +111,9 @@ class Watch(Struct):
         departure.is_announced, departure.sizes = True, news.sizes
         memory.announced_at = memory.clock
         if news.deviation:
-            memory.settling = Settling(memory.clock + SETTLING, news.deviation, not news.is_sudden)
+            memory.settling = Settling(
+                memory.clock + now.settling(), news.deviation, not news.is_sudden
+            )
             if not news.is_sudden:
                 levels.climb(now, 1 if news.deviation > 0 else -1, abs(memory.level))
 

@@ -108,13 +108,14 @@ def settle(now: Situation, settling: Settling) -> None:
     memory, sign = now.memory, 1 if settling.deviation > 0 else -1
     memory.settling, distance, ladder = None, sign * memory.level, memory.ladder(sign)
     memory.reviewed = [memory.level] * 2
-    is_older = ladder and ladder.told_at < settling.until - SETTLING
+    is_older = ladder and ladder.told_at < settling.until - now.settling()
     if distance <= 0 or (ladder and is_older and distance <= ladder.bar):
         return
     if settling.has_signalled or not now.is_near(memory.level):
-        announced = abs(settling.deviation)
+        # Of sparse data, the reading that was announced says little.
+        announced = abs(settling.deviation) if now.settling() == SETTLING else distance
         climb(now, sign, min(max(announced, distance), announced + now.wobble()))
-        if ladder and ladder.first_at >= settling.until - SETTLING:
+        if ladder and ladder.first_at >= settling.until - now.settling():
             ladder.first = distance
 
 

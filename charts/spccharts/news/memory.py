@@ -105,7 +105,8 @@ class Memory(Struct, omit_defaults=True):
         kinds: dict[str, Any] = {"departure": Departure, "jump": Jump, "settling": Settling}
         kinds |= {"below": Ladder, "above": Ladder}
         parts = {name: kind(**saved[name]) for name, kind in kinds.items() if name in saved}
-        parts["next_look"] = NextLook(*saved.get("next_look", ()))
+        if "next_look" in saved:
+            parts["next_look"] = NextLook(*saved["next_look"])
         return cls(**saved | parts)
 
     @property

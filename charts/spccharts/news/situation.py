@@ -1,8 +1,10 @@
 """What the three rules go by, while one run of one stream is followed."""
 
+import math
+
 from msgspec import Struct
 
-from spccharts.contract.gauge import Deviations, Gauge
+from spccharts.contract.gauge import LEVEL_WEIGHT, Deviations, Gauge
 from spccharts.contract.results import Results, Signal
 from spccharts.contract.samples import Run
 from spccharts.news.memory import Memory, Sizes
@@ -41,7 +43,11 @@ class Situation(Struct):
 
     def wobble(self) -> float:
         """How far the recent noise alone may move the level."""
-        return self.gauge.wobble * self.noisiness()
+        return self.gauge.wobble_at(self.memory.level) * self.noisiness()
+
+    def settling(self) -> int:
+        """The readings that the level needs to catch up with a change. Sparse data need more."""
+        return SETTLING if self.gauge.weight == LEVEL_WEIGHT else math.ceil(3 / self.gauge.weight)
 
     def is_near(self, deviation: float) -> bool:
         return abs(deviation) <= self.gauge.near_share * self.gauge.limits[deviation > 0]

@@ -44,6 +44,5 @@ def tolerance_in_words(gauge: Gauge | None, tolerated: Sizes) -> list[str]:
         elif kind == SPREAD:
             phrases.append(f"a spread of up to {size:.2g} times the usual")
         else:
-            limit = f" at up to {size:.2g} times the limit" * (direction == "up")
-            phrases.append(f"the signal '{kind}'{limit}")
+            phrases.append(f"the signal '{kind}' up to {size:.2g} times past its limit")
     return phrases

@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from msgspec.structs import replace
 from scipy.special import ndtri
 
 from spccharts.contract.fields import Side
@@ -35,7 +34,7 @@ class ForecastGauge(Gauge):
         is_forecast: bool,
     ) -> None:
         super().__init__(side, jump)
-        self._scale, self.sd = scale, sd
+        self._scale = scale
         self.noun = "the count" if scale.is_log else self.noun
         fall, rise = -scorer.residual_with(-jump), scorer.residual_with(jump)
         errors = [abs(scorer.residual_with(score)) for score in _SCORES]
@@ -43,7 +42,10 @@ class ForecastGauge(Gauge):
         self.jumps = watched(side, fall, rise)
         self.noise = max(self.noise * error_sd, (fall + rise) / 2 / _MOST_NOISES)
         share = self.wobble / jump  # of a reading's noise that is left in the level
-        self.wobble *= error_sd / max(1 - scorer.persistence, 1 / _MOST_GAIN)
+        # With the level check turned off, only the errors of the forecast are part of the design.
+        self._follows_forecast = is_forecast and not level
+        self.sd = error_sd if self._follows_forecast else sd
+        self.wobble *= error_sd / (max(1 - scorer.persistence, 1 / _MOST_GAIN) if level else 1)
         if level:
             low, high = level.lcl, level.ucl
             self.near_share = MOUNTING
@@ -52,8 +54,6 @@ class ForecastGauge(Gauge):
                 NEVER if high is None else high - scale.mean,
             )
             self.wobble = min(self.wobble, *self.limits)
-        elif is_forecast:  # the user has turned the level check off
-            self.limits = NEVER, NEVER
         else:
             self.limits = watched(
                 side, max(self.wobble, share * fall), max(self.wobble, share * rise)
@@ -62,7 +62,14 @@ class ForecastGauge(Gauge):
     def read(self, run: Run, results: Results, start: int, state: list[Any]) -> Deviations:
         found: Deviations = results.working
         errors: Any = found.errors
-        return found if type(errors) is list else replace(found, errors=errors.tolist())
+        errors = errors if type(errors) is list else errors.tolist()
+        if not self._follows_forecast:
+            return Deviations(found.readings, errors, found.offsets)
+        cycle = found.offsets or [0.0] * len(errors)
+        parts = zip(found.readings, errors, cycle, strict=True)
+        return Deviations(
+            errors, errors, [reading - error + usual for reading, error, usual in parts]
+        )
 
     def reading_at(self, deviation: float) -> float:
         return self._scale.natural(deviation)

@@ -87,7 +87,7 @@ def recovery(cause: str, signals: int, peaks: list[Breach], *, is_normal: bool) 
         for each in peaks
         if each.reading is not None
     )
-    return f"{words}; it reached {' and '.join(readings)}." if readings else f"{words}."
+    return f"{words}; it reached {', '.join(readings)}." if readings else f"{words}."
 
 
 def system_alarm(subject: str, cause: str, reason: str, severity: str = "critical") -> AlarmEvent:

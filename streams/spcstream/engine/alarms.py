@@ -12,13 +12,14 @@ kinds it is a breach that is new, or several times as large. A design of release
 and no news.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 from msgspec import Struct
 
 from spccharts.contract.results import CONTROL, Breach, Results, Signal
-from spccharts.news.memory import Sizes, Turn
+from spccharts.news.memory import Turn
 from spccharts.news.wording import JUMP
 from spcstream.engine.alarm_events import Moment, later_event, raised_event, recovery
 from spcstream.engine.catalog import ActiveDesign
@@ -29,6 +30,7 @@ Kind = tuple[str, str]  # a cause and a topic
 MAIN: Kind = CONTROL, ""
 
 _SEVERAL = 3  # times the breach that was announced
+_LONG_AGO = 100  # observations, after which a breach no longer makes the like of it old news
 
 
 class OpenAlarm(Struct, omit_defaults=True):
@@ -37,7 +39,8 @@ class OpenAlarm(Struct, omit_defaults=True):
     signals: int = 1
     calm: int = 0
     acknowledged: bool = False
-    told: Sizes | None = None  # of the breaches that it and its follow-ups have announced
+    # By breach, the size that it or a follow-up has announced, and the last observation that came near.
+    told: dict[str, list[float]] | None = None
     peaks: dict[str, Breach] = {}  # the largest of each breach
 
     @classmethod
@@ -55,18 +58,27 @@ class OpenAlarm(Struct, omit_defaults=True):
                 if breach.name not in self.peaks or breach.size > self.peaks[breach.name].size:
                     self.peaks[breach.name] = breach
 
-    def is_worse(self, signal: Signal) -> bool:
-        told = self.told
-        return told is not None and any(
-            name not in told or (size >= _SEVERAL * told[name] and size > told[name] + slack)
-            for name, size, slack in ((b.name, b.size, b.slack) for b in signal.breached())
-        )
+    def is_worse(self, signal: Signal, observation: int) -> bool:
+        if self.told is None:  # it is from a release that did not note this
+            return False
+        for breach in signal.breached():
+            size, at = self.told.get(breach.name, (0.0, -math.inf))
+            is_forgotten = observation - at > _LONG_AGO and _SEVERAL * breach.size >= size
+            if is_forgotten or breach.size >= max(_SEVERAL * size, size + breach.slack):
+                return True
+        return False
 
-    def note_told(self, signals: Sequence[Signal]) -> None:
-        self.told = told = self.told or {}
-        for signal in signals:
-            for breach in signal.breached():
-                told[breach.name] = max(told.get(breach.name, 0.0), breach.size)
+    def note_told(self, signals: Sequence[Signal], observation: int, *, is_announced: bool) -> None:
+        takes_all, self.told = is_announced or self.told is None, self.told or {}
+        for breach in (breach for signal in signals for breach in signal.breached()):
+            size, at = self.told.get(breach.name, (0.0, -math.inf))
+            if _SEVERAL * breach.size < size:  # one glitch must not hide the next for good
+                if observation - at > _LONG_AGO:
+                    self.told[breach.name] = [breach.size, observation]
+            elif takes_all:
+                self.told[breach.name] = [max(size, breach.size), observation]
+            elif observation - at <= _LONG_AGO:
+                self.told[breach.name] = [size, observation]
 
 
 class Alarms(Struct, omit_defaults=True):
@@ -75,7 +87,7 @@ class Alarms(Struct, omit_defaults=True):
     open: list[OpenAlarm] = []  # oldest first
     shelved_until: float | None = None
     is_away: bool = False  # the readings have left the design, by the announcer's last turn
-    owes_news: bool = False  # it came while the stream was shelved
+    owes_news: bool = False  # it came while the stream was shelved, so the next signal is an alarm
     verdicts: Verdicts | None = None
 
     @classmethod
@@ -179,7 +191,6 @@ class Alarms(Struct, omit_defaults=True):
         if self.verdicts and turn.earlier is not None:
             self.verdicts.close_main(turn.earlier)
         if turn.kind == "back":
-            self.owes_news = False
             ending += self._of_kind(MAIN)
         return self._announce(turn.signal, moment(turn.point), active) if turn.signal else []
 
@@ -215,15 +226,16 @@ class Alarms(Struct, omit_defaults=True):
         """Signals of one kind at one point. They join what stands, unless they are worse."""
         for alarm in standing:
             alarm.signals, alarm.calm = alarm.signals + 1, 0
-        new = [each for each in signals if not standing or standing[0].is_worse(each)]
+        new = [
+            each for each in signals if not standing or standing[0].is_worse(each, now.observation)
+        ]
         if self.verdicts and signals[0].cause == CONTROL:
             new = [each for each in new if not self.verdicts.tolerates(each)]
         events = []
         if new and not self.is_shelved(now.arrived or now.time):
             events = self.raise_for(new[0], now, active)
         if active.rules and (standing := self._of_kind(_kind_of(signals[0], active))):
-            if events or standing[0].told is None:
-                standing[0].note_told(signals)
+            standing[0].note_told(signals, now.observation, is_announced=bool(events))
             for alarm in standing:
                 alarm.note_peaks(signals)
                 if self.verdicts and alarm.raised.cause == CONTROL:

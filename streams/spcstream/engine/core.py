@@ -159,8 +159,6 @@ class Engine:
             known.news, turns = active.announcer.follow(
                 known.news, run, results, first, known.tolerated
             )
-            if turns or (known.news and known.news.departure):
-                self.restless.add(run.stream)
         events: dict[int, list[AlarmEvent]] = {}
         if results.signals or turns or known.alarms.open:
             moment, learns = (
@@ -168,6 +166,9 @@ class Engine:
                 bool(known.learns and not is_gap),
             )
             events = known.alarms.follow(results, turns, active, moment, counts_all=learns)
+            self.restless.add(run.stream)
+        elif known.news and known.news.departure:
+            self.restless.add(run.stream)
         if events or self.reporter.has_work(results, known):
             outcomes += self.reporter.report(run, results, events, known, active)
 

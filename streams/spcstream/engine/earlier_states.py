@@ -28,13 +28,22 @@ def upgraded(flat: Saved) -> Saved:
     saved["alarms"]["open"] = alarms
     if any(each["raised"]["cause"] == CONTROL and not each["topic"] for each in alarms):
         saved["news"] = {"inherits_alarm": True}
+    # So that they can still get a verdict. Release 0.1's designs learn nothing from one.
+    ruled = [old["raised"] for key, old in flat.get("alarms", {}).items() if _has_rules(key, old)]
+    if ruled:
+        past: list[Any] = [[each["id"], each["design"], {}] for each in ruled]
+        saved["alarms"]["verdicts"] = {"past": past, "main": ruled[-1]["id"]}
     return saved
+
+
+def _has_rules(key: str, old: Saved) -> bool:
+    return bool(old.get("episode")) or key == "control on top"
 
 
 def _alarm(key: str, old: Saved) -> Saved:
     raised, topic = old["raised"], ""
-    has_rules = old.get("episode") or key == "control on top"
-    if has_rules and raised["chart"] != "individuals":  # whose moving range is no topic of its own
+    # The moving range of an individuals chart is no topic of its own.
+    if _has_rules(key, old) and raised["chart"] != "individuals":
         topic = _TOPICS.get((raised["detail"] or {}).get("check", ""), "")
     kept = {name: old[name] for name in ("raised", "signals", "calm", "acknowledged")}
     return kept | {"topic": topic}

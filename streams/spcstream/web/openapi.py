@@ -145,7 +145,7 @@ def description() -> Schema:
         proposal=maybe_text,
         message=text,
     )
-    figures = dict.fromkeys(("level", "usual", "distance", "spread"), _NUMBER)
+    figures = dict.fromkeys(("level", "usual", "distance", "spread"), _or_null({"type": "number"}))
     status = _object(
         stream=text,
         status={"enum": list(get_args(Status))},

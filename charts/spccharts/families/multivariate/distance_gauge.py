@@ -14,7 +14,8 @@ from spccharts.contract.samples import Run
 from spccharts.numerics.arrays import Array, sum_in_order
 
 _SD = math.sqrt(0.5)  # of the length of a vector of independent normal scores
-_USUAL_CHANCE = 1 / 370
+_USUAL_CHANCE = 1e-4
+_LESSER = 0.28  # by which the lesser of two such lengths is shorter, on average
 
 
 class DistanceGauge(Gauge):
@@ -40,9 +41,9 @@ class DistanceGauge(Gauge):
         # How much wider than the model's the errors are, as far as the limit tells.
         stretch = max(1.0, math.sqrt(ucl / chdtri(rank, _USUAL_CHANCE)))
         self.jumps = NEVER, max(math.sqrt(ucl), math.sqrt(chdtri(rank, 2 * ndtr(-jump))))
-        self.noise = stretch * self._usual
+        self.noise = stretch * (self._usual - _LESSER)
         self.wobble *= _SD * stretch
-        self.limits = NEVER, self.wobble + self.noise - self._usual
+        self.limits = NEVER, self.wobble + (stretch - 1) * self._usual
         if wander_ucl:
             self.near_share = 0.7
             self.limits = NEVER, max(math.sqrt(wander_ucl) - self._usual, self.wobble)

@@ -179,7 +179,7 @@ class _FailureGauge(Gauge):
     noun = "the share of failures"
 
     def __init__(self, chart: PassFail, jump: float) -> None:
-        super().__init__("upper", jump, min(weight_for(chart.calm_points()), chart.p1 / 2))
+        super().__init__("upper", jump, min(weight_for(chart.calm_points()), chart.p1 / 8))
         self._failure, self._p0 = chart.failure, chart.p0
         self._unit = math.sqrt(chart.p0 * (1 - chart.p0))
         self.jumps, self.noise = (NEVER, NEVER), NEVER
@@ -190,6 +190,10 @@ class _FailureGauge(Gauge):
 
     def reading_at(self, deviation: float) -> float:
         return min(self._p0 + deviation * self._unit, 1.0)
+
+    def wobble_at(self, level: float) -> float:
+        share = min(max(self.reading_at(level), self._p0), 0.5)
+        return self.wobble * max(1.0, math.sqrt(share * (1 - share)) / self._unit)
 
 
 def _explain_other(value: float) -> Explanation:
