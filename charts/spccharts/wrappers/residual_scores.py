@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from spccharts.numerics.arrays import sum_in_order
 from spccharts.numerics.autoregression import Autoregression
 from spccharts.wrappers.scores import Knots
 
@@ -58,23 +57,30 @@ class Scorer:
         backwards, known, n = centred[::-1] + recent, len(recent), len(centred)
         if n >= _LONG_RUN and known == self._order and not self._has_pause(before, times):
             return *self._score_steady(backwards, n), backwards[:known]
-        scores, forecasts, residuals, pieces = [], [], [], self._pieces
-        for point, time in enumerate(times):
-            if time is not None and before is not None and time - before > self._pause:
+        scores, forecasts, residuals = [], [], []
+        (knots, normal, slopes), order, pause = self._pieces, self._order, self._pause
+        predictors, shrinkage, pieces = self._predictors, self._shrinkage, len(slopes)
+        newest = n  # the place in `backwards` of the value before this one
+        for time in times:
+            value = backwards[newest - 1]
+            if time is not None and before is not None and time - before > pause:
                 known = 0
-            before, value = time, centred[point]
             if not known and abs(value) < self._wild:
                 # There is no forecast, so all but a wild value is left to the level check.
                 forecast, residual, score = value, 0.0, 0.0
             else:
-                forecast, lag = 0.0, n - point
-                for weight in self._predictors[known]:
-                    forecast, lag = forecast + weight * backwards[lag], lag + 1
-                residual = (value - forecast) * self._shrinkage[known]
-                score = _along(pieces, bisect(pieces[0], residual, 1, len(pieces[2])) - 1, residual)
+                forecast, lag = 0.0, newest
+                for weight in predictors[known]:
+                    forecast += weight * backwards[lag]
+                    lag += 1
+                residual = (value - forecast) * shrinkage[known]
+                piece = bisect(knots, residual, 1, pieces) - 1
+                score = normal[piece] + (residual - knots[piece]) * slopes[piece]
                 if not -_LARGEST_SCORE <= score <= _LARGEST_SCORE:
                     score = math.copysign(_LARGEST_SCORE, score)
-            known += known < self._order
+            if known < order:
+                known += 1
+            before, newest = time, newest - 1
             forecasts.append(forecast)
             residuals.append(residual)
             scores.append(score)
@@ -110,22 +116,16 @@ class Scorer:
         """Full forecasts all at once. The terms are added in the same order, so every bit agrees."""
         if self._arrays is None:
             pieces = tuple(map(np.array, self._pieces))
-            self._arrays = np.array(self._predictors[-1]), pieces, pieces[0][1:-1]
-        weights, pieces, joints = self._arrays
+            self._arrays = np.array(self._predictors[-1])[:, None], pieces, pieces[0][1:-1]
+        weights, (knots, normal, slopes), joints = self._arrays
         values = np.fromiter(backwards, float, len(backwards))
         step = values.itemsize
-        lagged = np.ndarray((n, self._order), float, values, n * step, (-step, step))  # a view
-        forecasts = sum_in_order(lagged * weights) if self._order else np.zeros(n)
+        # A view with a row for each lag, so that each addition takes a whole row.
+        lagged = np.ndarray((self._order, n), float, values, n * step, (step, -step))
+        forecasts = np.add.accumulate(lagged * weights)[-1] if self._order else np.zeros(n)
         residuals = values[n - 1 :: -1] - forecasts
-        scores = _along(pieces, joints.searchsorted(residuals, "right"), residuals)
-        return (
-            np.minimum(np.maximum(scores, -_LARGEST_SCORE), _LARGEST_SCORE).tolist(),
-            forecasts,
-            residuals,
-        )
-
-
-def _along(pieces: Any, piece: Any, residual: Any) -> Any:
-    """For one residual or an array of them."""
-    residuals, scores, slopes = pieces
-    return scores[piece] + (residual - residuals[piece]) * slopes[piece]
+        piece = joints.searchsorted(residuals, "right")
+        scores = normal[piece] + (residuals - knots[piece]) * slopes[piece]
+        if not math.hypot(*(listed := scores.tolist())) < _LARGEST_SCORE:
+            listed = np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE).tolist()
+        return listed, forecasts, residuals

@@ -110,8 +110,8 @@ def parse_times(times: list[Any]) -> list[Any]:
 
 def parse_iso_times(texts: list[str]) -> list[float]:
     """Raises ValueError or TypeError unless all are ISO 8601, and all or none have a zone."""
-    if len(texts) >= _MANY and (alike := _parse_alike(texts)):
-        return alike
+    if len(texts) >= _MANY and (alike := _parse_alike("\n".join(texts), len(texts))):
+        return list(alike)
     if {text[4:5] for text in texts} != {"-"}:
         raise ValueError("some may be epoch numbers")
     moments = list(map(_from_iso, texts))
@@ -123,23 +123,24 @@ def parse_iso_times(texts: list[str]) -> list[float]:
     return seconds
 
 
-def _parse_alike(texts: list[str]) -> list[float] | None:
+@lru_cache(maxsize=2)  # streams that are sampled together share their times
+def _parse_alike(lines: str, n: int) -> list[float] | None:
     """In half the time, if they differ from the first only in the digits of date and time."""
     import numpy as np
 
-    if not (form := _USUAL_FORM.fullmatch(texts[0])):
+    if not (form := _USUAL_FORM.fullmatch(text := lines[: lines.find("\n")])):
         return None
-    joined, first = "\n".join([*texts, ""]).encode(), f"{texts[0]}\n".encode()
-    if joined.translate(_SHAPE) != first.translate(_SHAPE) * len(texts):
+    joined, first = f"{lines}\n".encode(), f"{text}\n".encode()
+    if joined.translate(_SHAPE) != first.translate(_SHAPE) * n:
         return None
-    if joined[:: len(first)] + joined[1 :: len(first)] != b"2" * len(texts) + b"0" * len(texts):
+    if joined[:: len(first)] + joined[1 :: len(first)] != b"2" * n + b"0" * n:
         return None  # far from this century, a float cannot hold the microseconds
-    if len(zone := first[form.end(1) :]) > 2 and joined.count(zone) != len(texts):
+    if len(zone := first[form.end(1) :]) > 2 and joined.count(zone) != n:
         return None
-    local = np.ndarray(len(texts), f"S{form.end(1)}", joined, 0, len(first))
+    local = np.ndarray(n, f"S{form.end(1)}", joined, 0, len(first))
     microseconds = local.astype("datetime64[us]").view(np.int64)
     if len(zone) > 2:
-        microseconds -= (_from_iso(texts[0]).utcoffset() or timedelta()) // timedelta.resolution
+        microseconds -= (_from_iso(text).utcoffset() or timedelta()) // timedelta.resolution
     seconds: list[float] = (microseconds / 1e6).tolist()
     return seconds
 
