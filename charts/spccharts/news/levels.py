@@ -172,9 +172,7 @@ def _age(now: Situation, ladder: Ladder) -> bool:
     clock, peaks, limit = now.memory.clock, ladder.peaks, now.gauge.limits[ladder.sign > 0]
     if clock - ladder.told_at > _HUSH:
         ladder.told, earlier = min(ladder.told, max(peaks)), max(peaks[:-1])
-        # A slow average has had few chances to show how far it swings.
-        margin = now.wobble() / (2 if now.settling() == SETTLING else 1)
-        outrun = max(_FURTHER * earlier, earlier + margin)
+        outrun = max(_FURTHER * earlier, earlier + now.wobble() / 2)
         ladder.bar = max(limit, min(outrun, _doubled(now, ladder)))
     ladder.peaks = [*peaks[1 - now.lately // _STRETCH :], 0.0]
     is_recent = clock - max(ladder.signalled_at, ladder.told_at) < now.lately

@@ -193,7 +193,8 @@ class _FailureGauge(Gauge):
 
     def wobble_at(self, level: float) -> float:
         share = min(max(self.reading_at(level), self._p0), 0.5)
-        return self.wobble * max(1.0, math.sqrt(share * (1 - share)) / self._unit)
+        # So slow an average has had few chances to show how far it swings, hence the margin.
+        return 1.5 * self.wobble * max(1.0, math.sqrt(share * (1 - share)) / self._unit)
 
 
 def _explain_other(value: float) -> Explanation:
