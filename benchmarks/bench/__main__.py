@@ -3,12 +3,12 @@
 import sys
 from pathlib import Path
 
-from benchmarks.bench import charts, files, latency, memory, race
+from benchmarks.bench import backlog, charts, files, latency, memory, race
 from harness.shared import require
 from spcstream.process import quieten_kafka_clients
 from tools.broker import local_broker
 
-SECTIONS = ("single", "latency", "packed", "memory", "files", "charts")
+SECTIONS = ("single", "latency", "packed", "backlog", "memory", "files", "charts")
 
 require("data")
 quieten_kafka_clients()
@@ -23,6 +23,10 @@ if "single" in sections:
 if "packed" in sections:
     with local_broker() as broker:
         race.race(broker.address, peers, readings=6_000_000, packed=100)
+if "backlog" in sections:
+    for readings, packed in ((1_000_000, 1), (3_000_000, 100)):
+        with local_broker() as broker:
+            backlog.compare(broker.address, readings, packed)
 if "memory" in sections:
     with local_broker() as broker:
         memory.compare(broker.address)
