@@ -25,6 +25,7 @@ SETS = {
     "bearings": (MACHINES, "bearings_*"),
 }
 _OF_THE_SENSOR = "no-data", "stuck"
+_BEYOND = 1.2  # which gives the rival about as many alarms on the river as we have
 _CALM = 20  # readings within the rival's limit, after which it alarms anew
 
 Raised = list[tuple[int, str]]  # the place and the cause of each alarm
@@ -44,8 +45,8 @@ def ours(history: Array, times: Array, *, hold_rate: bool) -> Callable[[Array, A
 
 
 def rate_of_change(history: Array, _: Array) -> Callable[[Array, Array], Raised]:
-    """The rival: a step from one reading to the next that is larger than any in the history."""
-    limit = np.abs(np.diff(history[np.isfinite(history)])).max()
+    """The rival: a step from one reading to the next that is well beyond any in the history."""
+    limit = _BEYOND * np.abs(np.diff(history[np.isfinite(history)])).max()
 
     def detect(values: Array, _: Array) -> Raised:
         places = np.flatnonzero(np.isfinite(values))
