@@ -14,6 +14,8 @@ Measure = Literal["value", "count", "bins"]
 MAX_COUNT = 2**53
 MAX_LIST = 10_000
 UNCOUNTABLE = 999_999_999  # stands for a count that is too numerous to count, so that it alarms
+# Instruments write 9.9E+37 for an overload, and loggers the largest 32-bit number for a fault.
+LEAST_OVERLOAD, _MOST_OVERLOAD = 9.9e36, 3.41e38
 _NUMBERS, _LISTS = (int, float), (list, tuple)
 
 
@@ -44,14 +46,14 @@ def run_with(*data: Any, size: float = 1.0) -> Run:
 
 
 def clean_data(measure: Measure, data: object) -> Any:
-    """The data as a chart expects them, or a SampleError."""
+    """The data as a chart expects them, or a SampleError. An overload code is a gap."""
     if data is None:
         return None
-    if type(data) is float and measure == "value" and -LARGEST <= data <= LARGEST:
+    if type(data) is float and measure == "value" and -LEAST_OVERLOAD < data < LEAST_OVERLOAD:
         return data
     if type(data) is int and measure == "count" and 0 <= data <= MAX_COUNT:
         return data
-    clean = _number if measure == "value" else _count
+    clean = _measurement if measure == "value" else _count
     if not isinstance(data, _LISTS):
         if measure == "bins":
             raise SampleError(f"bins must be a list of counts, not {shown(data)}", measure)
@@ -60,12 +62,13 @@ def clean_data(measure: Measure, data: object) -> Any:
         raise SampleError("count must be one number; send a list as bins", measure)
     if not 0 < len(data) <= MAX_LIST:
         raise SampleError(f"{measure} must list 1 to {MAX_LIST:,} numbers", measure)
-    return [clean(item, measure) for item in data]
+    return [each for item in data if (each := clean(item, measure)) is not None] or None
 
 
 def clean_column(measure: Measure, column: list[Any]) -> list[Any]:
     """`clean_data` for each, quickly if they are plain measurements."""
-    if measure == "value" and {*map(type, column)} == {float} and math.hypot(*column) < LARGEST / 2:
+    is_plain = measure == "value" and {*map(type, column)} == {float}
+    if is_plain and math.hypot(*column) < LEAST_OVERLOAD:
         return column
     return [clean_data(measure, data) for data in column]
 
@@ -102,6 +105,11 @@ def _number(data: object, field: str) -> float:
     if not -LARGEST <= data <= LARGEST:
         raise SampleError(f"{field} {shown(data)} lies outside ±{LARGEST:g}", field)
     return float(data)
+
+
+def _measurement(data: object, field: str) -> float | None:
+    number = _number(data, field)
+    return None if LEAST_OVERLOAD <= abs(number) <= _MOST_OVERLOAD else number
 
 
 def _count(data: object, field: str) -> int:

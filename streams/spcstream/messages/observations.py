@@ -10,6 +10,7 @@ from msgspec import UNSET, Meta, UnsetType
 from spccharts import SampleError
 from spccharts.contract.fields import LARGEST, SMALLEST
 from spccharts.contract.samples import (
+    LEAST_OVERLOAD,
     MAX_COUNT,
     MAX_LIST,
     Measure,
@@ -77,7 +78,7 @@ def with_bare_as_object(messages: list[Any], key: str | None) -> list[Any]:
 
 
 Name = Annotated[str, Meta(min_length=1, max_length=MAX_NAME)]
-Number = Annotated[float, Meta(ge=-LARGEST, le=LARGEST)]
+Number = Annotated[float, Meta(gt=-LEAST_OVERLOAD, lt=LEAST_OVERLOAD)]
 Size = Annotated[float, Meta(ge=SMALLEST, le=LARGEST)]
 Seq = Annotated[int, Meta(ge=0, le=MAX_SEQ)]
 Count = Annotated[int, Meta(ge=0, le=MAX_COUNT)]

@@ -243,7 +243,7 @@ class TableRows:
                 f"a count that is too numerous to count is read as {UNCOUNTABLE:,}, so that it alarms"
             )
         present = [number for number in numbers if number is not None]
-        return present[0] if channel.measure == "count" else present, size
+        return present[0] if channel.measure == "count" else present or None, size
 
     def _is_gap(self, cell: str, channel: Channel) -> bool:
         means_failed = channel.measure == "count" and _code(cell) in (self._fail or PASS_FAIL)
