@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import scipy
-from scipy.special import gammainccinv, gammaincinv, ndtr, poch
+from scipy.special import gammaincc, gammainccinv, gammaincinv, ndtr, poch
 
 from spccharts.contract.fields import Side
+from spccharts.numerics.arrays import Array
 from spccharts.numerics.quadrature import hermite, legendre, normal_density
 
 # The in-control ARL, given the true mean's distance above the estimate (in true sd) and the
@@ -70,10 +71,40 @@ class EstimationError:
         elif math.isinf(self.df):
             return max(0.0, 2 * _share_above(lambda t: excess(min(t, 0), 0)) - 1)
         else:
-            nodes, weights = legendre(20, 0, 4.5)
-            weights = weights * normal_density(nodes)
+            nodes, weights = _mean_scores()
             shares = [along((node, 0), (0, 1)) for node in nodes]
         return float(np.average(shares, weights=weights))
+
+    def chance_by_limit(self, target: float, arl: Callable[..., float]) -> Callable[[float], float]:
+        """`chance_of` for each limit, of a two-sided chart that goes by `arl(limit in true sd, mean)`.
+
+        The limit that each error of the mean needs is then found once, which is far quicker.
+        """
+        nodes, weights = _mean_scores()
+        errors = (-nodes * self.mean_se).tolist()
+        needed = np.array([_least_limit(partial(arl, mean=e), target) for e in errors])
+
+        def chance(limit: float) -> float:
+            shares = gammaincc(self.df / 2, self.df / 2 * (needed / limit / self.bias) ** 2)
+            return float(np.average(shares, weights=weights))
+
+        return chance
+
+
+def _mean_scores() -> tuple[Array, Array]:
+    """Errors of the mean on one side, and their weights."""
+    nodes, weights = legendre(20, 0, 4.5)
+    return nodes, weights * normal_density(nodes)
+
+
+def _least_limit(arl: Callable[[float], float], target: float) -> float:
+    def excess(limit: float) -> float:
+        return math.log(min(arl(limit), 1e300) / target)
+
+    high = 4.0
+    while excess(high) < 0:
+        high *= 2
+    return float(scipy.optimize.brentq(excess, 1e-9, high, xtol=1e-9))
 
 
 def _share_above(rising: Callable[[float], float]) -> float:

@@ -50,7 +50,7 @@ class Individuals(Shewhart):
         other = (
             partial(moving_range.extra_chance, side=side) if task.get("spread") == "MR" else None
         )
-        k, promise = choose_k(task, found.error, other) if other else choose_k(task, found.error)
+        k, promise = choose_k(task, found.error, other)
         chart = cls(**found.parameters, k=k, **task.pick("side", "rules", "overlapping", "spread"))
         if task.get("classic"):
             promise |= dict(zip(("lcl", "ucl"), chart._limits_at(k * chart.sd), strict=True))

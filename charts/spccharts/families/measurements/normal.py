@@ -72,6 +72,9 @@ class NormalChart(Chart):
             f"from {self.mean:.{digits}g}"
         )
 
+    def watches(self) -> Side:
+        return self.side
+
     def change_in_words(self, shift: float, unit: str) -> str:
         return rise_or_fall(shift * self.sd, unit)
 
@@ -145,8 +148,13 @@ def calibrate(
     side: Side,
     guess: float,
     ceiling: float = math.inf,
+    *,
+    is_plain: bool = False,
 ) -> float:
-    """The limit that keeps the task's promise, given `arl(limit, true mean, sd ratio)`."""
+    """The limit that keeps the task's promise, given `arl(limit, true mean, sd ratio)`.
+
+    `is_plain` if the ARL rises without end with the limit times that ratio, and goes by nothing else.
+    """
     limit = smallest_limit(lambda limit: arl(limit, 0, 1), task.arl0, guess, ceiling)
     if task.guarantee is None or not error:
         return limit
@@ -154,4 +162,7 @@ def calibrate(
     def chance(limit: float) -> float:
         return error.chance_of(task.arl0, lambda mean, ratio: arl(limit, mean, ratio), side)
 
+    if is_plain and side == "both" and math.isfinite(error.df):
+        by_limit = error.chance_by_limit(task.arl0, lambda limit, mean: arl(limit, mean, 1))
+        return smallest_limit(by_limit, task.guarantee, max(limit, guess / 10), ceiling)
     return smallest_limit(chance, task.guarantee, max(limit, guess / 10), ceiling)

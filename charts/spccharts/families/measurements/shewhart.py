@@ -97,14 +97,16 @@ class Shewhart(NormalChart):
 def choose_k(
     task: DesignTask,
     error: EstimationError,
-    other: Callable[[float, float], float] = lambda *_: 0.0,
+    other: Callable[[float, float], float] | None = None,
 ) -> tuple[float, dict[str, Any]]:
     """k and its promise. `other(k, sd ratio)` is the false-alarm chance of a companion chart."""
     side, rules = task.get("side", "both"), tuple(map(rule_named, task.get("rules", ())))
 
     def arl(k: float, mean: float, ratio: float) -> float:
         task.progress(f"trying limits at {k:.3f} standard errors")
-        return shewhart_arl(k * ratio, side, mean, rules, other(k, ratio), quick=True)
+        return shewhart_arl(
+            k * ratio, side, mean, rules, other(k, ratio) if other else 0.0, quick=True
+        )
 
     if task.has("k"):
         is_told = task.get("classic") and error
@@ -123,7 +125,7 @@ def choose_k(
                 f"rule, or take the usual limits with --set k=3 (ARL0 {arl(3, 0, 1):.0f})"
             ) from None
     else:
-        k = calibrate(task, arl, error, side, 3, _MAX_K)
+        k = calibrate(task, arl, error, side, 3, _MAX_K, is_plain=not other)
     return k, task.promise(estimated=bool(error))
 
 
