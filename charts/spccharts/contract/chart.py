@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, cast
 
 from pydantic import BaseModel, ConfigDict
 
+from spccharts.contract.fields import Side
 from spccharts.contract.gauge import Gauge
 from spccharts.contract.panels import STATISTIC, Line, Panel
 from spccharts.contract.results import Results
@@ -96,6 +97,10 @@ class Chart(Parameters):
         """Their names, if each sample is a list of different sensors."""
         return []
 
+    def modes(self) -> "tuple[Chart, ...]":
+        """The chart of each operating mode, if it has those. Its results then have `stays`."""
+        return ()
+
     def calm_points(self) -> int | None:
         """How many should clear an alarm in a new design, if `quiet` does not suit this one."""
         return None
@@ -140,6 +145,13 @@ class Chart(Parameters):
     @abstractmethod
     def shift_meaning(self) -> str:
         """What a shift is for this chart, to complete "A shift is ..."."""
+
+    def watches(self) -> Side | None:
+        """The sign of the shifts that it can find, if shifts have two directions at all."""
+        return None
+
+    def direction_in_words(self, shift: float) -> str:
+        return "a rise" if shift > 0 else "a fall"
 
     def change_in_words(self, shift: float, unit: str) -> str:
         """A shift in the user's terms. `unit` is empty, or that of measurements after a space."""

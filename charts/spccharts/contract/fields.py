@@ -24,6 +24,9 @@ _UNIT_NAMES = {
     **dict.fromkeys(("", "s", "sec", "second"), _SECONDS["s"]),
     "ms": 0.001,
 }
+_SWITCH = dict.fromkeys(("true", "on", "auto"), True) | dict.fromkeys(
+    ("false", "off", "none"), False
+)
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,15 @@ def rise_or_fall(change: float, unit: str = "") -> str:
     return f"a {'rise' if change > 0 else 'fall'} of {float(f'{abs(change):.2g}'):,.12g}{unit}"
 
 
+def in_a_list(words: list[str], last: str = "or") -> str:
+    """For a sentence.
+
+    >>> in_a_list(["0", "42", "60"])
+    '0, 42 or 60'
+    """
+    return f"{', '.join(words[:-1])} {last} {words[-1]}" if words[1:] else words[0]
+
+
 def zone_named(name: str) -> tzinfo:
     """A zone such as Europe/Paris, or a fixed offset such as +01:00 or GMT-04:00."""
     name = re.sub(r"^\s*(UTC|GMT)\s*(?=[-+])", "", name, flags=re.I)
@@ -93,6 +105,11 @@ def listed(given: object) -> object:
     if isinstance(given, str):
         return [part.strip() for part in given.split(",")]
     return [given] if isinstance(given, int | float) else given
+
+
+def on_or_off(given: object) -> object:
+    """The words for a switch as a truth value. Anything else stays as it is."""
+    return _SWITCH.get(str(given).lower(), given) if isinstance(given, str) else given
 
 
 def _fraction(text: object) -> object:

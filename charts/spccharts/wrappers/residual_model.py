@@ -186,9 +186,10 @@ class Modelled(Wrapper):
 
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         model, recent, samples = self.model, simulation.memory.get("recent", []), []
+        value_with, order = self._parts[0].value_with, len(model.partials)
         for score in simulation.rng.normal(size=n).tolist():
-            centred = self._parts[0].value_with(score, recent)
-            recent = [centred, *recent][: len(model.partials)]
+            centred = value_with(score, recent)
+            recent = [centred, *recent][:order]
             samples.append(self._sample_at(model.mean + centred + shift * model.sd, simulation))
         simulation.memory["recent"] = recent
         return samples

@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation
+from spccharts.contract.fields import Side
 from spccharts.contract.gauge import Gauge
 from spccharts.contract.panels import Panel
 from spccharts.contract.samples import Measure, Run, Sample
@@ -31,6 +32,9 @@ class Wrapper(Chart):
     def variables(self) -> list[str]:
         return self.inner.variables()
 
+    def modes(self) -> tuple[Chart, ...]:
+        return self.inner.modes()
+
     def check(self, run: Run) -> None:
         self.inner.check(run)
 
@@ -42,6 +46,12 @@ class Wrapper(Chart):
 
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         return self.inner.simulate(simulation, n, shift)
+
+    def watches(self) -> Side | None:
+        return self.inner.watches()
+
+    def direction_in_words(self, shift: float) -> str:
+        return self.inner.direction_in_words(shift)
 
     def change_in_words(self, shift: float, unit: str) -> str:
         return self.inner.change_in_words(shift, unit)

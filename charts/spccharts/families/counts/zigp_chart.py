@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from spccharts.contract.chart import Chart, Parameters, Simulation
-from spccharts.contract.fields import About, NonNegative, Positive
+from spccharts.contract.fields import About, NonNegative, Positive, Side
 from spccharts.contract.gauge import CountGauge, Gauge, weight_for
 from spccharts.contract.samples import Sample
 from spccharts.contract.task import DesignTask
@@ -51,6 +51,9 @@ class ZigpChart(Chart):
             Sample("count", count)
             for count in self.law.shifted(shift).sample(simulation.rng, n).tolist()
         ]
+
+    def watches(self) -> Side:
+        return "upper"
 
     def change_in_words(self, shift: float, unit: str) -> str:
         return f"a rise of the mean count from {self.law.mean:.3g} to {self.law.shifted(shift).mean:.3g}"

@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import model_validator
 
 from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
-from spccharts.contract.fields import About, Natural, Probability
+from spccharts.contract.fields import About, Natural, Probability, Side
 from spccharts.contract.panels import STATISTIC, Panel
 from spccharts.contract.results import Advice, Detail, Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample, check_units
@@ -192,6 +192,12 @@ class Nbe(Chart):
                 samples += [Sample("count", 1)] * (index > 0)
                 samples += [Sample("count", 0, float(good))] * bool(good)
         return samples
+
+    def watches(self) -> Side:
+        return "both" if self.lcl and self.ucl else "upper" if self.lcl else "lower"
+
+    def direction_in_words(self, shift: float) -> str:
+        return "more defects" if shift > 0 else "fewer defects"
 
     def change_in_words(self, shift: float, unit: str) -> str:
         return f"a change from {self.p0:.2%} to {self.p0 + shift:.2%} defective"

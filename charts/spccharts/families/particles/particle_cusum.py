@@ -17,7 +17,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from spccharts.contract.chart import Fit, Parameters, State
-from spccharts.contract.fields import About, Positive, Positives, format_duration
+from spccharts.contract.fields import About, Positive, Positives, Side, format_duration
 from spccharts.contract.gauge import CountGauge, Gauge
 from spccharts.contract.results import Direction, Explanation, Results, Signal
 from spccharts.contract.samples import Run
@@ -94,6 +94,9 @@ class ParticleCusum(BinsChart):
     def _evidence(self) -> Evidence:
         log_sizes = tuple(log_mid_sizes(self.edges, self.bins).tolist())
         return Evidence(self.room, log_sizes, self.factor, self.tilt)
+
+    def watches(self) -> Side:
+        return "upper"
 
     def describe(self) -> str:
         mix = " and for a change in their sizes" if self.tilt else ""

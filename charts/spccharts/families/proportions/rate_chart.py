@@ -236,6 +236,9 @@ class RateChart(Chart):
             Sample("count", *pair) for pair in zip(counts.tolist(), sizes.tolist(), strict=True)
         ]
 
+    def watches(self) -> Side:
+        return self.side
+
     def change_in_words(self, shift: float, unit: str) -> str:
         noun = "proportion" if self.proportion else "rate"
         return f"a change of the {noun} from {self.centre:.3g} to {self.centre + shift:.3g}"

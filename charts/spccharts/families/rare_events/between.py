@@ -155,6 +155,13 @@ class _Between(Chart):
             waits = simulation.rng.poisson(np.minimum(waits, 1e15))
         return [Sample(self.measure, wait) for wait in waits.tolist()]
 
+    def watches(self) -> Side:
+        """Its own `side` is that of the waits, which shorten as events come more often."""
+        return "both" if self.side == "both" else "upper" if self.side == "lower" else "lower"
+
+    def direction_in_words(self, shift: float) -> str:
+        return f"events that come {'more' if shift > 0 else 'less'} often"
+
     def change_in_words(self, shift: float, unit: str) -> str:
         return f"a change of the mean {self.noun} from {self.mean:.3g} to {self._shifted(shift):.3g}{unit}"
 

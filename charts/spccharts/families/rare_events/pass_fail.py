@@ -23,7 +23,7 @@ from spccharts.contract.chart import (
     State,
     calm_for_cusum,
 )
-from spccharts.contract.fields import About, Inflation, Probability
+from spccharts.contract.fields import About, Inflation, Probability, Side
 from spccharts.contract.gauge import NEVER, Deviations, Gauge, weight_for
 from spccharts.contract.results import Breach, Explanation, Results, Signal
 from spccharts.contract.samples import Run, Sample
@@ -145,6 +145,9 @@ class PassFail(Chart):
     def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
         fails = simulation.rng.random(n) < self._shifted(shift)
         return [Sample("value", value) for value in (1.0 * (fails == self.failure)).tolist()]
+
+    def watches(self) -> Side:
+        return "upper"
 
     def change_in_words(self, shift: float, unit: str) -> str:
         return f"a rise in the share of {self.failure}s from {self.p0:.1%} to {self.p0 + shift:.1%}"
