@@ -36,6 +36,8 @@ KINDS = {
     "bivariate-zip": "particles.bivariate:BivariateZip",
     "bivariate-zinb": "particles.bivariate:BivariateZinb",
     "class-limits": "particles.concentration:Concentration",
+    "constant": "at_rest.constant:Constant",
+    "unjudged": "at_rest.unjudged:Unjudged",
 }
 
 

@@ -1,18 +1,17 @@
 """What watches a stream that has no design yet: the limits that need no history, and nothing else."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 from pydantic import ValidationError
 
-from spccharts.contract.chart import Chart, Figures, Fit, Simulation, State
+from spccharts.contract.chart import Chart, Fit
 from spccharts.contract.fields import Positives
-from spccharts.contract.panels import Line, Panel
-from spccharts.contract.results import Results
-from spccharts.contract.samples import Measure, Run, Sample
+from spccharts.contract.panels import Panel
+from spccharts.contract.samples import Measure, Run
 from spccharts.contract.task import DesignTask
 from spccharts.errors import DesignError, SampleError, explain
+from spccharts.families.at_rest.unjudged import Unjudged
 from spccharts.families.particles.sizes import bins_panel
 from spccharts.wrappers import class_limits
 from spccharts.wrappers.specification import Limited, Limits
@@ -20,20 +19,14 @@ from spccharts.wrappers.specification import Limited, Limits
 _OF_BINS = {"edges", *class_limits.Options.model_fields}
 
 
-class Learning(Chart):
-    """Its points have no statistic. They name the room state, which a design will be made for."""
+class Learning(Unjudged):
+    """Its points name the state that a design will be made for."""
 
-    takes: Measure
-    state: str | None = None
     edges: Positives | None = None
 
     @classmethod
     def fit(cls, task: DesignTask) -> Fit:
         raise TypeError("learning is no chart kind")
-
-    @cached_property
-    def measure(self) -> Measure:
-        return self.takes
 
     def describe(self) -> str:
         return "The readings are kept for a design."
@@ -41,7 +34,7 @@ class Learning(Chart):
     def panels(self) -> list[Panel]:
         if self.edges:
             return [bins_panel(self.edges, len(self.edges))]
-        return [Panel("Readings" if self.takes == "value" else "Counts", (Line("reading"),))]
+        return super().panels()
 
     def check(self, run: Run) -> None:
         for counts in run.data if self.edges else ():
@@ -50,24 +43,6 @@ class Learning(Chart):
                     f"the settings give {len(self.edges)} edges and this has {len(counts)} bins"
                 )
                 raise SampleError(reason, "bins")
-
-    def judge(self, state: State, run: Run) -> Results:
-        return self._unjudged(len(run.data))
-
-    def gap(self, state: State) -> Results:
-        return self._unjudged(1)
-
-    def run_length(self, shift: float) -> Figures:
-        return {"arl": float("inf")}
-
-    def simulate(self, simulation: Simulation, n: int, shift: float) -> list[Sample]:
-        raise TypeError("nothing is known yet to simulate from")
-
-    def shift_meaning(self) -> str:
-        return "not defined"
-
-    def _unjudged(self, n: int) -> Results:
-        return Results([None] * n, details=(lambda _: {"state": self.state},) if self.state else ())
 
 
 def settings_for(measure: Measure, settings: Mapping[str, Any]) -> dict[str, Any]:

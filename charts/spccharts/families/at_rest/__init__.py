@@ -1,0 +1,1 @@
+"""Charts for the states in which a process does not run."""
