@@ -10,8 +10,10 @@ from pydantic import Field, ValidationError
 
 from spccharts.contract.alarming import Alarming
 from spccharts.contract.chart import Chart, Parameters
-from spccharts.contract.fields import Duration, Natural
+from spccharts.contract.fields import Duration, Natural, Real
 from spccharts.errors import DesignError, FixedLimitsError, explain
+from spccharts.operating.modes import Modes, WithModes
+from spccharts.operating.states import States
 from spccharts.registry import chart_class
 from spccharts.wrappers.class_limits import Classed, ClassLimits
 from spccharts.wrappers.specification import Limited, Limits
@@ -30,19 +32,23 @@ class Design(Parameters):
     format: int = FORMAT
     id: str
     stream: str
-    state: str | None = None  # the room state that it is for
+    state: str | None = None  # the operating state that it is for
     chart: str
     parameters: dict[str, Any]
     model: dict[str, Any] | None = None
+    modes: dict[str, Any] | None = None
+    states: dict[str, Any] | None = None
     limits: dict[str, Any] | None = None
     class_limits: dict[str, Any] | None = None
     stuck: dict[str, Any] | None = None
     alarming: dict[str, Any] | None = None
+    missing: list[Real] | None = None  # readings that are gaps
     quiet: Natural | None = None
     no_data_after: Duration | None = None
     late_after: Duration | None = None
     performance: dict[str, Any] = Field(default_factory=dict)
     catches: dict[str, Any] | None = None  # a change, in words, and the points it takes to find
+    weak: dict[str, str] | None = None  # a plain fault that it would miss, its cause and the cure
     phase1: dict[str, Any] = Field(default_factory=dict)
     notes: list[str] = Field(default_factory=list)
 
@@ -115,6 +121,7 @@ class Design(Parameters):
             self.chart,
             self.parameters,
             self.model,
+            self.modes,
             self.limits,
             self.class_limits,
             self.stuck,
@@ -125,15 +132,24 @@ class Design(Parameters):
     def alarm_rules(self) -> Alarming | None:
         return None if self.alarming is None else _alarm_rules(orjson.dumps(self.alarming))
 
+    def state_rules(self) -> States | None:
+        try:
+            return None if self.states is None else States.model_validate(self.states)
+        except ValidationError as error:
+            raise DesignError(f"the design's states section is wrong: {explain(error)}") from None
+
     def build(self) -> Chart:
         """The chart that this design describes."""
         try:
-            chart = chart_class(self.chart).model_validate(self.parameters)
-            rules = self.alarm_rules()
-            if self.model is not None:
-                from spccharts.wrappers.residual_model import Model, Modelled  # it brings numpy
-
-                chart = Modelled(inner=chart, model=Model.model_validate(self.model))
+            chart, rules = _modelled(self.chart, self.parameters, self.model), self.alarm_rules()
+            self.state_rules()
+            if self.modes is not None:
+                modes = Modes.model_validate(self.modes)
+                charts = tuple(
+                    _modelled(each.chart, each.parameters, each.model) if each.chart else chart
+                    for each in modes.levels
+                )
+                chart = WithModes(inner=chart, section=modes, charts=charts)
             if self.limits is not None:
                 chart = Limited(inner=chart, limits=Limits.model_validate(self.limits))
             if self.class_limits is not None:
@@ -148,6 +164,15 @@ class Design(Parameters):
             return chart
         except ValidationError as error:
             raise DesignError(f"the {self.chart} parameters are wrong: {explain(error)}") from None
+
+
+def _modelled(kind: str, parameters: object, model: object) -> Chart:
+    chart = chart_class(kind).model_validate(parameters)
+    if model is None:
+        return chart
+    from spccharts.wrappers.residual_model import Model, Modelled  # it brings numpy
+
+    return Modelled(inner=chart, model=Model.model_validate(model))
 
 
 @lru_cache(maxsize=1024)  # many designs have the same

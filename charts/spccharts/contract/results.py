@@ -8,6 +8,8 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from spccharts.contract.samples import Run
+
 Direction = Literal["up", "down"]
 Severity = Literal["warning", "critical"]
 Detail = dict[str, Any]
@@ -79,6 +81,7 @@ class Results(Struct, gc=False):
     advice: Callable[[int], Sequence[Advice]] | None = None
     samples: list[int] | None = None  # the sample behind each point, unless it is one for one
     working: Any = None  # what judging has found that the chart's gauge needs too
+    stays: "list[Stay] | None" = None  # of a chart with operating modes
 
     def limits_at(self, point: int) -> tuple[float | None, float | None]:
         lcl, ucl = self.lcl, self.ucl
@@ -100,3 +103,14 @@ class Results(Struct, gc=False):
 
     def add_signal(self, point: int, signal: Signal) -> None:
         self.signals.setdefault(point, []).append(signal)
+
+
+class Stay(Run, gc=False):
+    """A run's points in one operating mode, and the readings that the mode's chart got at them."""
+
+    points: list[int]  # of the run, for each reading. One that was held back comes at a later point
+    mode: int | None  # None until the stream has first settled
+    start: int = 0  # point
+    follows_change: bool = False
+    hung_at: tuple[int, ...] = ()  # points at which a change ended at no known level
+    results: Results | None = None  # of the mode's chart

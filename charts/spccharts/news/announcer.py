@@ -11,12 +11,12 @@ from typing import Any
 
 from spccharts.contract.chart import Chart
 from spccharts.contract.gauge import NEVER, Gauge
-from spccharts.contract.results import Results
+from spccharts.contract.results import Results, Stay
 from spccharts.contract.samples import Run
 from spccharts.news.departures import Watch
 from spccharts.news.memory import Memory, Sizes, Turn
 from spccharts.news.situation import Situation
-from spccharts.news.wording import DRIFT, drift_figures, kind_of
+from spccharts.news.wording import DRIFT, at_no_known_level, drift_figures, kind_of
 
 # Readings for which a level stays in mind. It is longer if that makes it a day, as with one a minute.
 _LATELY, _LONGEST = 1000, 1500
@@ -73,6 +73,26 @@ class Announcer:
             if watch.has_slept:
                 memory = Memory()
         return memory, turns
+
+    def follow_stay(
+        self, memory: Memory | None, stay: Stay, first: int, tolerated: Sizes
+    ) -> tuple[Memory | None, list[Turn]]:
+        """As `follow`, for an operating mode's part of a run. The turns are at the run's points."""
+        results = stay.results
+        if not (results and (results.signals or (memory and memory.is_awake))):
+            return memory, []
+        memory, turns = self.follow(memory, stay, results, first, tolerated)
+        placed = list[Turn]()
+        for turn in turns:
+            turn.point = stay.points[turn.point]
+            if turn.kind == "leaves" and memory and memory.departure:
+                memory.departure.observation = first + turn.point
+            if turn.signal and any(each.signal and each.point == turn.point for each in placed):
+                continue  # readings that were held back together are one piece of news
+            if turn.signal and turn.point in stay.hung_at:
+                turn.signal = at_no_known_level(turn.signal)
+            placed.append(turn)
+        return memory, placed
 
     def drift(self, memory: Memory | None) -> dict[str, Any] | None:
         """How far the stream lies from its design and since when, if it does."""

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from msgspec.structs import replace
+
 from spccharts.contract.gauge import Gauge
 from spccharts.contract.results import Direction, Explanation, Signal
 
@@ -37,6 +39,16 @@ def drift_figures(gauge: Gauge, level: float, spread: float) -> dict[str, Any]:
         message += f", and the readings scatter at least {spread:,.1f} times as widely"
     figures = {"level": now, "usual": usual, "distance": distance, "spread": spread}
     return {name: float(f"{each:.6g}") for name, each in figures.items()} | {"message": message}
+
+
+def at_no_known_level(signal: Signal) -> Signal:
+    """The same signal, for a stream with operating modes that is at none of them."""
+
+    def explain() -> Explanation:
+        told = signal.explain()
+        return replace(told, reason=f"{told.reason} That is none of its usual levels.")
+
+    return replace(signal, explain=explain)
 
 
 @dataclass(slots=True)

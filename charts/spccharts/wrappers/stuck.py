@@ -18,9 +18,12 @@ class Repeats(Parameters):
     after: Natural
     rest: Real | None = None  # a reading at which the process stays for longer by nature, such as 0
     after_at_rest: Natural | None = None  # None if it may stay there for good
+    constant_levels: tuple[tuple[Real, Real], ...] | None = None  # bands of modes that do not vary
 
     def exceeded(self, reading: Any, repeats: int) -> int | None:
         """The limit, if so many of this reading reach it."""
+        if any(low <= reading <= high for low, high in self.constant_levels or ()):
+            return None
         parts = reading if isinstance(reading, list) else [reading]
         most = self.after_at_rest if all(part == self.rest for part in parts) else self.after
         return most if most and repeats >= most else None
