@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from spccharts.contract.samples import Measure, Sample
+from spccharts.contract.samples import Measure, Run, Sample, run_of
 from spccharts.errors import DesignError
 from spccharts.numerics.arrays import Array
 
@@ -78,6 +78,10 @@ class History:
         count = 1 if sizes[0] == sizes[-1] else min(9, len(sizes))
         return tuple(sizes[((np.arange(count) + 0.5) * len(sizes) / count).astype(int)].tolist())
 
+    def taken(self, which: Array) -> "History":
+        columns = self.data, self.sizes, self.times, self.rows
+        return History(self.measure, *(column[which] for column in columns))
+
     def samples(self) -> list[Sample]:
         """As they were given."""
         number, found = float if self.measure == "value" else int, []
@@ -88,6 +92,13 @@ class History:
             data = None if not kept else kept if isinstance(data, list) else kept[0]
             found.append(Sample(self.measure, data, size, time if time == time else None))
         return found
+
+    def as_run(self) -> Run:
+        """The samples as columns, of which a chart can take any part that has no gap."""
+        if self.measure != "value" or self.data.ndim > 1:
+            return run_of(self.samples())
+        times = [time if time == time else None for time in self.times.tolist()]
+        return Run(self.data.tolist(), self.sizes.tolist(), times)
 
     def checksum(self) -> str:
         numbers = np.concatenate([self.data.ravel(), self.sizes])

@@ -27,3 +27,14 @@ def product_in_order(rows: Array, matrix: Array) -> Array:
     if len(rows) > 1 and len(rows) * matrix.size > _TERMS_HELD:
         return np.concatenate([product_in_order(half, matrix) for half in np.array_split(rows, 2)])
     return sum_in_order(rows[:, :, None] * matrix)
+
+
+def runs_of(rows: Array) -> tuple[Array, Array]:
+    """Where each run of equal entries or rows starts, and its length.
+
+    >>> [each.tolist() for each in runs_of(np.array([7, 7, 1]))]
+    [[0, 2], [2, 1]]
+    """
+    differs = (rows[1:] != rows[:-1]).any(axis=tuple(range(1, rows.ndim)))
+    starts = np.flatnonzero(np.append(len(rows) > 0, differs))
+    return starts, np.diff(starts, append=len(rows))

@@ -10,6 +10,7 @@ from spccharts.numerics.arrays import Array
 COARSE = 0.4  # a resolution of more than this many sd upsets normal limits
 
 _JARQUE_BERA = 11  # exceeded by about 1% of normal samples, at any size
+_ONE_SD = 0.1587, 0.5, 0.8413  # the normal shares below -1, 0 and 1
 
 
 def skew_and_kurtosis(values: Array) -> tuple[float, float]:
@@ -37,6 +38,13 @@ def robust_sd(values: Array) -> float:
     return float(
         max(np.nanmedian(distances) / ndtri(0.75), np.nanquantile(distances, 0.9) / ndtri(0.95))
     )
+
+
+def sides_of(values: Array) -> tuple[float, float, float]:
+    """The median, and the sd below and above it. Neither is under half of their mean."""
+    ordered = np.sort(values)
+    low, centre, high = (float(ordered[round(q * (len(values) - 1))]) for q in _ONE_SD)
+    return centre, max(centre - low, (high - low) / 4), max(high - centre, (high - low) / 4)
 
 
 def robust_scores(values: Array, step: float) -> Array:
