@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 import orjson
 
 from spccharts import Design, InputError
+from spcstream.engine.backlog import take_up
 from spcstream.engine.catalog import ActiveDesign, Catalog
 from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
@@ -23,6 +24,7 @@ from spcstream.payloads.json_records import FULL, Origin, Records
 from spcstream.payloads.line_protocol import Precision, has_time, split_lines
 from spcstream.payloads.mapping import Mapping
 from spcstream.store import versions
+from spcstream.store.backlogs import backlog_of
 from spcstream.store.database import Result, Store
 from spcstream.store.packets import Packet, are_repeats
 
@@ -73,7 +75,10 @@ class Service:
                 ):
                     _activate(self._engine.catalog, version, design)
                     if version.takes_over_at_once:
-                        self._save(partial(take_over, self._engine, version.stream, version.since))
+                        self._save(partial(take_over, self._engine, version))
+                    if version.is_first_only and design:
+                        for part in backlog_of(design, self._store.path):
+                            self._save(partial(take_up, self._engine, part))
 
         await self._transact(work)
 

@@ -16,8 +16,11 @@ from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
 from spcstream.engine.learning import Admission, Admissions
 from spcstream.messages.events import AlarmEvent, DeadLetter, Point
+from spcstream.messages.versions import Version
 from spcstream.payloads.json_records import Records
 from tests.kafka.plant import sprt
+
+UPLOADED = Version(stream="a", id="any", since=0, origin="uploaded")
 
 
 def learning(*rules, designs=(), **more):
@@ -86,7 +89,7 @@ def test_a_design_or_a_reset_frees_a_place():
 
     assert [admitted(stream) for stream in "abcab"] == [True, True, False, True, True]
     engine.catalog.activate(sprt("a"))
-    take_over(engine, "a", 0)
+    take_over(engine, UPLOADED)
     obey(engine, Command(action="reset", stream="b", time=0))
     assert [admitted(stream) for stream in "cde"] == [True, True, False]
 
@@ -95,7 +98,7 @@ def test_a_new_design_closes_the_alarm_at_once_and_judges_the_next_reading():
     engine = learning(designs=[sprt("a")])
     assert alarms(send(engine, {"value": 9})) == [("raised", "control", 1)]
     engine.catalog.activate(sprt("a", mean=9))
-    assert alarms(take_over(engine, "a", 0)) == [("cleared", "control", 1)]
+    assert alarms(take_over(engine, UPLOADED)) == [("cleared", "control", 1)]
     assert alarms(send(engine, {"value": 9}, {"value": 0})) == [("raised", "control", 3)]
 
 

@@ -46,6 +46,8 @@ def status_lines(statuses: dict[str, tuple[Status, Condition]]) -> list[str]:
                 else f"observation {drift['observation']:,}"
             )
             line += f"{', and drifted' * (status != 'drifted')} since {since}: {drift['message']}"
+        if status == "weak":
+            line += ". {misses} {cause} {cure}".format(**condition["weak"])
         if status != "ok" or len(sound) <= _MOST_SOUND:
             lines.append(printable(line))
     return lines

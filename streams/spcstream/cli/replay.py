@@ -68,7 +68,7 @@ def replay(
 
 def _status(engine: Engine, stream: str) -> tuple[Status, Condition]:
     known, condition = engine.states[stream], engine.condition(stream)
-    causes = {alarm.raised.cause for alarm in known.alarms.open}
+    causes = {alarm.raised.cause for alarm in known.open_alarms()}
     status = status_of(
         is_shelved=False,
         is_silent=NO_DATA in causes or not known.observations,
@@ -76,5 +76,7 @@ def _status(engine: Engine, stream: str) -> tuple[Status, Condition]:
         is_drifted="drift" in condition,
         has_alarm=bool(causes),
         is_learning=False,
+        is_weak="weak" in condition,
+        is_idle="idle" in condition,
     )
     return status, condition

@@ -4,6 +4,7 @@
     joined        by later signals of that kind
     followed up   by a second alarm when there is news: the first stays, and a third replaces the second
     acknowledged  by a person, once
+    parked        while the machine is in another state or mode, by `tracks.py`
     cleared       after a quiet spell, or when the readings are back within the design
 
 A kind is a cause, and for `control` also a topic, so that no check's alarm absorbs another's. What is
@@ -52,6 +53,17 @@ class OpenAlarm(Struct, omit_defaults=True):
     def kind(self) -> Kind:
         return self.raised.cause, self.topic
 
+    def acknowledge(self, now: Moment, message: str, said: dict[str, Any]) -> list[AlarmEvent]:
+        """Once, since an id and an event together name one message."""
+        is_new, self.acknowledged = not self.acknowledged, True
+        return [later_event(self.raised, "acknowledged", now, message, said)] if is_new else []
+
+    def close(self, now: Moment, message: str) -> AlarmEvent:
+        detail: dict[str, Any] = {"signals": self.signals}
+        if measured := [each for each in self.peaks.values() if each.reading is not None]:
+            detail["peak"] = max(measured, key=lambda each: each.size).reading
+        return later_event(self.raised, "cleared", now, message, detail)
+
     def note_peaks(self, signals: Sequence[Signal]) -> None:
         for signal in signals:
             for breach in signal.breached():
@@ -89,6 +101,7 @@ class Alarms(Struct, omit_defaults=True):
     is_away: bool = False  # the readings have left the design, by the announcer's last turn
     owes_news: bool = False  # it came while the stream was shelved, so the next signal is an alarm
     verdicts: Verdicts | None = None
+    mode: int | None = None  # the operating mode that the open control alarms are of
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
@@ -115,30 +128,31 @@ class Alarms(Struct, omit_defaults=True):
         alarm = OpenAlarm(raised_event(signal, now, active, follows=bool(earlier)), kind[1])
         self.open.append(alarm)
         if active.rules and signal.cause == CONTROL:
-            self.verdicts = self.verdicts or Verdicts()
-            self.verdicts.await_one(alarm.raised.id, active.id, is_main=active.announces(kind))
+            self.verdicts, track = self.verdicts or Verdicts(), track_name(active.id, self.mode)
+            self.verdicts.await_one(alarm.raised.id, track, is_main=active.announces(kind))
         return [*events, alarm.raised]
 
     def follow(
         self,
         results: Results,
+        points: range,
         turns: list[Turn],
         active: ActiveDesign,
         moment: Callable[[int], Moment],
         *,
         counts_all: bool,
     ) -> dict[int, list[AlarmEvent]]:
-        """The events of a judged run, by point. Only points with a statistic count, or else all."""
+        """The events at these points of a judged run. Only points with a statistic count, or else all."""
         found: dict[int, list[AlarmEvent]] = {}
         turns_at: dict[int, list[Turn]] = {}
         for turn in turns:
             turns_at.setdefault(turn.point, []).append(turn)
         signalled, timed = results.signals, self._timed(active)
         busy = signalled.keys() | turns_at
-        for point, statistic in enumerate(results.statistics):
+        for point in points if timed or busy else ():
             if not timed and point not in busy:
                 continue
-            if timed and (statistic is not None or counts_all):
+            if timed and (results.statistics[point] is not None or counts_all):
                 is_mounting = point in results.mounting
                 for alarm in timed:
                     has_evidence = alarm.raised.cause == CONTROL and not active.announces(
@@ -156,17 +170,6 @@ class Alarms(Struct, omit_defaults=True):
             if events:
                 found[point], timed = events, self._timed(active)
         return found
-
-    def acknowledge(
-        self, only: str | None, now: Moment, message: str, said: dict[str, Any]
-    ) -> list[AlarmEvent]:
-        """Once per alarm, since an id and an event together name one message."""
-        events = []
-        for alarm in self.open:
-            if not alarm.acknowledged and only in (None, alarm.raised.id):
-                alarm.acknowledged = True
-                events.append(later_event(alarm.raised, "acknowledged", now, message, said))
-        return events
 
     def clear(self, cause: str, now: Moment, message: str) -> list[AlarmEvent]:
         ending = [alarm for alarm in self.open if alarm.raised.cause == cause]
@@ -271,16 +274,17 @@ class Alarms(Struct, omit_defaults=True):
 
     def _clear(self, alarm: OpenAlarm, now: Moment, message: str) -> AlarmEvent:
         self.open.remove(alarm)
-        detail: dict[str, Any] = {"signals": alarm.signals}
-        if measured := [each for each in alarm.peaks.values() if each.reading is not None]:
-            detail["peak"] = max(measured, key=lambda each: each.size).reading
-        return later_event(alarm.raised, "cleared", now, message, detail)
+        return alarm.close(now, message)
 
     def _of_kind(self, kind: Kind) -> list[OpenAlarm]:
         """The first, and any follow-up."""
         return [
             each for each in self.open if each.topic == kind[1] and each.raised.cause == kind[0]
         ]
+
+
+def track_name(design: str, mode: int | None) -> str:
+    return design if mode is None else f"{design}/{mode}"
 
 
 def _kind_of(signal: Signal, active: ActiveDesign) -> Kind:

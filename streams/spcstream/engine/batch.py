@@ -11,7 +11,7 @@ from spcstream.messages.observations import Form, Observation
 
 
 class StreamRun(Run):
-    """Observations of one stream that agree in their measure and room state."""
+    """Observations of one stream that agree in their measure and state."""
 
     arrivals: list[float | None]  # by the clock; a file has no such time
     seqs: Sequence[int | None]
@@ -20,6 +20,7 @@ class StreamRun(Run):
     measure: Measure
     state: str | None
     form: Form = "plain"
+    told: str | None = None  # the state by a timetable or a signal, once that is looked up
 
     def part(self, start: int, stop: int) -> "StreamRun":
         cut = slice(start, stop)

@@ -7,12 +7,14 @@ from pydantic import Field, model_validator
 from spccharts import SampleError
 from spccharts.contract.chart import Parameters
 from spccharts.design_file import MAX_NAME
+from spcstream.engine import tracks
 from spcstream.engine.alarm_events import NO_DATA, Moment
-from spcstream.engine.catalog import ActiveDesign
+from spcstream.engine.alarms import track_name
+from spcstream.engine.catalog import LEARNING, ActiveDesign
 from spcstream.engine.core import Engine
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent
-from spcstream.messages.versions import Name, Note, Who
+from spcstream.messages.versions import Name, Note, Version, Who
 
 Action = Literal["reset", "acknowledge", "shelve", "start-run", "switch"]
 Verdict = Literal["real", "false", "none"]  # the last takes one back
@@ -40,7 +42,7 @@ class Command(Parameters):
         if self.verdict and self.action != "acknowledge":
             raise ValueError("a verdict goes with acknowledge")
         if self.action == "switch" and self.state is None:
-            raise ValueError("a switch needs the room state")
+            raise ValueError("a switch needs the state")
         return self
 
     def said(self) -> dict[str, Any]:
@@ -60,6 +62,8 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
         if command.action not in ("switch", "shelve"):
             return []
         known = engine.states[stream] = StreamState.new(active)
+        known.design_state = command.state
+        engine.restless.add(stream)
     engine.changed.add(stream)
     now, by = (
         Moment(stream, known.observations, command.time),
@@ -75,31 +79,35 @@ def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
         case "reset":
             _start_afresh(known, active)
             engine.note_design(stream, known)
-            return known.alarms.clear_all(now, f"closed because {by} reset the chart.")
+            return tracks.close_all(known, now, f"closed because {by} reset the chart.")
         case "acknowledge":
             if command.verdict:
                 _take_verdict(known, command, active)
                 engine.restless.add(stream)
             if command.verdict == "none":  # nobody has thereby seen an alarm
                 return []
-            return known.alarms.acknowledge(
-                command.alarm, now, f"acknowledged by {by}.", command.said()
-            )
+            meant = (e for e in known.open_alarms() if command.alarm in (None, e.raised.id))
+            message, said = f"acknowledged by {by}.", command.said()
+            return [event for alarm in meant for event in alarm.acknowledge(now, message, said)]
     return []
 
 
-def take_over(engine: Engine, stream: str, time: float) -> list[AlarmEvent]:
+def take_over(engine: Engine, version: Version) -> list[AlarmEvent]:
     """Let a stream's new design close the old one's alarms now, and not at the next reading."""
-    if (known := engine.states.get(stream)) is None:
+    if (known := engine.states.get(stream := version.stream)) is None:
         return []
-    try:
-        active = engine.catalog.find(stream, known.state)
-    except SampleError:
-        return []
-    if active.id == known.design:
-        return []
-    now = Moment(stream, known.observations, time)
-    events = known.hand_over(active, now, keep=NO_DATA)  # no design mends a silence
+    if version.is_first_only and version.id:  # readings have come since its history ended
+        known.backlogs = (known.backlogs or {}) | {version.id: [known.observations, 0]}
+    now, in_force = (
+        Moment(stream, known.observations, version.since),
+        engine.in_force(stream, known),
+    )
+    events = tracks.close_replaced(known, in_force, now) if known.parked else []
+    active = in_force(known.state)
+    if active and active.kind != LEARNING and active.id != known.design:
+        events += tracks.change_design(
+            known, active, in_force, now, NO_DATA
+        )  # none mends a silence
     engine.note_design(stream, known)
     engine.changed.add(stream)
     return events
@@ -114,14 +122,16 @@ def _take_verdict(known: StreamState, command: Command, active: ActiveDesign) ->
     elif command.verdict == "none":
         alarms = [each.id for each in verdicts.past]
     else:
-        alarms = [each.raised.id for each in known.alarms.open]
-    so_far = active.announcer.sizes_so_far(known.news) if known.design == active.id else {}
-    verdicts.give(alarms, command.verdict == "false", so_far, known.design)
+        alarms = [each.raised.id for each in known.open_alarms()]
+    mode = known.alarms.mode
+    so_far = active.announcer_of(mode).sizes_so_far(known.news) if known.design == active.id else {}
+    verdicts.give(alarms, command.verdict == "false", so_far, track_name(known.design, mode))
 
 
 def _start_afresh(known: StreamState, active: ActiveDesign) -> None:
-    known.alarms.verdicts = None
+    known.alarms.verdicts = known.backlogs = known.told_state = None
     known.restart(active)
+    known.design_state = known.state
     if known.learns:  # it gives up its place, until its next reading
         known.design, known.learns = "", None
     known.presence.gaps = 0

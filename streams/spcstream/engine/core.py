@@ -1,20 +1,22 @@
 """The one engine. Its output follows from its input alone, so a replay repeats it exactly."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import repeat
 from operator import itemgetter
 
 from spccharts import SampleError
-from spccharts.contract.samples import Measure
+from spccharts.contract.results import Results, Stay
 from spccharts.news.memory import Turn
-from spcstream.engine import measuring
+from spcstream.engine import measuring, tracks
 from spcstream.engine.alarm_events import Moment
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import LEARNING, ActiveDesign, Catalog
 from spcstream.engine.condition import Condition, condition_of
 from spcstream.engine.drops import DROPPED, DroppedError, Drops, Reason
-from spcstream.engine.learning import Admissions
+from spcstream.engine.lookup import Lookup
 from spcstream.engine.reporting import Outcome, Reporter, moment_of
+from spcstream.engine.signals import signals_first, with_switches
 from spcstream.engine.stream_state import StreamState
 from spcstream.engine.timeline import LateError
 from spcstream.engine.totals import advance
@@ -23,38 +25,24 @@ from spcstream.messages.events import AlarmEvent
 MAX_STREAMS = 250_000  # a design for `*` must not let a flood of names fill the memory
 
 
-class Engine:
+class Engine(Lookup):
     """Applies a catalog's designs to observations. A new design starts its chart afresh."""
 
     def __init__(self, catalog: Catalog, *, points: bool = False, requests: bool = True) -> None:
-        self.catalog = catalog
+        super().__init__(catalog)
         self.reporter = Reporter(points=points, requests=requests)
-        self.admissions = Admissions()  # of streams to learning; by default none
-        self.states: dict[str, StreamState] = {}
         self.learners: set[str] = set()
         self.changed: set[str] = set()  # whoever saves the states empties it
         self.dropping: set[str] = set()
         self.restless: set[str] = set()  # streams whose condition may have changed
         self.counts_refusals = True
         self.clock: float | None = None  # a worker's, since producers' timestamps may be wrong
+        self._has_signals = False
         self.judged = self.duplicates = 0
 
     def restore(self, states: dict[str, StreamState]) -> None:
         self.states = states
         self.learners = {stream for stream, known in states.items() if known.learns}
-
-    def design_of(self, stream: str, room: str | None, measure: Measure | None) -> ActiveDesign:
-        """The catalog's, or else what stands in for it while readings of this measure are learned."""
-        try:
-            return self.catalog.find(stream, room)
-        except SampleError:
-            # Or a misspelt room state would end the watch that someone has set up.
-            others = (each for designs in self.catalog.serving(stream) for each in designs.values())
-            if not all(each.is_from_the_feed for each in others):
-                raise
-            if not (measure and (active := self.admissions.design_for(stream, room, measure))):
-                raise
-            return active
 
     def note_design(self, stream: str, known: StreamState) -> None:
         """After its design may have changed, or its chart has started afresh."""
@@ -62,13 +50,19 @@ class Engine:
             self.restless.add(stream)
         (self.learners.add if known.learns else self.learners.discard)(stream)
 
-    def judge(self, runs: list[StreamRun]) -> list[Outcome]:
-        """What the observations cause, in their order. One that is refused changes nothing."""
+    def judge(self, runs: list[StreamRun], record_of: Callable[[int], int] = int) -> list[Outcome]:
+        """What the observations cause, in their order. One that is refused changes nothing.
+
+        `record_of` numbers the record or row that a place is in, if one may hold several observations.
+        """
         outcomes: list[Outcome] = []
         if len(self.states) + len(runs) > MAX_STREAMS:
             runs = self._first_come_first_served(runs)
         if self.admissions.rules and self._may_run_out_of_places(runs):
             runs = _one_by_one(runs)
+        self._has_signals = bool(self.catalog.signals or self.admissions.signals)
+        if self._has_signals and any(map(self._switches_others, runs)):
+            runs = signals_first(runs, self.is_signal, self._follows_a_signal, record_of)
         for run in runs:
             if len(run.data) == 1:
                 self._judge_alone(run, outcomes)
@@ -87,7 +81,8 @@ class Engine:
             if run.form == "refused":  # in decoding, which has reported it
                 raise DroppedError("refused", run.data[0])
             restarts = known is not None and known.numbering.check(run, known.timeline)
-            self._pass_stages(run, known, self._design(run, known), restarts, outcomes)
+            placed = run if run.stream in self.catalog.found else self.with_state(run, known)
+            self._pass_stages(placed, known, self.design_for(placed, known), restarts, outcomes)
         except DroppedError as dropped:
             self.duplicates += dropped.reason == "repeats"
             outcomes += self._drop(run, dropped.reason, str(dropped))
@@ -100,11 +95,12 @@ class Engine:
         """Judge a run at once, if no stage needs to see its observations singly. Return whether so."""
         known = self.states.get(run.stream)
         try:
-            active = self._design(run, known)
+            run = run if run.stream in self.catalog.found else self.with_state(run, known)
+            active = self.design_for(run, known)
             so_far = known or StreamState.new(active)
             if is_smooth := (
                 so_far.numbering.is_smooth(run)
-                and measuring.is_smooth(run)
+                and measuring.is_smooth(run, active)
                 and so_far.timeline.is_smooth(run, active)
             ):
                 self._pass_stages(run, known, active, False, outcomes)
@@ -122,7 +118,7 @@ class Engine:
     ) -> None:
         """The path of a run. A SampleError comes before anything has changed."""
         readings = measuring.measured(run, active, known.counter if known else None)
-        known = known or self._new_stream(run.stream, active)
+        known = known or self._new_stream(run.stream, run.state, active)
         presence = known.presence
         if active.minds_times and known.timeline.place(run.times[0], active, restarts):
             presence.before_gaps = None  # it was by the clock that has gone back
@@ -140,8 +136,11 @@ class Engine:
         known.timeline.take(run, restarts)
         if run.form == "total":
             known.counter = advance(known.counter, run.data[0]).counter
+        if run.state or run.told:
+            known.state, known.told_state = run.state or known.state, run.told or known.told_state
+        if self._has_signals and self.is_signal(run.stream):
+            known.switches = with_switches(known.switches, run)
         presence.arrived, presence.heard = run.arrivals[-1], self.clock
-        known.state = run.state or known.state
         known.observations += len(run.data)
         self.judged += len(run.data)
         self.changed.add(run.stream)
@@ -154,35 +153,89 @@ class Engine:
         """The chart sees, the announcer tells what is new, and the alarms follow both."""
         is_gap, first = run.data[0] is None, known.observations - len(run.data) + 1
         results = active.chart.gap(known.chart) if is_gap else active.chart.judge(known.chart, run)
-        turns: list[Turn] = []
-        if not is_gap and (results.signals or (known.news and known.news.is_awake)):
-            known.news, turns = active.announcer.follow(
-                known.news, run, results, first, known.tolerated
-            )
         events: dict[int, list[AlarmEvent]] = {}
-        if results.signals or turns or known.alarms.open:
-            moment, learns = (
-                partial(moment_of, run, results, first),
-                bool(known.learns and not is_gap),
-            )
-            events = known.alarms.follow(results, turns, active, moment, counts_all=learns)
-            self.restless.add(run.stream)
-        elif known.news and known.news.departure:
-            self.restless.add(run.stream)
+        if results.stays:
+            events = self._follow_stays(run, results, results.stays, known, active)
+        else:
+            turns: list[Turn] = []
+            if not is_gap and (results.signals or (known.news and known.news.is_awake)):
+                known.news, turns = active.announcer.follow(
+                    known.news, run, results, first, known.tolerated
+                )
+            if results.signals or turns or known.alarms.open or known.news:
+                points = range(len(results.statistics))
+                events = self._follow_alarms(run, results, points, turns, known, active)
         if events or self.reporter.has_work(results, known):
             outcomes += self.reporter.report(run, results, events, known, active)
+
+    def _follow_stays(
+        self,
+        run: StreamRun,
+        results: Results,
+        stays: list[Stay],
+        known: StreamState,
+        active: ActiveDesign,
+    ) -> dict[int, list[AlarmEvent]]:
+        """For a design with operating modes, each of which has its own news and alarms."""
+        events: dict[int, list[AlarmEvent]] = {}
+        for number, stay in enumerate(stays, 1):
+            if stay.mode != known.alarms.mode:
+                tracks.change_mode(known, active, stay.mode)
+                self.restless.add(run.stream)
+            if results.signals or known.news or known.alarms.open:
+                first = known.observations - len(run.data) + 1
+                known.news, turns = active.announcer_of(stay.mode).follow_stay(
+                    known.news, stay, first, known.tolerated
+                )
+                points = range(stay.start, stays[number].start if stays[number:] else len(run.data))
+                events |= self._follow_alarms(run, results, points, turns, known, active)
+        return events
+
+    def _follow_alarms(
+        self,
+        run: StreamRun,
+        results: Results,
+        points: range,
+        turns: list[Turn],
+        known: StreamState,
+        active: ActiveDesign,
+    ) -> dict[int, list[AlarmEvent]]:
+        events, alarms = dict[int, list[AlarmEvent]](), known.alarms
+        if results.signals or turns or alarms.open:
+            moment = partial(moment_of, run, results, known.observations - len(run.data) + 1)
+            counts_all = bool(known.learns and run.data[0] is not None)
+            events = alarms.follow(results, points, turns, active, moment, counts_all=counts_all)
+        is_away = known.news and known.news.departure
+        if events or turns or is_away or (results.signals and any(a.topic for a in alarms.open)):
+            self.restless.add(run.stream)
+        return events
 
     def _receive(
         self, run: StreamRun, known: StreamState, active: ActiveDesign
     ) -> list[AlarmEvent]:
         now, alarms = Moment(run.stream, known.observations + 1, run.times[0]), known.alarms
-        events = known.presence.watch(run, now, known.timeline.latest, alarms, active)
+        latest, may_be_idle = known.timeline.latest, active.states or active.idle
+        is_idle = partial(self._is_idle, run.stream, known) if may_be_idle else None
+        events = known.presence.watch(run, now, latest, alarms, active, is_idle)
         if known.drops and known.drops.end_spell():
             events += alarms.clear(DROPPED, now, "its observations count again.")
         if known.design != active.id:
-            events += known.hand_over(active, now)
+            known.state = run.state or known.state
+            events += tracks.change_design(known, active, self.in_force(run.stream, known), now)
             self.note_design(run.stream, known)
         return events
+
+    def _is_idle(self, stream: str, known: StreamState, time: float) -> bool:
+        return self.design_expected(stream, known, time) is None
+
+    def _switches_others(self, run: StreamRun) -> bool:
+        if not self.is_signal(run.stream):
+            return False
+        switches = known.switches if (known := self.states.get(run.stream)) else None
+        return not switches or any(reading != switches[-1][1] for reading in run.data)
+
+    def _follows_a_signal(self, stream: str) -> bool:
+        return bool((source := self.source_of(stream)) and source.state_from)
 
     def take_drops(self) -> dict[str, dict[str, int]]:
         """The totals of the streams that have lost input since this was last asked."""
@@ -197,10 +250,7 @@ class Engine:
 
     def condition(self, stream: str) -> Condition:
         known = self.states[stream]
-        try:
-            return condition_of(known, self.design_of(stream, known.state, known.learns))
-        except SampleError:
-            return {}
+        return condition_of(known, self.in_force(stream, known))
 
     def count_repeats(self, runs: list[StreamRun]) -> None:
         """Of input that its transport knows to have come before. Nothing is judged."""
@@ -219,9 +269,8 @@ class Engine:
             active = self.design_of(
                 stream, *((known.state, known.learns) if known else (None, None))
             )
-        except SampleError:  # it may have designs for other room states
-            others = (each for designs in self.catalog.serving(stream) for each in designs.values())
-            if (other := next(others, None)) is None:
+        except SampleError:  # it may have designs for other states
+            if (other := next(self.designs_serving(stream), None)) is None:
                 return []
             active = other
         if known is None:
@@ -242,25 +291,17 @@ class Engine:
             ]
         return []
 
-    def _design(self, run: StreamRun, known: StreamState | None) -> ActiveDesign:
-        room = run.state or (known.state if known else None)
-        if room is None and (active := self.catalog.found.get(run.stream)):
-            return active
-        # Neither a gap nor a bare number tells what the readings hold.
-        learns = known.learns if known and (run.data[0] is None or run.form == "number") else None
-        active = self.design_of(run.stream, room, learns or run.measure)
-        if room is None and known and active.kind != LEARNING:  # known, so memory stays bounded
-            self.catalog.found[run.stream] = active
-        return active
-
-    def _new_stream(self, stream: str, active: ActiveDesign) -> StreamState:
+    def _new_stream(self, stream: str, state: str | None, active: ActiveDesign) -> StreamState:
         if len(self.states) >= MAX_STREAMS:
             raise SampleError(f"this engine already holds {MAX_STREAMS:,} streams", "stream")
         if active.kind == LEARNING and len(self.learners) >= (most := self.admissions.most_streams):
             reason = f"{most:,} streams are learning already; see learning.most_streams"
             raise SampleError(f"stream {stream!r} has no design, and {reason}", "stream")
         known = self.states[stream] = StreamState.new(active)
+        known.design_state = state
         self.note_design(stream, known)
+        if active.weak or active.idle:
+            self.restless.add(stream)
         return known
 
     def _may_run_out_of_places(self, runs: list[StreamRun]) -> bool:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any, get_args
@@ -15,8 +16,11 @@ from spccharts.contract.alarming import JUMP
 from spccharts.contract.chart import Chart, Parameters
 from spccharts.contract.fields import Duration
 from spccharts.contract.samples import Measure
+from spccharts.families.at_rest.unjudged import UNJUDGED, Unjudged
 from spccharts.news.announcer import Announcer
+from spccharts.operating.states import States
 from spcstream.engine.catalog import LEARNING, ActiveDesign
+from spcstream.engine.signals import Signals
 from spcstream.messages.filters import matches
 
 
@@ -28,6 +32,8 @@ class Admission(Parameters):
     limits: dict[str, Any] = Field(default_factory=dict)  # a design's settings that need no history
     no_data_after: Duration | None = None
     late_after: Duration | None = None
+    states: States | None = None
+    unjudged: tuple[str, ...] = ()  # states
 
     @cached_property
     def as_json(self) -> str:
@@ -40,9 +46,20 @@ class Admissions(Parameters):
     rules: tuple[Admission, ...] = ()
     most_streams: int = Field(10_000, ge=1)
 
-    def design_for(self, stream: str, state: str | None, measure: Measure) -> ActiveDesign | None:
+    @cached_property
+    def signals(self) -> Signals:
+        return Signals.of((rule.stream, rule.states) for rule in self.rules if rule.learns)
+
+    def rule_for(self, stream: str) -> Admission | None:
         rule = next((rule for rule in self.rules if matches(stream, rule.stream)), None)
-        if rule is None or not rule.learns:
+        return rule if rule and rule.learns else None
+
+    def design_for(
+        self, stream: str, state: str | None, measure: Measure | None
+    ) -> ActiveDesign | None:
+        if (rule := self.rule_for(stream)) and state in rule.unjudged:
+            return unjudged(state)
+        if not (rule and measure):
             return None
         if not stream.isprintable() or stream.endswith("*"):
             reason = "a design's name is printable, and one that ends in * serves many streams"
@@ -68,16 +85,35 @@ def _stand_in(content: str, state: str | None, measure: Measure) -> ActiveDesign
     rule = Admission.model_validate_json(content)
     chart = learning_chart(measure, state, rule.limits)
     likeness = orjson.dumps([rule.limits, state, measure], option=orjson.OPT_SORT_KEYS)
-    return ActiveDesign(
-        id=f"{LEARNING}-{hashlib.sha256(likeness).hexdigest()[:7]}",
-        kind=LEARNING,
-        chart=chart,
-        measure=measure,
-        quiet=chart.quiet,
+    identity = f"{LEARNING}-{hashlib.sha256(likeness).hexdigest()[:7]}"
+    return replace(
+        _without_rules(identity, LEARNING, chart),
         silence=rule.no_data_after,
         longest_pause=rule.no_data_after,
         late_after=rule.late_after,
         minds_times=bool(rule.no_data_after or rule.late_after),
+    )
+
+
+@lru_cache(maxsize=1024)
+def unjudged(state: str | None) -> ActiveDesign:
+    """What stands in for a design in a state that a rule leaves unjudged, and for a signal."""
+    identity = UNJUDGED if state is None else f"{UNJUDGED}-{state}"
+    active = _without_rules(identity, UNJUDGED, Unjudged(state=state))
+    return replace(active, idle=frozenset([None]), states=States())
+
+
+def _without_rules(identity: str, kind: str, chart: Chart) -> ActiveDesign:
+    return ActiveDesign(
+        id=identity,
+        kind=kind,
+        chart=chart,
+        measure=chart.measure,
+        quiet=chart.quiet,
+        silence=None,
+        longest_pause=None,
+        late_after=None,
+        minds_times=False,
         rules=None,
         announcer=Announcer(chart, JUMP, chart.quiet),
     )

@@ -1,5 +1,7 @@
 """Whether a stream's readings are coming, and the alarm for when they are not."""
 
+from collections.abc import Callable
+
 from msgspec import Struct
 
 from spccharts.contract.fields import format_duration
@@ -33,15 +35,22 @@ class Presence(Struct, omit_defaults=True, gc=False):
         latest: float | None,
         alarms: Alarms,
         active: ActiveDesign,
+        is_idle: Callable[[float], bool] | None,
     ) -> list[AlarmEvent]:
-        """For the run's first observation. `latest` is the stream's latest time before it."""
+        """For the run's first observation. `latest` is the stream's latest time before it.
+
+        `is_idle` says whether the stream was at rest at some time, when nothing need come.
+        """
         events, rules = list[AlarmEvent](), active.rules
         is_empty = run.data[0] is None and rules is not None and rules.no_data
+        if is_empty and alarms.mode in active.idle:
+            self.gaps, self.before_gaps = 0, None
+            return events
         since = self.before_gaps if self.gaps and self.before_gaps is not None else latest
         self.gaps, self.before_gaps = (self.gaps + 1, since) if is_empty else (0, None)
         if alarms.may_raise(NO_DATA, run.arrivals[0] or now.time):
             if (longest := active.longest_pause) and now.time is not None and since is not None:
-                if now.time - since > longest:
+                if now.time - since > longest and not (is_idle and is_idle(since + longest)):
                     then = Moment(now.stream, now.observation - 1, since + longest)
                     events += alarms.raise_for(silence_signal(longest), then, active)
             elif rules and rules.most_gaps and self.gaps > rules.most_gaps:

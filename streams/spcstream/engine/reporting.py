@@ -105,7 +105,7 @@ def _point(
     (lcl, ucl), detail = results.limits_at(point), results.detail_at(point)
     if run.measure == "bins" and run.data[index] is not None:
         detail["bins"] = run.data[index]
-    if tolerated := known.tolerated:
+    if (tolerated := known.tolerated) and not active.mode_announcers:
         detail |= tolerance_detail(active.announcer.gauge, tolerated, results, point)
     signals = results.signals.get(point, ())
     return Point(

@@ -1,10 +1,8 @@
 """Streams that have stopped sending, by the clock."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from operator import attrgetter
 
-from spccharts import SampleError
 from spcstream.engine.alarm_events import NO_DATA, Moment
 from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.core import Engine
@@ -48,15 +46,17 @@ def report_silence(
         return []
     engine.changed.add(stream)
     limit = active.silence or 0
-    then = Moment(stream, observations, since + limit)
+    then = Moment(stream, observations, now if engine.source_of(stream) else since + limit)
     return known.alarms.raise_for(silence_signal(limit), then, active)
 
 
 def _overdue(engine: Engine, stream: str, since: float, now: float) -> ActiveDesign | None:
-    """Its design, if so."""
-    if (known := engine.states[stream]).alarms.may_raise(NO_DATA, now):
-        with suppress(SampleError):
-            active = engine.design_of(stream, known.state, known.learns)
-            if active.silence and now - since > active.silence:
-                return active
-    return None
+    """Its design, if so. A stream at rest is not."""
+    known = engine.states[stream]
+    if not known.alarms.may_raise(NO_DATA, now):
+        return None
+    active = engine.design_expected(stream, known, now)
+    if not (active and active.silence and now - since > active.silence):
+        return None
+    # The silence counts from the end of a rest.
+    return active if engine.design_expected(stream, known, now - active.silence) else None

@@ -15,7 +15,7 @@ _ALIKE = 1.25  # times the size of a false alarm
 
 class PastAlarm(Struct, array_like=True):
     id: str
-    design: str
+    track: str  # a design, or one of its modes
     sizes: Sizes
     is_false: bool = False
 
@@ -23,15 +23,15 @@ class PastAlarm(Struct, array_like=True):
 class Verdicts(Struct, omit_defaults=True):
     past: list[PastAlarm] = []  # oldest first
     main: str | None = None  # the alarm whose trouble the announcer is still measuring
-    tolerated: Sizes = {}  # under the present design; it follows from `past`
+    tolerated: Sizes = {}  # on the present track; it follows from `past`
 
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
         past: Any = [PastAlarm(*each) for each in saved.get("past", ())]
         return cls(**saved | {"past": past})
 
-    def await_one(self, alarm: str, design: str, *, is_main: bool) -> None:
-        self.past.append(PastAlarm(alarm, design, {}))
+    def await_one(self, alarm: str, track: str, *, is_main: bool) -> None:
+        self.past.append(PastAlarm(alarm, track, {}))
         self.main = alarm if is_main else self.main
         if len(awaited := [each for each in self.past if not each.is_false]) > AWAITED:
             self.past.remove(awaited[0])
@@ -45,7 +45,7 @@ class Verdicts(Struct, omit_defaults=True):
         for signal in signals:
             self._measure(alarm, _sizes_of(signal))
 
-    def give(self, alarms: Sequence[str], is_false: bool, so_far: Sizes, design: str) -> None:
+    def give(self, alarms: Sequence[str], is_false: bool, so_far: Sizes, track: str) -> None:
         """`so_far` are the sizes of the main alarm's trouble. A verdict is on what has been seen."""
         self._measure(self.main, so_far)
         for each in self.past:
@@ -54,17 +54,18 @@ class Verdicts(Struct, omit_defaults=True):
         false = [each for each in self.past if each.is_false]
         for each in false[:-_MOST_FALSE]:
             self.past.remove(each)
-        self.apply_to(design)
+        self.apply_to(track)
 
-    def apply_to(self, design: str) -> None:
-        """A verdict holds for the design that raised the alarm, whenever that is in force."""
-        self.tolerated = {}
-        for each in self.false_under(design):
-            for kind, size in each.sizes.items():
-                self.tolerated[kind] = max(self.tolerated.get(kind, 0.0), _ALIKE * size)
+    def apply_to(self, track: str) -> None:
+        self.tolerated = self.tolerated_on(track)
 
-    def false_under(self, design: str) -> list[PastAlarm]:
-        return [each for each in self.past if each.is_false and each.design == design]
+    def tolerated_on(self, track: str) -> Sizes:
+        """A verdict holds for the design or mode that raised the alarm, whenever that is in force."""
+        tolerated: Sizes = {}
+        for each in self.past:
+            for kind, size in each.sizes.items() if each.is_false and each.track == track else ():
+                tolerated[kind] = max(tolerated.get(kind, 0.0), _ALIKE * size)
+        return tolerated
 
     def tolerates(self, signal: Signal) -> bool:
         return all(

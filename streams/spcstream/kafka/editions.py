@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import orjson
 
-from spcstream.engine.catalog import ActiveDesign, Catalog, RoomDesigns
+from spcstream.engine.catalog import ActiveDesign, Catalog, StateDesigns
 from spcstream.kafka.orders import change_in
 from spcstream.messages.versions import Change
 
@@ -49,6 +49,7 @@ class Editions:
     def __init__(self, *, keeps_earlier: bool = False) -> None:
         self.earlier: list[Edition] | None = [] if keeps_earlier else None  # what `collect` drops
         self.prefix_lengths: list[int] = []  # as in a Catalog
+        self.followers: set[str] = set()  # as in a Catalog
         self.bytes = 0
         self.added = 0  # since `collect`
         self._by_name: dict[str, list[Edition]] = {}
@@ -65,6 +66,8 @@ class Editions:
         name = edition.stream
         (editions := self._by_name.setdefault(name, [])).append(edition)
         self.bytes, self.added = self.bytes + edition.size, self.added + 1
+        if b'"state_from"' in edition.record:
+            self.followers.add(name)
         if len(editions) > 1 or edition.id is None:
             self._replaced.add(name)
         if name.endswith("*") and len(name) - 1 not in self.prefix_lengths:
@@ -73,7 +76,7 @@ class Editions:
     def latest_id(self, name: str, state: str | None) -> str | None:
         return next((e.id for e in reversed(self._by_name.get(name, ())) if e.state == state), None)
 
-    def before(self, name: str, position: int) -> RoomDesigns | None:
+    def before(self, name: str, position: int) -> StateDesigns | None:
         if (editions := self._by_name.get(name)) is None:
             return None
         latest = {each.state: each for each in editions if each.position < position}
@@ -117,6 +120,7 @@ class CatalogAt(Catalog):
         super().__init__()
         self.position = position
         self.prefix_lengths, self._editions = editions.prefix_lengths, editions
+        self.followers = editions.followers
 
-    def designs_of(self, name: str) -> RoomDesigns | None:
+    def designs_of(self, name: str) -> StateDesigns | None:
         return self._editions.before(name, self.position)

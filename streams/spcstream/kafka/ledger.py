@@ -19,6 +19,7 @@ from typing import Any
 
 import orjson
 
+from spcstream.engine.backlog import Backlog
 from spcstream.engine.commands import Command
 from spcstream.engine.learning import Admissions
 from spcstream.kafka.editions import Edition, Editions
@@ -125,6 +126,8 @@ class Ledger:
                 self.admissions.append((position, Admissions.model_validate(content["admissions"])))
             case "command":
                 self.orders.append((position, Command.model_validate(content["command"])))
+            case "backlog":
+                self.orders.append((position, Backlog.model_validate(content["backlog"])))
             case "silence":
                 self.orders.append((position, SilenceCheck(time=content["time"])))
             case "silent":

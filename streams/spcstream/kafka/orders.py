@@ -6,6 +6,7 @@ import orjson
 
 from spccharts import Design
 from spccharts.contract.chart import Parameters
+from spcstream.engine.backlog import Backlog
 from spcstream.engine.commands import Command
 from spcstream.messages.versions import Change, Version
 
@@ -15,6 +16,7 @@ FORMATS = {
     **dict.fromkeys(
         ("version", "learning", "silent", "saved", "relayed", "changelog", "unknown schema"), 2
     ),
+    "backlog": 3,
 }
 
 Place = tuple[str, int]  # a topic and one of its partitions
@@ -48,7 +50,7 @@ class SilenceCheck(Parameters):
     time: float
 
 
-Order = Command | Version | Split | Move | Silent | SilenceCheck
+Order = Command | Version | Backlog | Split | Move | Silent | SilenceCheck
 
 
 def record(kind: str, **content: Any) -> bytes:

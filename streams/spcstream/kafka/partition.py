@@ -9,10 +9,12 @@ from operator import attrgetter, itemgetter
 from typing import Any
 
 from spcstream.engine.alarm_events import Moment, system_alarm
+from spcstream.engine.backlog import Backlog, take_up
 from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
 from spcstream.engine.silence import check_silence, report_silence, silent_streams
 from spcstream.engine.stream_state import StreamState
+from spcstream.engine.tracks import close_all
 from spcstream.kafka.checkpoints import Checkpoints, Record
 from spcstream.kafka.editions import CatalogAt
 from spcstream.kafka.ledger import Ledger
@@ -140,7 +142,7 @@ class Partition:
 
     def _stand_at(self, position: int) -> None:
         self._catalog.position = position
-        self._catalog.found.clear()
+        self._catalog.forget()
         self.engine.admissions = self._ledger.admissions_before(position)
 
     def _carry_out(self, order: Order) -> list[Any]:
@@ -149,7 +151,9 @@ class Partition:
             case Command():
                 return obey(engine, order)
             case Version():
-                return take_over(engine, order.stream, order.since)
+                return take_over(engine, order)
+            case Backlog():
+                return take_up(engine, order)
             case SilenceCheck():
                 return check_silence(engine, order.time)
             case Silent() if order.place == here:
@@ -182,9 +186,7 @@ class Partition:
         self.engine.note_design(stream, known)
         self.engine.changed.add(stream)
         now = Moment(stream, known.observations, known.timeline.latest)
-        return known.alarms.clear_all(
-            now, "closed because the stream has moved to another partition."
-        )
+        return close_all(known, now, "closed because the stream has moved to another partition.")
 
     def _gather(self, records: list[Any]) -> Records:
         batch, _ = gather(records, self._mapping)

@@ -180,6 +180,13 @@ def checked_observation(message: dict[str, Any], stream: str | None) -> Observat
     )
 
 
+def measure_of(reading: Any) -> Measure:
+    """Counts are whole numbers, and measurements never are."""
+    if type(reading) is list:
+        return "bins" if type(reading[0]) is int else "value"
+    return "count" if type(reading) is int else "value"
+
+
 def as_meant(given: Any, measure: Measure) -> Any:
     """Numbers in quotes, truth values and the usual words, as numbers or None. Else what was given."""
     if isinstance(given, list) and not {*map(type, given)} <= {int, float}:

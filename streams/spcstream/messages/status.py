@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-Status = Literal["ok", "learning", "alarm", "drifted", "silent", "shelved"]
+Status = Literal["ok", "learning", "alarm", "drifted", "weak", "silent", "idle", "shelved"]
 
 
 def status_of(
@@ -13,6 +13,8 @@ def status_of(
     is_drifted: bool,
     has_alarm: bool,
     is_learning: bool,
+    is_weak: bool,
+    is_idle: bool,
 ) -> Status:
     """The first that holds. An alarm is grave if it is of any cause but `control` and `no-data`."""
     ranked: list[tuple[Status, bool]] = [
@@ -22,5 +24,7 @@ def status_of(
         ("drifted", is_drifted),
         ("alarm", has_alarm),
         ("learning", is_learning),
+        ("weak", is_weak),
+        ("idle", is_idle),
     ]
     return next((status for status, holds in ranked if holds), "ok")

@@ -98,7 +98,7 @@ class Records(Batch, Struct):
 
     def judge(self, engine: Engine, origin: Callable[[int], Origin]) -> list[Event]:
         """`origin` says where a record came from, by its number from 0."""
-        outcomes = engine.judge(self.runs)
+        outcomes = engine.judge(self.runs, record_of)
         if self._refused:
             outcomes = sorted(self._refused + outcomes, key=itemgetter(0))
         events = []
@@ -144,6 +144,10 @@ class Records(Batch, Struct):
         return dead_letter(
             error, {**origin, "index": index}, _stream_of(message, key), _encoded(message)
         )
+
+
+def record_of(place: int) -> int:
+    return place // MAX_OBSERVATIONS
 
 
 def _messages(

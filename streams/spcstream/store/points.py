@@ -54,6 +54,10 @@ class KeptPoints:
         """Those to design from, and the latest."""
         return self.points(stream, span, first), self.latest(stream, recent)
 
+    def in_states(self, states: object) -> "KeptPoints":
+        """They were given theirs as they came."""
+        return self
+
     def tables(self, stream: str, span: Span) -> Iterator[Table]:
         """The same points as `points` gives, as columns."""
         with self._reading() as database:

@@ -43,6 +43,7 @@ _STATES = {
     "warning": "badness IN (1, 2)",
     "silent": "is_silent",
     "drifted": "drifted IS NOT NULL",
+    "weak": "json_extract(CAST(condition AS TEXT), '$.weak') IS NOT NULL",
     "shelved": "shelved_until > strftime('%s', 'now') + 0",
     "learning": "is_learning",
 }
@@ -249,7 +250,8 @@ class Queries:
 
 
 def _with_status(stream: Row, now: float) -> Row:
-    if drift := (stream["condition"] or {}).get("drift"):
+    condition = stream["condition"] or {}
+    if drift := condition.get("drift"):
         drift["since"] = drift["since"] or format_time(stream["drifted"])
     stream["status"] = status_of(
         is_shelved=(stream["shelved_until"] or 0) > now,
@@ -258,6 +260,8 @@ def _with_status(stream: Row, now: float) -> Row:
         is_drifted=bool(drift),
         has_alarm=stream["open_alarms"],
         is_learning=stream["is_learning"],
+        is_weak="weak" in condition,
+        is_idle="idle" in condition,
     )
     return stream
 

@@ -137,8 +137,11 @@ MIGRATIONS = (
     ALTER TABLE streams ADD COLUMN condition BLOB;
     ALTER TABLE streams ADD COLUMN drifted REAL;
     CREATE INDEX streams_drifted ON streams (name) WHERE drifted IS NOT NULL;
+    CREATE INDEX streams_with_backlogs ON streams (name)
+        WHERE json_extract(CAST(condition AS TEXT), '$.backlogs') IS NOT NULL;
     """,
 )
+HAS_BACKLOGS = "json_extract(CAST(condition AS TEXT), '$.backlogs') IS NOT NULL"  # as in its index
 _SETTINGS = """
     PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
     PRAGMA cache_size = -65536; PRAGMA journal_size_limit = 33554432;

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from contextlib import aclosing
+from contextlib import aclosing, suppress
 from functools import partial
 
 from spcstream.engine.commands import Command
@@ -11,11 +11,11 @@ from spcstream.kafka import designs_topic
 from spcstream.kafka.clients import Clients
 from spcstream.kafka.control import Control, changes_so_far
 from spcstream.kafka.errors import OutageError
-from spcstream.kafka.orders import change_record
+from spcstream.kafka.orders import change_record, record
 from spcstream.kafka.subscription import Delivery, Subscription
 from spcstream.messages.versions import Change, Version, in_force
 from spcstream.sources import SourceState
-from spcstream.store import versions
+from spcstream.store import backlogs, versions
 from spcstream.store.database import Store
 from spcstream.store.queries import Queries
 from spcstream.web.copier import Copier
@@ -51,6 +51,25 @@ class Mirror:
             ):
                 await asyncio.sleep(0.02)
         await designs_topic.show(self._clients, await asyncio.to_thread(self._in_force, changes))
+
+    async def send_backlogs(self) -> None:
+        """For ever. Workers take each once, so one may be sent again after a restart."""
+        sent, queries = set[str](), Queries(self._store.path)
+        while True:
+            await asyncio.sleep(1)
+            awaited = await asyncio.to_thread(backlogs.awaited, self._store.path)
+            sent &= awaited
+            for identity in sorted(awaited - sent):
+                if not (design := await asyncio.to_thread(queries.design, identity)):
+                    continue  # it has yet to be copied from the commands
+                parts = await asyncio.to_thread(backlogs.backlog_of, design, self._store.path)
+                with suppress(OutageError):
+                    async with self._turn:
+                        await self._control.prepare()
+                        await self._control.order(
+                            record("backlog", backlog=e.model_dump()) for e in parts
+                        )
+                    sent.add(identity)
 
     async def prepare(self) -> None:
         clients, store = self._clients, self._store
@@ -93,8 +112,8 @@ class Mirror:
         for place, offsets in (await self._store.outside(self._copier.history)).items():
             if offsets.stop <= await self._clients.link.end(place):
                 records = []
-                async for record in self._clients.reader.to_end(place, offsets.start):
-                    records += [record] * (record.offset in offsets)
+                async for each in self._clients.reader.to_end(place, offsets.start):
+                    records += [each] * (each.offset in offsets)
                     if len(records) == _AT_ONCE:
                         await self._store.write(partial(self._copier.copy_history, place, records))
                         records = []

@@ -151,6 +151,7 @@ def description() -> Schema:
         status={"enum": list(get_args(Status))},
         design=maybe_text,
         open_alarms=_COUNT,
+        weak=_or_null(_object(misses=text, cause=text, cure=text)),
         drift=_or_null(_object(since=text, observation=_COUNT, message=text, **figures)),
         tolerates=_list(text),
         arrived=maybe_text,

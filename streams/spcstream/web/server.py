@@ -145,7 +145,7 @@ async def _in_front_of_kafka(
     mirror = Mirror(store, clients, settings.learning.admissions() if decides else None)
     with suppress(OutageError, TimeoutError):  # the dashboard is wanted most when Kafka is down
         await asyncio.wait_for(mirror.prepare(), _KAFKA_SECONDS)
-    return Parts(mirror, [mirror.follow], [mirror.state])
+    return Parts(mirror, [mirror.follow, mirror.send_backlogs], [mirror.state])
 
 
 async def _serve(app: web.Application, settings: Settings, tasks: list[Task]) -> None:

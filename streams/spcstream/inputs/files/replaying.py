@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import fields
+from functools import partial
 from operator import itemgetter
 from typing import Any
 
@@ -30,7 +31,8 @@ def judged_rows(
             )
             if row.stream:
                 batch.add_refusal(row.stream, row.reason, place, arrived)
-    for place, outcome in sorted([*unread, *engine.judge(batch.runs)], key=itemgetter(0)):
+    outcomes = engine.judge(batch.runs, partial(_start_of_line, rows))
+    for place, outcome in sorted([*unread, *outcomes], key=itemgetter(0)):
         if isinstance(outcome, SampleError):
             row = rows[place]
             assert isinstance(row, Row)
@@ -39,3 +41,10 @@ def judged_rows(
                 outcome, origin(row, outcome.field), row.observation.stream, record
             )
         yield place, outcome
+
+
+def _start_of_line(rows: list[Read], place: int) -> int:
+    """A line of a wide table gives a row for each of its streams."""
+    while place and rows[place - 1].number == rows[place].number:
+        place -= 1
+    return place
