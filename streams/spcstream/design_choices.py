@@ -8,7 +8,8 @@ from pydantic import AfterValidator, Field, model_validator
 
 from spccharts import InputError
 from spccharts.contract.chart import Parameters
-from spccharts.contract.fields import Duration, parse_duration
+from spccharts.contract.fields import Duration, listed, parse_duration
+from spccharts.operating.states import States
 from spccharts.registry import chart_class
 from spcstream.engine.learning import Admission, Admissions
 from spcstream.messages.filters import matches
@@ -112,7 +113,8 @@ class Rule(Choices):
     @model_validator(mode="after")
     def _for_every_state(self) -> "Rule":
         if "state" in self.settings:
-            raise ValueError("a rule takes no state, since each room state learns by itself")
+            raise ValueError("a rule takes no state, since each state learns by itself")
+        self.admission()
         return self
 
     @cached_property
@@ -127,6 +129,8 @@ class Rule(Choices):
             limits={name: settings[name] for name in _BEFORE_A_DESIGN.split() if name in settings},
             no_data_after=settings.get("no_data_after"),
             late_after=settings.get("late_after"),
+            states=states if (states := States.among(settings)).has_source else None,
+            unjudged=listed(settings.get("unjudged", ())),
         )
 
 

@@ -10,6 +10,7 @@ import spcstream
 from spccharts.contract.history import History
 from spccharts.contract.samples import Sample
 from spccharts.designing.phase1.findings import findings
+from spccharts.designing.phase1.operation import Operation
 from spccharts.designing.phase1.study import Study
 from spccharts.designing.wording import catch_in_words
 from tests.engine.timelines import noise, raised
@@ -17,7 +18,8 @@ from tests.support import run, shared
 
 
 def said(values):
-    return " ".join(findings(Study(History.of([Sample("value", value) for value in values]))))
+    history = History.of([Sample("value", value) for value in values])
+    return " ".join(findings(Study(history), Operation.of(history)))
 
 
 def test_a_step_of_2_sd_in_the_last_fifth_of_40_values_is_named_and_steady_values_seldom_get_one():

@@ -14,6 +14,7 @@ from harness.examples import EXAMPLES, designed, example
 from spccharts import Design, SampleError
 from spccharts.contract.chart import Simulation
 from spccharts.contract.samples import Sample, clean_data, clean_size, run_of
+from spccharts.designing.outlook import WITHOUT_A_RATE
 from spccharts.registry import KINDS
 
 every_example = pytest.mark.parametrize("name", EXAMPLES)
@@ -55,9 +56,7 @@ def judge(chart, state, samples):
 
 
 def test_every_kind_has_an_example():
-    assert {chart for chart, _, _ in EXAMPLES.values()} == set(KINDS) - {
-        "class-limits"
-    }  # it has no run length
+    assert {chart for chart, _, _ in EXAMPLES.values()} == set(KINDS) - set(WITHOUT_A_RATE)
 
 
 @every_example
@@ -137,7 +136,8 @@ def test_any_accepted_sample_gives_finite_output(name, rows):
     for data, size, time in rows:
         try:
             sample = Sample(chart.measure, clean_data(chart.measure, data), clean_size(size), time)
-            chart.check(run_of([sample]))
+            if sample.data is not None:  # an overload is a gap
+                chart.check(run_of([sample]))
         except SampleError:
             continue
         for point in judge(chart, state, [sample]):

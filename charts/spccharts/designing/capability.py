@@ -9,7 +9,7 @@ from scipy.special import bdtrc, chdtri, ndtr, ndtri
 
 from spccharts.contract.history import History
 from spccharts.designing.distribution import FittedDistribution, best_fit
-from spccharts.designing.phase1.findings import rows_in_words
+from spccharts.designing.phase1.rows import rows_in_words
 from spccharts.designing.phase1.shape import looks_normal
 from spccharts.designing.phase1.study import Study
 from spccharts.errors import DesignError

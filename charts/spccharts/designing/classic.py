@@ -3,9 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from spccharts.contract.chart import Chart
-from spccharts.contract.history import History
-from spccharts.contract.samples import run_of
 from spccharts.designing.phase1.choice import Choice
 from spccharts.designing.phase1.study import Study
 from spccharts.errors import DesignError
@@ -43,12 +40,3 @@ def _for_the_data(study: Study | None) -> tuple[str, str]:
             "defective units (for defects, of which one unit may have several, add --chart u)",
         )
     return "u", "counts in a given exposure"
-
-
-def own_signals(chart: Chart, history: History) -> list[int]:
-    """The rows of the history at which the chart signals."""
-    state, rows = chart.start(), []
-    for row, sample in zip(history.rows.tolist(), history.samples(), strict=True):
-        results = chart.gap(state) if sample.data is None else chart.judge(state, run_of([sample]))
-        rows += [row] * bool(results.signals)
-    return rows

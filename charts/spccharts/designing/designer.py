@@ -3,29 +3,41 @@
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, get_args
 
-import numpy as np
 from pydantic import Field, ValidationError
 
 from spccharts.contract.chart import Chart, Fit, Parameters
 from spccharts.contract.fields import About, Duration, Natural, format_duration
 from spccharts.contract.history import History
-from spccharts.contract.samples import UNCOUNTABLE, Measure
+from spccharts.contract.samples import Measure
 from spccharts.contract.task import DesignTask
 from spccharts.design_file import Design
-from spccharts.designing import cycle_choice, health, model_fitting
+from spccharts.designing import (
+    cycle_choice,
+    health,
+    mode_fitting,
+    model_fitting,
+    preparation,
+    state_choice,
+)
 from spccharts.designing.capability import capability
-from spccharts.designing.classic import classic_choice, own_signals
-from spccharts.designing.outlook import outlook
+from spccharts.designing.classic import classic_choice
+from spccharts.designing.outlook import WITHOUT_A_RATE, outlook
 from spccharts.designing.phase1.choice import Choice, choose, objections
-from spccharts.designing.phase1.exclusions import without
-from spccharts.designing.phase1.findings import against_specification, findings, rows_in_words
+from spccharts.designing.phase1.findings import against_specification, findings
+from spccharts.designing.phase1.rows import rows_in_words
 from spccharts.designing.phase1.study import Study
+from spccharts.designing.preparation import Prepared, in_its_state, preparations
+from spccharts.designing.replaying import signals_in
 from spccharts.designing.settings import fields_of, validated
 from spccharts.errors import DesignError, explain
+from spccharts.families.at_rest.unjudged import UNJUDGED
 from spccharts.families.measurements.normal import NormalChart
 from spccharts.numerics.tails import values_needed
+from spccharts.operating import states
+from spccharts.operating.states import States
 from spccharts.registry import KINDS, chart_class
 from spccharts.wrappers import class_limits
 from spccharts.wrappers.cycle import SECONDS
@@ -52,7 +64,9 @@ class Common(Parameters):
     quiet: Annotated[
         Natural | None, About("The calm points that clear an alarm.", "20, or what suits the chart")
     ] = None
-    state: Annotated[str | None, About("The room state that this design is for.", "any")] = None
+    state: Annotated[str | None, About("The operating state that this design is for.", "any")] = (
+        None
+    )
     no_data_after: Annotated[
         Duration | None,
         About(
@@ -81,6 +95,7 @@ def design_from(
     guarantee: float | None = 0.9,
     exclude: Collection[int] = (),
     exclude_outliers: bool = False,
+    unattended: bool = False,
     timezone: str | None = None,
     unit: str | None = None,
     names: Collection[str] = (),
@@ -91,73 +106,174 @@ def design_from(
 
     `timezone`, `unit` and `names` are what a file's columns tell, for the settings of those names.
     `inherited` are an earlier design's settings, of which the chart takes those that it has.
+    With `unattended`, nobody is there to act on a finding, so what happened once is left out.
     """
-    phase1: dict[str, Any] = {"source": None, "rows": None, "columns": {}, **(provenance or {})}
-    phase1 |= {"checksum": history and history.checksum(), "exclusions": []}
-    interval, study = interval or (history.interval if history else None), None
-    is_classic = _is_classic({**(inherited or {}), **(settings or {})})
-    if is_classic:
-        settings = {"cycle": "none", **(settings or {}), "classic": True}
-        inherited = {name: each for name, each in (inherited or {}).items() if name != "hold_rate"}
-    most_gaps, cycle_note = health.most_gaps(history), None
-    if history is not None:
-        history, phase1["exclusions"] = without(history, exclude, outliers=exclude_outliers)
-        _refuse_uncountable(history)
-        study, cycle_note = cycle_choice.studied(
-            history, chart, {"timezone": timezone, **(settings or {})}
-        )
-        phase1 |= {"used": study.n, "gaps": len(history) - study.n - len(phase1["exclusions"])}
-        phase1["findings"] = findings(study, of_waits=chart in ("t", "g"))
-    choice = _choice(
-        study, chart, {**(inherited or {}), **(settings or {})} if is_classic else settings or {}
+    settings, inherited = dict(settings or {}), dict(inherited or {})
+    if _is_classic(inherited | settings):
+        settings = {"cycle": "none", **settings, "classic": True}
+        inherited.pop("hold_rate", None)
+    phase1 = {"source": None, "rows": None, "columns": {}, **(provenance or {})}
+    phase1["checksum"] = history and history.checksum()
+    interval = interval or (history.interval if history else None)
+    known = {"timezone": timezone, **inherited, **settings}
+    if (section := state_choice.states_section(known)) and history:
+        history = in_its_state(history, section, known["state"])
+    if section and state_choice.is_idle(history, known):
+        section = section.changed(is_idle=True)
+    if at_rest := state_choice.chart_at_rest(history, chart, known):
+        chart, settings = at_rest, state_choice.settings_at_rest(at_rest, history, known)
+        inherited = {}
+    task = DesignTask(None, {}, _target(arl0, every, interval), _share(guarantee), progress, every)
+    request = _Request(
+        stream, chart, settings, inherited, task, interval, timezone, unit, names, phase1, section
     )
-    family = chart_class(choice.kind)
-    models = setting_models(family, history.measure if history else family.measures[0])
-    taken = {name: each for name, each in (inherited or {}).items() if name in fields_of(*models)}
-    given = validated({**choice.settings, **taken, **(settings or {})}, choice.kind, *models)
-    if names and "names" in family.model_fields and history and history.measure == "value":
-        given.setdefault("names", tuple(names))
-    task = DesignTask(
-        history, given, _target(arl0, every, interval), _share(guarantee), progress, every
-    )
+    if history is None:
+        return _design(request, None)
+    leaving = {"exclude_outliers": exclude_outliers, "unattended": unattended and not at_rest}
+    for prepared in preparations(history, chart, known, arl0=task.arl0, exclude=exclude, **leaving):
+        with suppress(_ModesDoNotFitError):
+            return _design(request, prepared)
+    raise AssertionError("the last preparation has no modes")
+
+
+@dataclass(frozen=True)
+class _Request:
+    stream: str
+    chart: str
+    settings: dict[str, Any]
+    inherited: dict[str, Any]
+    task: DesignTask  # still without its history and settings
+    interval: float | None
+    timezone: str | None
+    unit: str | None
+    names: Collection[str]
+    provenance: dict[str, Any]
+    states: States | None
+
+
+class _ModesDoNotFitError(Exception):
+    """The history is then taken as a whole."""
+
+
+def _design(request: _Request, prepared: Prepared | None) -> Design:
+    study, cycle_note = _study(request, prepared)
+    choice = _choice(request, prepared, study)
+    task = _task(request, choice, study)
     task.notes += filter(None, [cycle_note])
-    if task.get("cycle") in SECONDS and not study:
-        raise DesignError("a cycle is learned from a history; give a file")
+    kind, family, modes = choice.kind, chart_class(choice.kind), None
     try:
         limits, classed = limits_for(task, family), class_limits.class_limits_for(task)
-        fit, model = _fit(task, study, choice.kind, family)
+        if prepared and prepared.has_modes:
+            kind, fit, model, modes = _fit_modes(task, prepared, kind)
+        else:
+            fit, model = _fit(task, study, kind, family)
     except ValidationError as error:
         raise DesignError(f"these settings give no {choice.kind} chart: {explain(error)}") from None
     attained = fit.performance.get("arl0") or fit.chart.run_length(0)["arl"]
-    if attained > _NEVER and choice.kind != "class-limits":
+    if attained > _NEVER and kind not in WITHOUT_A_RATE:
         task.note(
             "Its limits lie beyond what its model can give, so it may be slow or never signal."
         )
     if not task.has("quiet") and (calm := fit.chart.calm_points()):
         task.settings["quiet"] = calm
-    if study:
-        phase1["findings"] += against_specification(study, task.get("lsl"), task.get("usl"))
-        phase1 |= _capability(task, fit.chart)
-    phase1 |= _of_a_classic(task, fit.chart) if is_classic else {}
+    unit = f" {named}" if (named := task.get("unit", request.unit)) else ""
+    is_idle = bool(request.states and request.states.is_idle)
+    rate = task.arl0 if modes else fit.performance.get("arl0_target") or attained
     made = Design(
         id="",
-        stream=stream,
-        chart=choice.kind,
+        stream=request.stream,
+        chart=kind,
         parameters=fit.chart.model_dump(mode="json", by_alias=True, exclude_none=True),
         model=model,
+        modes=modes,
+        states=request.states and request.states.model_dump(mode="json", exclude_defaults=True),
         limits=limits,
         class_limits=classed,
-        stuck=health.stuck_section(task, study, fit.chart),
+        stuck=None
+        if is_idle or kind == UNJUDGED
+        else health.stuck_section(task, prepared, fit.chart),
         alarming=health.alarming_section(
-            task, fit.performance.get("arl0_target") or attained, most_gaps
+            task, rate, health.most_gaps(prepared.operation.history if prepared else None)
         ),
+        missing=(prepared.missing if prepared else list(task.get("missing", ()))) or None,
         **task.pick(*Common.model_fields.keys() - {"classic", "hold_rate", "unit"}),
         performance=plain({"arl0": attained, **fit.performance}),
-        phase1=phase1
-        | {"interval": plain(interval), "estimator": fit.estimator, "why": choice.why or None},
+        phase1=request.provenance
+        | _of_the_history(task, prepared, study, fit.chart, kind, unit)
+        | {
+            "interval": plain(request.interval),
+            "estimator": fit.estimator,
+            "why": choice.why or None,
+        },
         notes=task.notes,
     )
-    return Design.create(**{**dict(made), **outlook(made, task, study, task.get("unit", unit))})
+    if (
+        prepared
+        and modes
+        and not mode_fitting.fits_its_history(
+            made.changed(stuck=None, limits=None).build(), prepared, task.arl0
+        )
+    ):
+        raise _ModesDoNotFitError
+    return Design.create(**{**dict(made), **outlook(made, task, prepared, study, unit)})
+
+
+def _study(request: _Request, prepared: Prepared | None) -> tuple[Study | None, str | None]:
+    """Of the history that the design's own chart is fitted to, and perhaps a note on its cycle."""
+    if prepared is None:
+        return None, None
+    if prepared.has_modes:
+        return Study(prepared.at(prepared.main_level)), None
+    if request.chart in ("constant", UNJUDGED):
+        return Study(prepared.history), None
+    settings = {"timezone": request.timezone, **request.settings}
+    return cycle_choice.studied(prepared.history, request.chart, settings)
+
+
+def _task(request: _Request, choice: Choice, study: Study | None) -> DesignTask:
+    family, history = chart_class(choice.kind), study.history if study else None
+    models = setting_models(family, history.measure if history else family.measures[0])
+    taken = {name: each for name, each in request.inherited.items() if name in fields_of(*models)}
+    given = validated({**choice.settings, **taken, **request.settings}, choice.kind, *models)
+    if request.names and "names" in family.model_fields and history and history.measure == "value":
+        given.setdefault("names", tuple(request.names))
+    if given.get("cycle") in SECONDS and not study:
+        raise DesignError("a cycle is learned from a history; give a file")
+    return replace(request.task, history=history, settings=given, notes=[])
+
+
+def _fit_modes(
+    task: DesignTask, prepared: Prepared, kind: str
+) -> tuple[str, Fit, dict[str, Any] | None, dict[str, Any]]:
+    try:
+        return mode_fitting.fit_modes(task, prepared, kind)
+    except DesignError:  # such as a level that is too regular to show its noise
+        raise _ModesDoNotFitError from None
+
+
+def _of_the_history(
+    task: DesignTask,
+    prepared: Prepared | None,
+    study: Study | None,
+    chart: Chart,
+    kind: str,
+    unit: str,
+) -> dict[str, Any]:
+    """What the design's `phase1` says of it."""
+    told: dict[str, Any] = {"exclusions": prepared.exclusions.record if prepared else []}
+    if prepared and study:
+        history = prepared.history
+        used = int(history.present.sum())
+        told |= {"used": used, "gaps": len(history) - used - len(told["exclusions"])}
+        told["findings"] = [*prepared.findings(unit)]
+        if not prepared.has_modes and kind not in ("constant", UNJUDGED):
+            told["findings"] += findings(study, prepared.kept, of_waits=kind in ("t", "g"))
+            told |= _capability(task, chart)
+        elif kind == "constant":
+            told["findings"] += ["The reading does not vary."]
+        told["findings"] += against_specification(Study(history), task.get("lsl"), task.get("usl"))
+    told |= {"modes": False} if task.get("modes") is False else {}
+    return told | (_of_a_classic(task, chart) if task.get("classic") else {})
 
 
 def plain(figures: Any) -> Any:
@@ -175,18 +291,20 @@ def _is_classic(settings: Mapping[str, Any]) -> bool:
     return bool(validated({"classic": settings.get("classic", False)}, "design", Common)["classic"])
 
 
-def _choice(study: Study | None, chart: str, settings: Mapping[str, Any]) -> Choice:
-    if settings.get("classic") is True:
-        return classic_choice(study, chart, settings)
-    return choose(study, settings) if chart == "auto" else Choice(chart, "")
+def _choice(request: _Request, prepared: Prepared | None, study: Study | None) -> Choice:
+    if request.settings.get("classic") is True:
+        return classic_choice(study, request.chart, request.inherited | request.settings)
+    if prepared and prepared.has_modes:
+        return mode_fitting.choice_for_modes(request.chart)
+    return choose(study, request.settings) if request.chart == "auto" else Choice(request.chart, "")
 
 
 def _of_a_classic(task: DesignTask, chart: Chart) -> dict[str, Any]:
     """No guarantee widens its limits, so what it says of its own history is the plainest measure."""
-    if task.history and (rows := own_signals(chart, task.history)):
+    if task.history and len(rows := task.history.rows[signals_in(chart, task.history)]):
         task.notes.insert(
             0,
-            f"In its own history it signals at {rows_in_words(np.array(rows))}: one sample in "
+            f"In its own history it signals at {rows_in_words(rows)}: one sample in "
             f"{task.history.present.sum() / len(rows):,.0f}. If those have no special cause, expect "
             "that rate; if they have, leave them out with --exclude.",
         )
@@ -200,14 +318,6 @@ def _capability(task: DesignTask, chart: Chart) -> dict[str, Any]:
             found = capability(task.history, task.get("lsl"), task.get("usl"))
             return {"capability": plain(found.to_dict())}
     return {}
-
-
-def _refuse_uncountable(history: History) -> None:
-    if history.data.ndim == 1 and len(rows := history.rows[history.data == UNCOUNTABLE]):
-        raise DesignError(
-            f"row {rows[0]} is too numerous to count, so it is no good history; leave it out with "
-            f"--exclude {','.join(map(str, rows[:20]))}"
-        )
 
 
 def _target(arl0: float, every: float | None, interval: float | None) -> float:
@@ -258,6 +368,8 @@ def setting_models(family: type[Chart], measure: Measure) -> list[type[Parameter
         Common,
         health.Options,
         cycle_choice.Options,
+        preparation.Options,
+        states.Options,
         *[model_fitting.Options] * issubclass(family, NormalChart),
     ]
 
@@ -277,7 +389,7 @@ def _fit(
         )
     else:
         fit = family.fit(task)
-    if study is not None:
+    if study is not None and kind not in ("constant", UNJUDGED):
         for objection in objections(study, kind, task.settings):
             task.note(objection)
         needed = values_needed(1 / task.arl0, task.guarantee)

@@ -9,12 +9,13 @@ from scipy.special import betaincinv, ndtri
 
 from spccharts.contract.alarming import JUMP, Alarming
 from spccharts.contract.chart import Chart, Parameters
-from spccharts.contract.fields import About
+from spccharts.contract.fields import About, on_or_off
 from spccharts.contract.history import History
 from spccharts.contract.task import DesignTask
 from spccharts.designing.phase1.study import Study
+from spccharts.designing.preparation import Prepared
 from spccharts.errors import DesignError
-from spccharts.numerics.arrays import Array
+from spccharts.numerics.arrays import Array, runs_of
 from spccharts.wrappers.stuck import Repeats
 
 _LEAST_RUN = 10
@@ -26,13 +27,11 @@ _LEAST_SILENCE = 300  # seconds
 _JUMP_SHARE = 0.25  # of the chosen rate, for false jumps while an alarm stands
 _LEAST_HELD, _MOST_HELD = 5.0, 1e10
 
-_SWITCH = {"true": True, "on": True, "false": False, "off": False}
-
 
 class Options(Parameters):
     stuck: Annotated[
         Literal[True, False] | Annotated[int, Field(ge=2, le=10**12)],
-        BeforeValidator(lambda given: _SWITCH.get(str(given).lower(), given)),
+        BeforeValidator(on_or_off),
         About(
             "How many equal readings in a row mean a stuck sensor, or false.", "from the history"
         ),
@@ -40,7 +39,22 @@ class Options(Parameters):
     no_data: Annotated[bool, About("Whether silence and empty readings raise an alarm.")] = True
 
 
-def stuck_section(task: DesignTask, study: Study | None, chart: Chart) -> dict[str, Any] | None:
+def stuck_section(
+    task: DesignTask, prepared: Prepared | None, chart: Chart
+) -> dict[str, Any] | None:
+    """A level that does not vary is no stuck sensor, and says nothing of how the others repeat."""
+    if not (prepared and prepared.levels):
+        return _stuck_section(task, Study(prepared.history) if prepared else None, chart)
+    history, levels = prepared.history, prepared.levels
+    varying = np.sort(np.concatenate([[], *(e.places for e in levels if not e.is_constant)]))
+    section = _stuck_section(
+        task, Study(history.taken(varying.astype(int))) if len(varying) else None, chart
+    )
+    constant = [[each.band.low, each.band.high] for each in levels if each.is_constant]
+    return section | {"constant_levels": constant} if section and constant else section
+
+
+def _stuck_section(task: DesignTask, study: Study | None, chart: Chart) -> dict[str, Any] | None:
     if not isinstance(wanted := task.get("stuck", True), bool):
         if not chart.point_per_sample:
             raise DesignError("this chart judges whole lots, so it cannot tell a stuck sensor")
@@ -81,7 +95,7 @@ def alarming_section(task: DesignTask, arl0: float, most_gaps: int) -> dict[str,
 def most_gaps(history: History | None) -> int:
     if history is None:
         return _GAPS_UNLEARNED
-    starts, lengths = _runs(history.present[:, None])
+    starts, lengths = runs_of(history.present)
     longest = int(lengths[~history.present[starts]].max(initial=0))
     hiccup = math.ceil(min(_LEAST_SILENCE / history.interval, 10**6)) if history.interval else 0
     return max(_LEAST_RUN, _MARGIN * longest, hiccup)
@@ -89,7 +103,7 @@ def most_gaps(history: History | None) -> int:
 
 def _learned(observed: Array) -> Repeats | None:
     rows = np.nan_to_num(observed.reshape(len(observed), -1), nan=np.inf)
-    starts, lengths = _runs(rows)
+    starts, lengths = runs_of(rows)
     if len(starts) < _FEW_CHANGES:
         return None
     # A machine that idles, or a count that is mostly 0, stays at one end of its range.
@@ -110,9 +124,3 @@ def _too_long(lengths: Array) -> int:
     repeating = betaincinv(lengths.sum() - len(lengths) + 1, len(lengths), 0.95)
     by_chance = math.log(_CHANCE) / math.log(repeating)
     return math.ceil(max(_LEAST_RUN, _MARGIN * float(np.quantile(lengths, 0.999)), by_chance))
-
-
-def _runs(rows: Array) -> tuple[Array, Array]:
-    """Where each run of equal rows starts, and its length."""
-    starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
-    return starts, np.diff(starts, append=len(rows))

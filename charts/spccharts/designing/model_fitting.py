@@ -59,7 +59,9 @@ def is_wanted(task: DesignTask, study: Study | None) -> bool:
     )
 
 
-def fit_modelled(task: DesignTask, study: Study, family: type[Chart]) -> tuple[Fit, Model]:
+def fit_modelled(
+    task: DesignTask, study: Study, family: type[Chart], *, always_checks_level: bool = False
+) -> tuple[Fit, Model]:
     """The family's chart for the scores, and the model that gives them."""
     if task.pick("mean", "sd"):
         raise DesignError(
@@ -86,7 +88,7 @@ def fit_modelled(task: DesignTask, study: Study, family: type[Chart]) -> tuple[F
         else normal_knots(residuals)
     )
 
-    checks_level = bool(ar.partials or study.cycle) and options.level_check
+    checks_level = bool(ar.partials or study.cycle or always_checks_level) and options.level_check
     layout = _layout(study)
     # The cautious scores are themselves a Shewhart chart's guarantee; a sum needs its own.
     own: dict[str, Any] = (
@@ -171,7 +173,9 @@ def _level_check(task: DesignTask, study: Study, ar: Autoregression, side: Side)
         return 1 / max(float(above * (side != "lower") + below * (side != "upper")), 1e-300)
 
     error = EstimationError(1 / math.sqrt(swings * smoothing), df)
-    reach = sd * calibrate(replace(task, arl0=task.arl0 / _CHECK_SHARE), arl, error, side, 3)
+    reach = sd * calibrate(
+        replace(task, arl0=task.arl0 / _CHECK_SHARE), arl, error, side, 3, is_plain=True
+    )
     # Skewed data go further on one side than a normal limit allows; good history must not signal.
     seen = np.convolve(values - mean, xi * (1 - xi) ** np.arange(100))[:n]
     rare = _CHECK_SHARE / task.arl0 / 2

@@ -6,15 +6,18 @@ from pydantic.fields import FieldInfo
 
 from spccharts.contract.chart import Parameters
 from spccharts.contract.fields import About
-from spccharts.designing import cycle_choice, health, model_fitting
+from spccharts.designing import cycle_choice, health, model_fitting, preparation
 from spccharts.designing.designer import Common, setting_models
 from spccharts.designing.settings import fields_of
+from spccharts.operating import states
 from spccharts.registry import chart_class
 from spccharts.wrappers import class_limits
 from spccharts.wrappers.specification import Limits
 
 SHARED: dict[str, tuple[type[Parameters], ...]] = {
     "A model of the measurements": (model_fitting.Options,),
+    "Levels and missing-value codes": (preparation.Options,),
+    "Operating states": (states.Options,),
     "Cycles": (cycle_choice.Options,),
     "Specification limits": (Limits,),
     "Class limits": (class_limits.Options,),

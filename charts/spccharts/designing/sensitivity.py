@@ -17,29 +17,45 @@ _RUNGS = 2 ** (np.arange(-3, 16) / 2)  # times the chart's usual shift
 
 def what_is_caught(chart: Chart, arl0: float) -> tuple[float, float]:
     """A shift and its mean delay: the least that is soon found, or else a large one."""
-    soon = max(1.5, min(_SOON, arl0 / 5))  # or a false alarm would pass for a catch
-    return _smallest_soon_caught(chart, soon) or (
+    return _least_soon_caught(chart, _ladder(chart), _soon(arl0)) or (
         large := chart.shifts()[-1],
         chart.run_length(large)["arl"],
     )
 
 
-def _smallest_soon_caught(chart: Chart, soon: float) -> tuple[float, float] | None:
-    """The least shift on a ladder that is found within so many points, and its mean delay."""
+def what_is_caught_opposite(chart: Chart, arl0: float, shift: float) -> tuple[float, float] | None:
+    """The same on the other side, if anything is soon found there. `shift` is a first guess."""
+    ladder = [-rung for rung in _ladder(chart)]
+    guess = int(np.argmin(np.abs(np.add(ladder, shift))))
+    return _least_soon_caught(chart, ladder, _soon(arl0), guess)
+
+
+def _soon(arl0: float) -> float:
+    return max(1.5, min(_SOON, arl0 / 5))  # or a false alarm would pass for a catch
+
+
+def _ladder(chart: Chart) -> list[float]:
     shifts = chart.shifts()
-    ladder = [float(f"{rung * shifts[len(shifts) // 2]:.2g}") for rung in _RUNGS]
+    return [float(f"{rung * shifts[len(shifts) // 2]:.2g}") for rung in _RUNGS]
+
+
+def _least_soon_caught(
+    chart: Chart, ladder: list[float], soon: float, guess: int | None = None
+) -> tuple[float, float] | None:
+    """The least shift that is found within so many points, and its mean delay."""
     found, low, high = None, 0, len(ladder)
     while low < high and ladder[0]:
-        middle = (low + high) // 2
+        near = () if guess is None else (guess, guess - 1, guess + 1)
+        rung = next((each for each in near if low <= each < high), (low + high) // 2)
         try:
-            delay = _mean_delay(chart, ladder[middle])
+            delay = _mean_delay(chart, ladder[rung])
         except DesignError:  # beyond what the data can do
-            high = middle
+            high = rung
             continue
         if delay <= soon:
-            found, high = (ladder[middle], delay), middle
+            found, high = (ladder[rung], delay), rung
         else:
-            low = middle + 1
+            low = rung + 1
     return found
 
 

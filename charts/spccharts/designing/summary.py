@@ -9,11 +9,15 @@ from spccharts.designing.wording import capability_in_words, catch_in_words, pro
 from spccharts.errors import printable
 
 _WIDTH = 100
+_NAMED = "warm-up", "trip", "code"  # reasons for leaving rows out, which a finding tells
 
 
 def summary(design: Design, *, figures: bool = True, next_steps: Sequence[str] = ()) -> str:
     """`next_steps` are lines that are not wrapped, since they may hold commands."""
-    said = [*(_history(design.phase1) if figures else ()), catch_in_words(design)]
+    said = [
+        *(_history(design.phase1) if figures and design.chart != "unjudged" else ()),
+        catch_in_words(design),
+    ]
     said += [promise_in_words(design), capability_in_words(design)]
     said += [f"Note: {note}" for note in design.notes]
     why = design.phase1.get("why")
@@ -30,7 +34,8 @@ def _history(phase1: dict[str, Any]) -> list[str]:
     if "findings" not in phase1:
         return []
     findings = phase1["findings"] or ["Nothing speaks against a stable, independent process."]
-    if left_out := [str(each["row"]) for each in phase1["exclusions"]]:
+    left_out = [str(e["row"]) for e in phase1["exclusions"] if e["reason"] not in _NAMED]
+    if left_out:
         findings = [*findings, f"Rows left out: {', '.join(left_out)}."]
     return [
         f"History: {phase1['used']:,} samples, {phase1['gaps']:,} gaps.",

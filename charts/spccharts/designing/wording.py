@@ -10,6 +10,10 @@ from spccharts.registry import chart_class
 
 def promise_in_words(design: Design) -> str:
     figures = design.performance
+    if design.chart == "unjudged":
+        return "Nothing is judged in this state."
+    if design.chart == "constant":
+        return "False alarms: none, as long as the reading stays as it was."
     if "fap" in figures:
         return (
             f"False alarms: {figures['far']:.2%} a lot and {figures['fap']:.1%} a run; if defects "
@@ -43,12 +47,31 @@ def promise_in_words(design: Design) -> str:
 def catch_in_words(design: Design) -> str | None:
     if not (catches := design.catches):
         return None
-    points, interval = catches["points"], design.phase1.get("interval")
+    words = f"it will catch {_how_soon(design, catches)}"
+    if design.modes:
+        level = next(each["level"] for each in design.modes["levels"] if "chart" not in each)
+        words = f"at the level of {level:.5g} {words}"
+    if opposite := catches.get("opposite"):
+        is_alike = opposite["points"] == catches["points"]
+        words += (
+            f", and {opposite['change']} as soon"
+            if is_alike
+            else f", and {_how_soon(design, opposite)}"
+        )
+    if unwatched := catches.get("unwatched"):
+        words += f". It does not watch for {unwatched}"
+    if slow := catches.get("too_slow_for"):
+        words += f". It is slow to find {slow}, if it ever does"
+    return f"{words[0].upper()}{words[1:]}."
+
+
+def _how_soon(design: Design, catch: dict[str, Any]) -> str:
+    points, interval = catch["points"], design.phase1.get("interval")
     noun = "sample" if chart_class(design.chart).point_per_sample else "lot"
     soon = f"{points:.0f} {noun}{'s' * (round(points) != 1)}"
     if interval and noun == "sample":
         soon = f"{format_duration(round(points) * interval)} ({soon})"
-    return f"It will catch {catches['change']} in about {soon}."
+    return f"{catch['change']} in about {soon}"
 
 
 def capability_in_words(design: Design) -> str | None:
@@ -57,7 +80,8 @@ def capability_in_words(design: Design) -> str | None:
         return indices_in_words(found)
     known = design.model or design.parameters
     if (
-        not (design.limits and isinstance(known.get("sd"), float))
+        design.modes
+        or not (design.limits and isinstance(known.get("sd"), float))
         or known.get("takes", "value") != "value"
     ):
         return None

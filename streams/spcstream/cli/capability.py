@@ -34,7 +34,7 @@ def capability(
     import numpy as np
 
     from spccharts.designing import capability as study
-    from spccharts.designing.phase1.exclusions import without
+    from spccharts.designing.phase1.exclusions import Exclusions
     from spcstream.cli.histories import read_histories
     from spcstream.designs.making import row_ranges, rows_named
 
@@ -44,7 +44,7 @@ def capability(
     rows = rows_named(exclude, (row for each in streams for row in each.rows))
     for stream in streams:
         try:
-            history, _ = without(stream.history, rows, outliers=False)
+            history = Exclusions(stream.history).rows(rows).history
             found, values = (
                 study.capability(history, lsl, usl, target),
                 history.data[~np.isnan(history.data)],

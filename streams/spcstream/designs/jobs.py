@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import Any, Protocol
 
-from spccharts import Design, DesignError, InputError
-from spccharts.designing.phase1.study import Study
+from spccharts import Design, InputError
+from spccharts.designing.state_choice import states_section
+from spccharts.operating.states import States
 from spccharts.wrappers.learning import settings_for
 from spcstream.design_choices import FEWEST, MOST_READINGS, DesignRequest, Period, Rule
 from spcstream.designs.making import Readings, design_of, rows_named
@@ -33,6 +34,9 @@ class Source(Protocol):
     ) -> tuple[Iterable[Row], list[Row]]:
         """Those in the span from observation `first` on, and so many of the latest."""
 
+    def in_states(self, states: States) -> "Source":
+        """The same readings, whose states are given by this timetable or signal."""
+
 
 @dataclass(frozen=True)
 class Proposal:
@@ -45,6 +49,8 @@ def propose(
     request: DesignRequest, like: Design | None, first: int, source: Source, path: Path
 ) -> Proposal:
     stream, state = request.stream, request.state
+    states = (like and like.state_rules()) or states_section({**request.settings, "state": state})
+    source = source.in_states(states) if states and states.has_source else source
     points, latest = source.stretch(stream, request.span, first, _RECENT)
     readings = Readings(_in_state(points, state, path))
     if readings.measure is None:
@@ -53,7 +59,9 @@ def propose(
     rows |= readings.within(part.span for part in request.exclude)
     if like is None:  # a rule's settings are for streams of any kind
         request = request.changed(settings=settings_for(readings.measure, request.settings))
-    design = design_of(readings, stream, state, request, like=like, exclude=rows)
+    design = design_of(
+        readings, stream, state, request, like=like, exclude=rows, unattended=bool(request.alarm)
+    )
     recent = Readings(_in_state(latest, state, path))
     return Proposal(
         design, *trial(design, readings, recent, request.timezone if request.report else None)
@@ -131,20 +139,11 @@ def _with_readings(points: list[Row]) -> int:
 def _learned(points: list[Row], learner: Learner, rule: Rule) -> Design:
     readings = Readings(points)
     rule = rule.changed(settings=settings_for(readings.measure or "value", rule.settings))
-    make = partial(design_of, readings, learner.stream, learner.state)
-    design = make(rule)
-    # Nobody is there to act on the note, and a missing-value code must not blind the chart.
-    is_blind = any("too wide" in note for note in design.notes)
-    if is_blind and not rule.exclude_outliers and len(Study(readings.history()).outliers):
-        try:
-            return make(rule.changed(exclude_outliers=True))
-        except DesignError:
-            pass
-    return design
+    return design_of(readings, learner.stream, learner.state, rule, unattended=True)
 
 
 def _in_state(points: Iterable[Row], state: str | None, path: Path) -> Iterable[Row]:
-    """A point tells its room state while it is learned, and afterwards its design does."""
+    """A point tells its state while it is learned, and afterwards its design does."""
     if state is None:
         return points
     design = cache(Queries(path).design)

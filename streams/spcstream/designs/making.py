@@ -3,18 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spccharts import Design, DesignError, InputError
 from spccharts.contract.history import History
-from spccharts.contract.samples import Measure, Sample
+from spccharts.contract.samples import Sample
 from spccharts.designing.designer import MAX_ARL0, design_from
 from spccharts.errors import FixedLimitsError
 from spccharts.wrappers import class_limits
 from spcstream.design_choices import MOST_READINGS, Choices
+from spcstream.messages.observations import measure_of
 from spcstream.messages.times import Span, format_time
 from spcstream.messages.versions import FROM_THE_FEED
 from spcstream.store.blocks import Row
@@ -25,10 +28,14 @@ _CYCLE_LOST = (
     "The design before it followed a cycle, and this one does not. It takes three days of readings "
     "to show a daily cycle, and three weeks for a weekly one; design it again when there are so many."
 )
+_MODES_LOST = (
+    "The design before it had several levels, and this one has one, so a stop or a change of product "
+    "will be an alarm. Design it again when the readings have shown each level."
+)
 
 
 class Readings:
-    """Those of one stream in one room state, in order, with gaps. A stray measure is left out."""
+    """Those of one stream in one state, in order, with gaps. A stray measure is left out."""
 
     def __init__(self, points: Iterable[Row]) -> None:
         kept = []
@@ -68,13 +75,6 @@ class Readings:
         return {"source": f"{FROM_THE_FEED} {start} to {end}", "rows": rows}
 
 
-def measure_of(reading: Any) -> Measure:
-    """Counts are whole numbers, and measurements never are."""
-    if type(reading) is list:
-        return "bins" if type(reading[0]) is int else "value"
-    return "count" if type(reading) is int else "value"
-
-
 def row_ranges(text: str) -> list[range]:
     """Of a text such as `15,40:45`."""
     ranges = []
@@ -109,11 +109,35 @@ def design_of(
     *,
     like: Design | None = None,
     exclude: Iterable[int] = (),
+    unattended: bool = False,
 ) -> Design:
-    """Without `like` it holds its rate if it can, since nobody has vouched for the history."""
+    """Without `like` it holds its rate if it can, since nobody has vouched for the history.
+
+    With `unattended` nobody is there to act on a warning, so wild values must not blind the chart.
+    """
+    make = partial(_design_of, readings, stream, state, like, set(exclude), unattended)
+    made = make(choices)
+    if unattended and made.weak and not choices.exclude_outliers:
+        with suppress(DesignError):
+            if not (cured := make(choices.changed(exclude_outliers=True))).weak:
+                return cured
+    return made
+
+
+def _design_of(
+    readings: Readings,
+    stream: str,
+    state: str | None,
+    like: Design | None,
+    exclude: set[int],
+    unattended: bool,
+    choices: Choices,
+) -> Design:
     inherited = _settings_of(like) if like else {"hold_rate": True}
     target = like and (like.performance.get("arl0_target") or like.performance["arl0"])
-    chosen = like.chart if like and not like.phase1.get("why") else "auto"
+    chosen = (
+        like.chart if like and not like.phase1.get("why") and like.chart != "constant" else "auto"
+    )
     if (interval := readings.interval()) is None and choices.false_alarm_every:
         raise DesignError(
             "the readings all came at once and have no times, so give arl0 for the rate"
@@ -129,7 +153,8 @@ def design_of(
             every=choices.false_alarm_every,
             interval=interval,
             guarantee=choices.guarantee,
-            exclude=set(exclude),
+            exclude=exclude,
+            unattended=unattended,
             exclude_outliers=choices.exclude_outliers,
             timezone=_zone_of(like) if like else None,
             provenance=readings.provenance(),
@@ -138,6 +163,8 @@ def design_of(
     )
     if like and _cycle_of(like) and not _cycle_of(made):
         made = Design.create(**dict(made) | {"notes": [_CYCLE_LOST, *made.notes]})
+    if like and like.modes and not made.modes:
+        made = Design.create(**dict(made) | {"notes": [_MODES_LOST, *made.notes]})
     if (
         like
         and like.class_limits
@@ -177,7 +204,17 @@ def _settings_of(design: Design) -> dict[str, Any]:
     found |= design.limits or {}
     found |= {"classic": True} if design.phase1.get("classic") else {}
     found |= design.model_dump(include={"quiet", "no_data_after", "late_after"})
+    found |= {"modes": True} if design.modes and not was_automatic else {}
+    found |= {"modes": False} if design.phase1.get("modes") is False else {}
+    found |= {"missing": design.missing} if design.missing else {}
+    if states := design.state_rules():
+        found |= states.model_dump(exclude={"is_idle"}, exclude_defaults=True)
+        found |= {"idle": [design.state]} if states.is_idle else {}
     if rules:
         found |= {"hold_rate": bool(rules.held_arl0), "no_data": rules.no_data}
-        found |= {} if design.stuck or not design.phase1.get("used") else {"stuck": False}
+        found |= (
+            {}
+            if design.stuck or design.chart == "constant" or not design.phase1.get("used")
+            else {"stuck": False}
+        )
     return found

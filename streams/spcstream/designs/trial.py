@@ -19,7 +19,9 @@ def trial(
     batch = Batch()
     for place, each in enumerate(recent.samples):
         batch.add(Observation(each.measure, each.data, each.size, each.time, design.stream), place)
-    outcomes = Engine(Catalog([design]), points=True, requests=False).judge(batch.runs)
+    outcomes = Engine(Catalog([design.changed(states=None)]), points=True, requests=False).judge(
+        batch.runs
+    )
     for place, event in outcomes:
         if isinstance(event, Point | AlarmEvent):
             event.observation = recent.numbers[place]

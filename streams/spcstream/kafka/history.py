@@ -5,11 +5,12 @@ import time
 from collections import defaultdict, deque
 from collections.abc import AsyncIterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import orjson
 
+from spccharts.operating.states import States
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.commands import Command
 from spcstream.engine.core import MAX_STREAMS, Engine
@@ -21,7 +22,7 @@ from spcstream.kafka.registry import Schemas
 from spcstream.messages.events import Point
 from spcstream.messages.filters import matches
 from spcstream.messages.times import Span, parse_time
-from spcstream.payloads.json_records import MAX_OBSERVATIONS
+from spcstream.payloads.json_records import record_of
 from spcstream.payloads.mapping import Mapping
 from spcstream.settings import Settings
 
@@ -37,6 +38,7 @@ class KafkaReadings:
     """They come as the points of a learning stream, each with its `moment` in seconds."""
 
     settings: Settings
+    states: States | None = None  # the timetable or signal that gives the readings their states
 
     def stretch(
         self, stream: str, span: Span, first: int, recent: int
@@ -53,6 +55,9 @@ class KafkaReadings:
         asyncio.run(read())
         return inside, list(latest)
 
+    def in_states(self, states: States) -> "KafkaReadings":
+        return replace(self, states=states)
+
     async def by_stream(self, pattern: str, span: Span) -> dict[str, list[Row]]:
         found: defaultdict[str, list[Row]] = defaultdict(list)
         async for point in self._points(pattern, span.start):
@@ -62,7 +67,9 @@ class KafkaReadings:
 
     async def _points(self, pattern: str, start: float) -> AsyncIterator[Row]:
         engine = Engine(Catalog())
-        engine.admissions = Admissions(rules=(Admission(stream="*"),), most_streams=MAX_STREAMS)
+        engine.admissions = Admissions(
+            rules=(Admission(stream="*", states=self.states),), most_streams=MAX_STREAMS
+        )
         async with Clients(self.settings) as clients:
             switches = await _switches(clients, pattern)
             await clients.ensure(clients.names.inputs, "Read")
@@ -117,7 +124,7 @@ async def _switches(clients: Clients, pattern: str) -> "_Switches":
 
 
 class _Switches:
-    """Room states that came by command. Each holds from its time until a reading names another."""
+    """States that came by command. Each holds from its time until a reading names another."""
 
     def __init__(self) -> None:
         self.waiting: defaultdict[str, deque[Command]] = defaultdict(deque)
@@ -140,10 +147,15 @@ def _judged(
     while records:
         batch, arrivals = gather(records, mapping)
         for place, event in engine.judge(
-            [run for run in batch.runs if matches(run.stream, pattern)]
+            [
+                run
+                for run in batch.runs
+                if matches(run.stream, pattern) or engine.is_signal(run.stream)
+            ],
+            record_of,
         ):
             if isinstance(event, Point):
-                arrived = arrivals[place // MAX_OBSERVATIONS] or 0.0
+                arrived = arrivals[record_of(place)] or 0.0
                 moment = parse_time(event.time) if event.time else arrived
                 placed = {"moment": moment, "detail": {"state": switches.state_at(event, arrived)}}
                 points.append({name: getattr(event, name) for name in _KEPT} | placed)

@@ -85,7 +85,9 @@ def _judged(history: History, design: Design | None) -> Series:
     # Without the rules for alarms, under which limits might move.
     engine, batch = (
         Engine(
-            Catalog([design.changed(alarming=None, late_after=None)]), points=True, requests=False
+            Catalog([design.changed(alarming=None, late_after=None, states=None)]),
+            points=True,
+            requests=False,
         ),
         Batch(),
     )

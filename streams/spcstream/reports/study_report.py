@@ -7,7 +7,7 @@ from typing import Any
 from spccharts import Design
 from spccharts.contract.fields import zone_named
 from spccharts.contract.history import History
-from spccharts.designing.phase1.exclusions import without
+from spccharts.designing.phase1.exclusions import Exclusions
 from spccharts.designing.phase1.study import Study
 from spcstream.reports.chart_figure import chart_figure
 from spcstream.reports.pages import environment, write_page
@@ -46,7 +46,7 @@ def _plots(
     if history is None or history.present.sum() < 3:
         return None
     left_out = [each["row"] for each in design.phase1["exclusions"]] if design else []
-    study = Study(without(history, left_out, outliers=False)[0])
+    study = Study(Exclusions(history).rows(left_out).history)
     if (drawn := history_figure(study, history, design)) and numbered:
         drawn["layout"]["xaxis"]["title"]["text"] = numbered
     return {"history": drawn, "checks": check_figures(study)}

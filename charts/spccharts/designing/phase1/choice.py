@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from spccharts.contract.fields import Side
 from spccharts.designing.phase1.study import Study
 from spccharts.errors import DesignError
 from spccharts.families.counts.zigp import MAX_PHI
@@ -17,6 +18,7 @@ _EMPIRICAL = {"distribution": "empirical"}
 _MODELLED = {"ar": "auto", **_EMPIRICAL}
 _OF_MEASUREMENTS = {"ar", "distribution", "inflation", "k", "h", "m", "rules", "shift", "side"}
 _FEW = 50  # samples
+_LARGE_COUNT = 10
 _PLAIN_COUNTS = {
     "p": "two-component-p",
     "np": "two-component-p",
@@ -43,13 +45,17 @@ def choose(study: Study | None, settings: Mapping[str, Any]) -> Choice:
         )
     if study.cycle and not (study.shape == "lists" and study.subgroups.columns_differ):
         why = "the readings follow a cycle, so it judges each against a forecast for its time"
-        side = "both" if study.shape in ("values", "lists", "proportions") else "upper"
-        return Choice(
-            "xbar" if study.shape == "lists" else "individuals", why, {**_MODELLED, "side": side}
-        )
+        kind = "xbar" if study.shape == "lists" else "individuals"
+        return Choice(kind, why, {**_MODELLED, "side": _sides_to_model(study)})
     if study.shape == "lists":
         return _for_lists(study, settings)
     return _for_values(study, settings) if study.shape == "values" else _for_counts(study, settings)
+
+
+def _sides_to_model(study: Study) -> Side:
+    """A fall of large counts can be seen, and where they are a line's output it is the fault."""
+    is_count = study.shape in ("counts", "rates")
+    return "upper" if is_count and np.nanmedian(study.levels) < _LARGE_COUNT else "both"
 
 
 def _for_lists(study: Study, settings: Mapping[str, Any]) -> Choice:
@@ -123,8 +129,7 @@ def _for_counts(study: Study, settings: Mapping[str, Any]) -> Choice:
         return Choice("zigp-cusum", why, {"omega": 0, "phi": 1, **summed})
     if study.is_autocorrelated and study.n >= _FEW:
         why = "the counts are autocorrelated, so it judges each against a forecast, with a check on the level"
-        side = "both" if study.shape == "proportions" else "upper"
-        return Choice("individuals", why, {**_MODELLED, "side": side})
+        return Choice("individuals", why, {**_MODELLED, "side": _sides_to_model(study)})
     ratio, chance = study.dispersion
     if study.shape == "counts":
         if ratio > (10 if np.median(history.observed) >= 30 else 1e4):

@@ -1,24 +1,25 @@
 """A study in plain words. Only what calls for attention is said."""
 
-import re
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from spccharts.designing.phase1.cycles import LEAST_CYCLES
+from spccharts.designing.phase1.one_offs import OneOff, looks_like_a_code
+from spccharts.designing.phase1.operation import Operation
+from spccharts.designing.phase1.rows import rows_in_words
 from spccharts.designing.phase1.study import Study
-from spccharts.numerics.arrays import Array
 from spccharts.wrappers.cycle import ADJECTIVES, SECONDS
 
 _FEW_SWINGS = 50
-# Runs of nines, and the ends of 16-bit and 32-bit numbers.
-_CODE = re.compile(
-    r"-?(9{3,}(\.9+)?|9\.9+e\+\d+|3276[78]|65535|214748364[78])|-99(\.9+)?|4294967295"
-)
 
 
-def findings(study: Study, *, of_waits: bool = False) -> list[str]:
-    """Waits between events are skewed by nature, so the checks of shape pass them by."""
+def findings(study: Study, kept: Operation, *, of_waits: bool = False) -> list[str]:
+    """`kept` has the one-offs that are still in the history.
+
+    Waits between events are skewed by nature, so the checks of shape pass them by.
+    """
     if of_waits:
         return [*_change(study), *_dependence(study)]
     if study.is_binary:
@@ -30,18 +31,11 @@ def findings(study: Study, *, of_waits: bool = False) -> list[str]:
         _totals,
         _stability,
         _change,
-        _wild_values,
+        partial(_wild_values, kept=kept),
         _dependence,
         _shape if study.history.measure == "value" else _counts,
     )
     return [finding for check in checks for finding in check(study)]
-
-
-def rows_in_words(rows: Array, noun: str = "row") -> str:
-    listed = ", ".join(str(row) for row in rows[:8])
-    return f"{noun}{'s' * (len(rows) > 1)} {listed}" + (
-        f" and {len(rows) - 8} more" if len(rows) > 8 else ""
-    )
 
 
 def _stability(study: Study) -> Iterator[str]:
@@ -86,16 +80,26 @@ def _digits(first: float, second: float) -> int:
     )
 
 
-def _wild_values(study: Study) -> Iterator[str]:
-    if not len(far := study.outliers):
-        return
-    rows, values = study.history.rows, study.levels[far]
-    for code in np.unique(values).tolist():
-        if _CODE.fullmatch(f"{code:.10g}"):
+def _wild_values(study: Study, kept: Operation) -> Iterator[str]:
+    rows, far = study.history.rows, study.outliers
+    named = [each for each in kept.one_offs if not each.is_a_spike]
+    far = np.setdiff1d(far, np.concatenate([far[:0], *(each.places for each in named)]))
+    values = study.levels[far]
+    codes = [each for each in np.unique(values).tolist() if looks_like_a_code(each)]
+    for each in named + [OneOff("code", far[values == code], code) for code in codes]:
+        first, last = rows[each.places[[0, -1]]]
+        if each.kind == "code":
             yield (
-                f"{code:.10g} looks like a code for a missing value, in "
-                f"{rows_in_words(rows[far[values == code]])}. If so, add --missing={code:.10g}."
+                f"{each.code:.10g} looks like a code for a missing value, in "
+                f"{rows_in_words(rows[each.places])}. If so, add --missing={each.code:.10g}."
             )
+        else:
+            yield (
+                f"Rows {first} to {last} are a run of wild values, like a {each.kind}; "
+                f"--exclude {first}:{last} drops it."
+            )
+    if not len(far):
+        return
     runs = [run for run in np.split(far, 1 + np.flatnonzero(np.diff(far) > 1)) if len(run) > 2]
     if runs:
         first, last = rows[max(runs, key=len)[[0, -1]]]
