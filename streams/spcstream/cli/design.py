@@ -102,8 +102,6 @@ def design(
     spcstream design --url http://127.0.0.1:8080 --stream oven --from 2026-03-02T13:20 --publish
     """
     from spcstream.cli.design_job import Job
-    from spcstream.cli.histories import read_histories
-    from spcstream.designs.making import row_ranges
 
     if arl0 is not None and false_alarm_every is not None:
         raise InputError("--arl0 and --false-alarm-every both give the false-alarm rate; use one")
@@ -133,11 +131,7 @@ def design(
     elif start or end or leave_out or publish:
         raise InputError("--from, --to, --leave-out and --publish go with --url or --kafka")
     elif file:
-        job.finish(
-            job.attempt_each(
-                read_histories(file, columns, row_ranges(job.exclude)), Path(file).name
-            )
-        )
+        job.finish(job.from_file(file, columns))
     else:
         job.without_history(columns.stream or "stream")
 

@@ -2,7 +2,9 @@
 
 import shlex
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +12,16 @@ import typer
 
 from spccharts import Design, InputError
 from spccharts.designing.designer import design_from
+from spccharts.designing.state_choice import states_section, unjudged_states
 from spccharts.designing.summary import summary
 from spccharts.errors import printable
-from spcstream.cli.histories import StreamHistory
+from spccharts.operating.states import States
+from spcstream.cli.file_states import StateColumns
+from spcstream.cli.histories import StreamHistory, read_histories
 from spcstream.cli.progress import progress_line
 from spcstream.design_files import replaced_by, save_design
 from spcstream.designs.making import row_ranges, rows_named
+from spcstream.inputs.files.columns import Columns
 
 if TYPE_CHECKING:
     from spcstream.reports.study_report import Outcome
@@ -29,6 +35,7 @@ class Job:
     output: Path | None
     report: Path | None
     is_published: bool = False
+    _amend: Callable[[Design], Design] = lambda design: design
 
     def without_history(self, stream: str) -> None:
         if self.report:
@@ -37,6 +44,20 @@ class Job:
         with progress_line("designing") as progress:
             made = design_from(None, stream=stream, progress=progress, **self._shared_by(1))
         self.deliver(made)
+
+    def from_file(self, file: str, columns: Columns) -> list["Outcome"]:
+        source = self.state_source(columns.timezone)
+        histories = read_histories(file, columns, row_ranges(self.exclude), source)
+        if self.request["settings"].get("state") and source:
+            histories = [
+                e for e in histories if e.state == self.request["settings"]["state"]
+            ] or histories[:1]
+        self._amend = StateColumns(file, columns).pointed_to
+        return self.attempt_each(histories, Path(file).name)
+
+    def state_source(self, zone: str | None) -> States | None:
+        section = states_section({"timezone": zone, **self.request["settings"], "state": "any"})
+        return section if section and section.has_source else None
 
     def attempt_each(self, histories: list[StreamHistory], source: str) -> list["Outcome"]:
         """One stream's failure does not stop the others."""
@@ -52,6 +73,7 @@ class Job:
             self._attempt(each, f"{n} of {len(histories)}", request | {"exclude": rows})
             for n, each in enumerate(histories, 1)
         ]
+        outcomes += self._unjudged_beside(histories, request)
         if self.report:
             from spcstream.reports.study_report import write_study
 
@@ -79,6 +101,24 @@ class Job:
             flush=True,
         )
 
+    def _unjudged_beside(
+        self, histories: list[StreamHistory], request: dict[str, Any]
+    ) -> list["Outcome"]:
+        """The designs for states that are not to be judged, and that the history does not hold."""
+        settings, seen = request["settings"], {(each.stream, each.state) for each in histories}
+        streams = dict.fromkeys(each.stream for each in histories)
+        outcomes: list[Outcome] = []
+        for stream, state in product(streams, unjudged_states(settings)):
+            if (stream, state) not in seen and "state" not in settings:
+                if self.output and self.output.suffix.lower() == ".json":
+                    raise InputError(
+                        f"the state {state!r} needs a design of its own; give -o a folder"
+                    )
+                own = {"state": state, "unjudged": [state]}
+                self.deliver(made := design_from(None, stream=stream, settings=own), " ")
+                outcomes.append((made.label, None, made, ""))
+        return outcomes
+
     def _shared_by(self, streams: int) -> dict[str, Any]:
         arl0, every, sharers = (
             self.request["arl0"],
@@ -96,7 +136,7 @@ class Job:
         try:
             history = stream.history
             with progress_line(f"{stream.label} ({place})") as progress:
-                made = stream.design(progress=progress, **request)
+                made = self._amend(stream.design(progress=progress, **request))
             self.deliver(made, "" if place == "1 of 1" else f" ({place})")
         except InputError as error:
             print(printable(f"error: {stream.label}: {error}"), file=sys.stderr)

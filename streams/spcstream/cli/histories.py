@@ -4,13 +4,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from spccharts import Design, InputError
 from spccharts.contract.history import History
 from spccharts.contract.samples import Sample
 from spccharts.designing.designer import design_from
+from spccharts.operating.states import States
+from spcstream.cli.file_states import rows_in_states
 from spcstream.cli.output import note
 from spcstream.inputs.files.channel_sizes import edges_in
 from spcstream.inputs.files.columns import Columns
@@ -29,7 +35,7 @@ class StreamHistory:
     rows: list[int] = field(default_factory=list)
     refused: list[BadRow] = field(default_factory=list)
     left_out: set[int] = field(default_factory=set)  # rows, beside those of --exclude
-    interval: float | None = None  # if the samples have no times
+    interval: float | None = None  # if the samples' own times do not show it
     unit: str | None = None  # in its column's name
 
     @property
@@ -78,9 +84,9 @@ class StreamHistory:
 
 
 def read_histories(
-    file: str, columns: Columns, excluded: Sequence[range] = ()
+    file: str, columns: Columns, excluded: Sequence[range] = (), source: States | None = None
 ) -> list[StreamHistory]:
-    """A bad row that is excluded is a gap."""
+    """A bad row that is excluded is a gap. `source` gives the rows their states."""
     reader = Reader(file, columns, note=note)
     if reader.mixture:
         raise InputError(reader.mixture)
@@ -93,7 +99,7 @@ def read_histories(
             found[key] = StreamHistory(*key, Path(file).name, reader.choices)
         return found[key]
 
-    for row in reader:
+    for row in rows_in_states(reader, source) if source else reader:
         if not isinstance(row, DeadLetter):
             if row.observation.state:
                 states[row.observation.stream] = row.observation.state
@@ -113,7 +119,18 @@ def read_histories(
             history_of(row.stream).refused.append(row)
     if not found:
         raise InputError(f"{file} has no data rows{' in ' + columns.rows if columns.rows else ''}")
+    _share_intervals([each for each in found.values() if each.stream in states])
     return list(found.values())
+
+
+def _share_intervals(histories: list[StreamHistory]) -> None:
+    """A rate in time is for the stream, whichever states it goes through."""
+    for _, group in groupby(sorted(histories, key=attrgetter("stream")), attrgetter("stream")):
+        own = list(group)
+        times = np.sort([s.time for each in own for s in each.samples if s.time is not None])
+        ones = np.ones(len(times))
+        for each in own:
+            each.interval = History("value", ones, ones, times, ones).interval
 
 
 def _unit_in(name: str) -> str | None:

@@ -30,11 +30,19 @@ def reader_for(file: str, columns: Columns, designs: list[Design]) -> Reader:
     omitted = {
         n: recalled[n] for n in (*MEANINGS, "timezone") if n in recalled and n not in reader.choices
     }
-    follows_a_cycle = any("cycle" in (design.model or {}) for design in designs)
-    if "timezone" in omitted and follows_a_cycle and reader.is_table and Path(file).is_file():
-        # In another zone every reading would be compared with the wrong time of day.
-        say(f"read as the history was: {_spelled({'timezone': omitted['timezone']})}")
-        reader = Reader(file, replace(columns, timezone=omitted.pop("timezone")), say)
+    # In another zone every reading would be compared with the wrong time of day.
+    by_the_clock = any(
+        "cycle" in (d.model or {}) or "timetable" in (d.states or {}) for d in designs
+    )
+    needed = {"timezone": omitted.pop("timezone")} if by_the_clock and "timezone" in omitted else {}
+    column = recalled.get("state_column")
+    if column and not columns.state_column and column in reader.label_columns():
+        needed["state_column"] = column
+    if needed and reader.is_table and Path(file).is_file():
+        say(f"read as the history was: {_spelled(needed)}")
+        reader = Reader(file, replace(columns, **needed), say)
+    else:
+        omitted |= needed
     if omitted and reader.is_table:
         say(f"the history was read with {_spelled(omitted)}; add that if this file is like it")
     return reader

@@ -47,7 +47,7 @@ class Live:
         if self._url:
             designs = [self._by_the_server(job, Client(self._url, self._settings.server))]
         else:
-            outcomes = job.attempt_each(self._kafka_histories(), "Kafka")
+            outcomes = job.attempt_each(self._kafka_histories(job), "Kafka")
             designs = [design for _, _, design, _ in outcomes if design]
         if publish is not None and designs:
             put_in_force(designs, self._settings, self._url, **publish)
@@ -85,10 +85,11 @@ class Live:
             print(f"The study is in {job.report}")
         return design
 
-    def _kafka_histories(self) -> list[StreamHistory]:
+    def _kafka_histories(self, job: Job) -> list[StreamHistory]:
         from spcstream.kafka.history import KafkaReadings
 
-        found = asyncio.run(KafkaReadings(self._settings).by_stream(self._stream, self._span))
+        readings = KafkaReadings(self._settings, job.state_source(self._zoned.get("timezone")))
+        found = asyncio.run(readings.by_stream(self._stream, self._span))
         if not found:
             raise InputError(f"the input topics hold no readings of {self._stream!r} in that span")
         histories = []

@@ -31,7 +31,7 @@ class Columns:
     size_unit: Volume | None = _option("The unit of --size, if it is a volume and not litres.")
     stream_column: str | None = _option("The column that names the stream; A,B joins two, or none.")
     stream: str | None = _option("Name the stream, or pick one from a file that names several.")
-    state_column: str | None = _option("The column that names the room state.")
+    state_column: str | None = _option("The column that names the operating state.")
     subgroup: str | None = _option("Neighbouring rows that agree in this column form a subgroup.")
     fail: str | None = _option("The codes that mean a failed unit; any other means a pass.")
     missing: str | None = _option("The codes that mean a missing reading, such as -9999,ERR.")

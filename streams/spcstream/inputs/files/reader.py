@@ -82,6 +82,10 @@ class Reader:
             rows = increases(rows, self._note)
         return _gathered(rows, self._source) if columns.subgroup else rows
 
+    def label_columns(self) -> list[str]:
+        """The names of unused columns that may hold a state."""
+        return self._format.label_columns() if isinstance(self._format, TableRows) else []
+
     @property
     def has_held_back(self) -> bool:
         return self._source.has_held_back

@@ -1,4 +1,4 @@
-"""Noticing a table that holds several sensors' readings in one column."""
+"""Noticing a table that holds several sensors' readings in one column, or their states in another."""
 
 import re
 from collections import defaultdict
@@ -14,6 +14,7 @@ _NAMES_A_SOURCE = re.compile(
     r"sensor|tag|series|channel|device|loc|station|var|probe|room|(^|[\W_])id$", re.I
 )
 _APART = 10  # times the scatter within a series
+_MOST_LABELS = 12
 
 
 def mixture_in(table: TableLayout, roles: Roles) -> str | None:
@@ -21,7 +22,7 @@ def mixture_in(table: TableLayout, roles: Roles) -> str | None:
     if roles.stream or roles.subgroup:
         return None
     data = [place for channel in roles.channels for place in channel.places]
-    taken = {*data, *roles.time, *roles.state, roles.size, roles.flags.place}
+    taken = _taken(roles)
     rows = [cells for cells in table.head if len(cells) > max(data + roles.time)]
     for place, name in enumerate(table.header.names):
         if place in taken or not all(place < len(cells) for cells in rows):
@@ -45,6 +46,30 @@ def mixture_in(table: TableLayout, roles: Roles) -> str | None:
                 "to keep them apart, or --stream-column none if they are one"
             )
     return None
+
+
+def label_columns(table: TableLayout, roles: Roles) -> list[str]:
+    """The unused columns that may name a state, since they hold few different cells. Likeliest first."""
+    counts = {
+        name: len({cells[place].strip() for cells in table.head if place < len(cells)})
+        for place, name in enumerate(table.header.names)
+        if place not in _taken(roles)
+    }
+    few = [name for name, count in counts.items() if count <= _MOST_LABELS]
+    return sorted(few, key=lambda name: counts[name] < 2)
+
+
+def _taken(roles: Roles) -> set[int | None]:
+    data = (place for channel in roles.channels for place in channel.places)
+    return {
+        *data,
+        *roles.time,
+        *roles.state,
+        *roles.stream,
+        *roles.subgroup,
+        roles.size,
+        roles.flags.place,
+    }
 
 
 def _share_times(labels: list[str], times: list[tuple[str, ...]]) -> bool:

@@ -20,7 +20,7 @@ from spcstream.inputs.files.ordering import mostly_rise
 from spcstream.inputs.files.roles import Channel, Roles
 from spcstream.inputs.files.rows import BadRow, Blocks, Read, Row
 from spcstream.inputs.files.screening import Screen
-from spcstream.inputs.files.series import mixture_in
+from spcstream.inputs.files.series import label_columns, mixture_in
 from spcstream.inputs.files.source import Note, Source
 from spcstream.inputs.files.splitting import Cells
 from spcstream.inputs.files.table_layout import TableLayout
@@ -76,6 +76,9 @@ class TableRows:
             number += len(rows)
         if gaps := self._screen.gaps_in_words():
             self._note(gaps)
+
+    def label_columns(self) -> list[str]:
+        return label_columns(self._table, self._roles)
 
     def turns_out_newest_first(self) -> bool:
         if backwards := self._runs_evenly(-1) and not self._runs_evenly(1):
