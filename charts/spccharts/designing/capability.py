@@ -9,6 +9,7 @@ from scipy.special import bdtrc, chdtri, ndtr, ndtri
 
 from spccharts.contract.history import History
 from spccharts.designing.distribution import FittedDistribution, best_fit
+from spccharts.designing.phase1.changes import is_sawtooth
 from spccharts.designing.phase1.rows import rows_in_words
 from spccharts.designing.phase1.shape import looks_normal
 from spccharts.designing.phase1.study import Study
@@ -21,6 +22,7 @@ from spccharts.numerics.arrays import Array
 CONFIDENCE = 0.95
 _TAIL = float(ndtr(-3))
 _MOST_TESTED = 2000  # any larger sample fails a test of its shape
+_BEYOND_DOUBT = 3.7  # standard errors; by chance the largest step of a history seldom reaches that
 _FEW = 50  # values
 _MOST_STUDIED = 100_000  # samples
 
@@ -167,14 +169,7 @@ def _add_warnings(
 ) -> None:
     samples = int(history.present.sum())
     study = Study(history) if 10 <= samples <= _MOST_STUDIED else None
-    if study and study.is_autocorrelated:  # its short-term spread would flag every swing
-        rows = history.rows[study.outliers]
-    else:
-        rows = _out_of_control(found, history, fitted)
-    signs = [f"its control chart signals at {rows_in_words(rows, noun)}"] * _is_beyond_chance(
-        len(rows), samples
-    )
-    signs += [f"its level has a {study.change.kind}"] if study and study.change else []
+    signs = _signs_of_instability(found, history, study, fitted, noun)
     found.stable = not signs
     if signs:
         found.warnings.append(
@@ -198,6 +193,28 @@ def _add_warnings(
         found.warnings.append(
             f"{found.n} values are few; mind the intervals, and aim for 100 or more."
         )
+
+
+def _signs_of_instability(
+    found: Capability,
+    history: History,
+    study: Study | None,
+    fitted: FittedDistribution | None,
+    noun: str,
+) -> list[str]:
+    signs, wanders = [], bool(study and study.is_autocorrelated)
+    # The moving ranges of such values would flag every swing. Subgroups show their own spread.
+    if study and wanders and history.data.ndim == 1:
+        rows = history.rows[study.outliers]
+    else:
+        rows = _out_of_control(found, history, fitted)
+    if _is_beyond_chance(len(rows), int(history.present.sum())):
+        signs.append(f"its control chart signals at {rows_in_words(rows, noun)}")
+    if study and study.change and study.change.strength > _BEYOND_DOUBT:
+        signs.append(f"its level has a {study.change.kind}")
+    elif study and wanders and is_sawtooth(study.levels[history.present]):
+        signs.append("its level creeps and jumps back, as when a tool wears and is changed")
+    return signs
 
 
 def _out_of_control(

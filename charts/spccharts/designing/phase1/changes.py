@@ -6,13 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from spccharts.designing.phase1.shape import robust_sd
+from spccharts.designing.phase1.shape import robust_sd, skew_and_kurtosis
 from spccharts.numerics.arrays import Array
 
 _SHORTEST = 3  # values on either side of a step
 # In units of ln n. A step pays for its place too, and a trend for how well a wander can pass for one.
 _COST = {"step": 2.5, "trend": 2.0}
 _NEAR = 4  # a difference of the criterion that leaves both explanations open
+_WIDTHS = 1, 3, 8, 20  # values that are averaged on either side of a step
+_CLEAR_SKEW = 6  # about three standard errors, for one value in a step
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Change:
     fitted: Array  # the level at each value
     explains: bool  # no autocorrelation is left beside it
     in_doubt: bool  # autocorrelation alone fits about as well
+    strength: float  # its size in standard errors, if the rest is independent
 
 
 def find_change(values: Array) -> Change | None:
@@ -50,9 +53,9 @@ def find_change(values: Array) -> Change | None:
     if best >= steady or (best >= wandering and alone >= wandering + _NEAR):
         return None
     fitted = np.polyval(np.polyfit(shapes[kind], values, 1), shapes[kind])
-    return Change(
-        kind, place, fitted, alone < min(with_wander, wandering), abs(best - wandering) < _NEAR
-    )
+    strength = math.sqrt((n - 2) * fitted.var() / max((values - fitted).var(), 1e-300))
+    explains, in_doubt = alone < min(with_wander, wandering), abs(best - wandering) < _NEAR
+    return Change(kind, place, fitted, explains, in_doubt, strength)
 
 
 def _criteria(values: Array, shape: Array | None) -> tuple[float, float]:
@@ -72,3 +75,16 @@ def _criteria(values: Array, shape: Array | None) -> tuple[float, float]:
     # Prais and Winsten's transformation, with the likelihood's term for the first value.
     whitened = np.vstack([columns[:1] * math.sqrt(1 - phi**2), columns[1:] - phi * columns[:-1]])
     return criterion(rest), criterion(rest_of(whitened)) - math.log(1 - phi**2) + math.log(n)
+
+
+def is_sawtooth(values: Array) -> bool:
+    """Whether the level creeps one way and jumps back, as a tool that wears and is changed does.
+
+    A level that only wanders looks the same backwards in time, so its steps have no skew.
+    """
+    sums = np.cumsum(np.append(0, values - values.mean()))
+    for width in (each for each in _WIDTHS if len(values) >= 20 * each):
+        steps = sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]
+        if abs(skew_and_kurtosis(steps)[0]) > _CLEAR_SKEW * math.sqrt(width / len(values)):
+            return True
+    return False
