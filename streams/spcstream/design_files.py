@@ -10,7 +10,7 @@ from spccharts import Design, DesignError
 
 
 def load_designs(*paths: str | os.PathLike[str]) -> list[Design]:
-    """The designs in these files and folders, one per stream and room state."""
+    """The designs in these files and folders, one per stream and state."""
     found: dict[str, tuple[Path, Design]] = {}
     for file, design in load_design_files(*paths).items():
         first, earlier = found.setdefault(design.label, (file, design))

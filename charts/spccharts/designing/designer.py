@@ -264,7 +264,9 @@ def _of_the_history(
     if prepared and study:
         history = prepared.history
         used = int(history.present.sum())
-        told |= {"used": used, "gaps": len(history) - used - len(told["exclusions"])}
+        told |= {"used": used, "gaps": prepared.gaps}
+        if prepared.left_out:
+            told["left_out"] = list(map(prepared.operation.described, prepared.left_out))
         told["findings"] = [*prepared.findings(unit)]
         if not prepared.has_modes and kind not in ("constant", UNJUDGED):
             told["findings"] += findings(study, prepared.kept, of_waits=kind in ("t", "g"))

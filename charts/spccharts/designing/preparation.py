@@ -49,6 +49,7 @@ class Prepared:
     leaves_out: bool  # what happened once
     left_out: list[OneOff]
     missing: list[float]
+    gaps: int  # that it came with
 
     @property
     def history(self) -> History:
@@ -123,10 +124,16 @@ def preparations(
         one_offs = [each for each in one_offs if not (exclude_outliers and each.is_a_spike)]
         exclusions = Exclusions(requested.history, [*requested.record])
         for each in one_offs:
-            exclusions.places(each.places, each.kind)
+            exclusions.one_off(each)
         codes = [each.code for each in one_offs if each.is_no_reading and each.code is not None]
         prepared = Prepared(
-            operation, exclusions, has_modes, leaves_out, one_offs, [*options.missing, *codes]
+            operation,
+            exclusions,
+            has_modes,
+            leaves_out,
+            one_offs,
+            [*options.missing, *codes],
+            int((~history.present).sum()),
         )
         parts = [prepared.at(each) for each in prepared.levels] or [exclusions.history]
         for part in parts * exclude_outliers:

@@ -9,7 +9,6 @@ from spccharts.designing.wording import capability_in_words, catch_in_words, pro
 from spccharts.errors import printable
 
 _WIDTH = 100
-_NAMED = "warm-up", "trip", "code"  # reasons for leaving rows out, which a finding tells
 
 
 def summary(design: Design, *, figures: bool = True, next_steps: Sequence[str] = ()) -> str:
@@ -34,7 +33,12 @@ def _history(phase1: dict[str, Any]) -> list[str]:
     if "findings" not in phase1:
         return []
     findings = phase1["findings"] or ["Nothing speaks against a stable, independent process."]
-    left_out = [str(e["row"]) for e in phase1["exclusions"] if e["reason"] not in _NAMED]
+    # A finding tells of what happened once.
+    left_out = [
+        str(e["row"])
+        for e in phase1["exclusions"]
+        if e["reason"] not in ("warm-up", "trip", "code")
+    ]
     if left_out:
         findings = [*findings, f"Rows left out: {', '.join(left_out)}."]
     return [

@@ -61,7 +61,7 @@ class WithModes(Wrapper):
 
     def panels(self) -> list[Panel]:
         lines = (
-            Line("statistic", "reading", lower="lcl", upper="ucl", limit_label="edge of the level"),
+            Line("statistic", "reading", lower="lcl", upper="ucl", limit_label="band"),
             Line("mode", "level", role="expected"),
         )
         return [Panel("Readings, and the level that each is judged by", lines)]

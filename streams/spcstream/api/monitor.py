@@ -59,7 +59,7 @@ class Monitor:
         self._engine.catalog.activate(design)
 
     def switch(self, stream: str, state: str) -> None:
-        """Judge the stream by its design for this room state from the next observation on."""
+        """Judge the stream by its design for this state from the next observation on."""
         self._engine.catalog.find(stream, state)  # a state without a design is refused
         obey(self._engine, Command(action="switch", stream=stream, state=state, time=0))
 

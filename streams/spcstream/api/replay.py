@@ -79,7 +79,11 @@ class Replay:
             design.id: design.build() for design in self._designs if design.id in series.designs
         }
         alarms = [each.to_dict() for each in self._of(AlarmEvent) if each.stream == stream]
-        figure = Figure(chart_figure(series, charts.get, zone_named(self._zone), alarms=alarms))
+        figure = Figure(
+            chart_figure(
+                series, charts.get, zone_named(self._zone), alarms=alarms, designs=self._designs
+            )
+        )
         return figure.update_layout(
             template="none", title={"text": text(stream), "x": 0.5}, margin={"t": 60}
         )

@@ -35,7 +35,7 @@ def command(
         str | None, typer.Option("--for", help="How long to shelve, such as 8h.")
     ] = None,
     state: Annotated[
-        str | None, typer.Option(help="The room state to switch to or roll back.")
+        str | None, typer.Option(help="The state to switch to or roll back.")
     ] = None,
     design: Annotated[
         str | None,

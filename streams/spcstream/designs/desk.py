@@ -168,7 +168,7 @@ def _state_meant(given: str | None, states: list[str | None]) -> str | None:
     if given is not None or None in states or not states:
         return given
     if len(set(states)) > 1:
-        raise InputError(f"give the room state: {', '.join(sorted(map(str, set(states))))}")
+        raise InputError(f"give the state: {', '.join(sorted(map(str, set(states))))}")
     return states[0]
 
 

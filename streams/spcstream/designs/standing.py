@@ -18,7 +18,7 @@ def progress(learner: Learner, length: int | Period) -> float:
 def standings(
     queries: Queries, learning: Learning, streams: list[str] | None
 ) -> dict[str, list[dict[str, Any]]]:
-    """By stream, one for each room state that it is learning."""
+    """By stream, one for each state that it is learning."""
     found: dict[str, list[dict[str, Any]]] = {}
     for each in queries.learners(streams):
         rule = learning.rule_for(each.stream)

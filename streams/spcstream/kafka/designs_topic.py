@@ -53,7 +53,7 @@ async def relays(clients: Clients, done: dict[int, int]) -> list[bytes]:
 
 
 def _key(version: Version) -> str:
-    """No name holds a tab, so it can part the stream from the room state."""
+    """No name holds a tab, so it can part the stream from the state."""
     return version.stream if version.state is None else f"{version.stream}\t{version.state}"
 
 

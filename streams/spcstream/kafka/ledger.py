@@ -204,7 +204,7 @@ class Ledger:
             self.collect()
 
     def _forget_orders(self) -> None:
-        """A partition that is added later still needs each stream's room state and shelving."""
+        """A partition that is added later still needs each stream's state and shelving."""
         behind = bisect_left(self.orders, self.floor, key=_position)
         standing = {
             (order.action, order.stream): (at, order)

@@ -100,7 +100,7 @@ def timeline(changes: Iterable[Version], stream: str) -> list[Version]:
 
 
 def in_force(versions: list[Version], state: str | None) -> Version | None:
-    """Of a timeline: that for this room state, else that for any, else the only one."""
+    """Of a timeline: that for this state, else that for any, else the only one."""
     latest = {each.state: each for each in versions}
     serving = {room: each for room, each in latest.items() if each.id}
     only = next(iter(serving.values())) if state is None and len(serving) == 1 else None

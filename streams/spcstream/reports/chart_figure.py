@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from spccharts import Design
 from spccharts.contract.chart import Chart
 from spccharts.contract.panels import MOST_LINES, STATISTIC, Line, Panel, list_lines
 from spccharts.numerics.arrays import Array
@@ -15,14 +16,15 @@ from spcstream.reports import limits
 from spcstream.reports.alarm_marks import Event, mark_alarms, mark_stuck, mark_verdicts
 from spcstream.reports.axes import Axis, local
 from spcstream.reports.canvas import Canvas, Row
-from spcstream.reports.figures import CHANGE, CHECK, DATA, FAINT, ITEMS, LIMIT, SIGNAL, Figure
+from spcstream.reports.design_marks import mark_changes, mark_left_out
+from spcstream.reports.figures import CHECK, DATA, FAINT, ITEMS, LIMIT, SIGNAL, Figure
 from spcstream.series import Series
 
 Charts = Callable[[str], Chart | None]  # by a design's id
 
 _COLOURS = {"data": DATA, "expected": FAINT, "check": CHECK}
 _CATCHING_UP = 20  # readings
-_MOST_CHANGES, _MOST_PAUSES = 30, 60
+_MOST_PAUSES = 60
 
 
 def chart_figure(
@@ -32,13 +34,16 @@ def chart_figure(
     span: Span | None = None,
     numbered: str = "observation",
     alarms: Sequence[Event] = (),
+    designs: Sequence[Design] = (),
 ) -> Figure | None:
     """Each stretch is drawn as its own design judged it. None if there is nothing to draw.
 
-    `alarms` are the events that raised and cleared the stream's alarms.
+    `alarms` are the events that raised and cleared the stream's alarms, and `designs` are its own.
     """
     canvas = (
-        drawn_chart(series, charts, Axis.of(series, zone, numbered, insists=bool(span)), alarms)
+        drawn_chart(
+            series, charts, Axis.of(series, zone, numbered, insists=bool(span)), alarms, designs
+        )
         if len(series)
         else None
     )
@@ -48,7 +53,11 @@ def chart_figure(
 
 
 def drawn_chart(
-    series: Series, charts: Charts, axis: Axis, alarms: Sequence[Event] = ()
+    series: Series,
+    charts: Charts,
+    axis: Axis,
+    alarms: Sequence[Event] = (),
+    designs: Sequence[Design] = (),
 ) -> Canvas | None:
     stretches = [(series["design"] == n, charts(name)) for n, name in enumerate(series.designs)]
     asked = [(own, chart, _panels(series, own, chart)) for own, chart in stretches if own.any()]
@@ -74,6 +83,8 @@ def drawn_chart(
                 mark_verdicts(row, in_their_units=in_their_units)
     mark_stuck(canvas, alarms)
     _interruptions(canvas, series, shows_pauses=not any(panel.segments for panel in rows.values()))
+    mark_changes(canvas, designs)
+    mark_left_out(canvas, designs)
     return canvas
 
 
@@ -117,7 +128,7 @@ def _draw(row: Row, series: Series, panel: Panel, unclaimed: Array) -> Array:
         for limit, name in zip((low, high), names, strict=True):
             row.limit(limit, name, LIMIT if line.role == "data" and line.item is None else colour)
         if line.signals:
-            passed |= unclaimed & (panel.lines == STATISTIC)
+            passed |= unclaimed & (line.field == "statistic")
             # A check's signals go on the readings that it is about.
             shown = limits.values_of(series, panel.lines[0]) if line.role == "check" else values
             row.marks(shown, passed, "signal", "diamond", SIGNAL)
@@ -160,5 +171,3 @@ def _interruptions(canvas: Canvas, series: Series, *, shows_pauses: bool) -> Non
     pauses: Any = np.flatnonzero(canvas.breaks[1:] & (np.diff(places) > 0)) if shows_pauses else []
     for before in sorted(pauses, key=lambda n: places[n] - places[n + 1])[:_MOST_PAUSES]:
         canvas.band(places[before], places[before + 1], "no readings", FAINT)
-    for place in (1 + np.flatnonzero(np.diff(series["design"])))[-_MOST_CHANGES:]:
-        canvas.rule(places[place], "new design", CHANGE)

@@ -104,6 +104,7 @@ def _section(
             zone_named(wanted.zone),
             span if series["timed"].any() else None,
             alarms=queries.alarm_events(name),
+            designs=queries.designs_of(name),
         ),
         **period.coverage(ends),
         "capabilities": period.capabilities(),

@@ -83,5 +83,6 @@ class ReplayReport:
             zone_named(self._zone),
             numbered="row",
             alarms=stream.events,
+            designs=[designs[each] for each in series.designs],
         )
         return name, stream, designs[series.designs[int(series["design"][-1])]], drawn

@@ -7,15 +7,17 @@ from scipy.special import ndtri
 
 from spccharts import Design
 from spccharts.contract.history import History
+from spccharts.designing.phase1.one_offs import looks_like_a_code
 from spccharts.designing.phase1.shape import resolution
 from spccharts.designing.phase1.study import Study
-from spccharts.numerics.arrays import Array
+from spccharts.numerics.arrays import Array, runs_of
 from spcstream.engine.batch import Batch
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
 from spcstream.messages.events import Point
 from spcstream.messages.observations import Observation
 from spcstream.reports.axes import Axis
+from spcstream.reports.canvas import Canvas
 from spcstream.reports.chart_figure import drawn_chart
 from spcstream.reports.figures import CHANGE, DATA, FAINT, Figure, figure, numbers
 from spcstream.series import Series
@@ -35,8 +37,9 @@ def history_figure(study: Study, whole: History, design: Design | None) -> Figur
         return None
     canvas.figure["data"] = [each for each in canvas.figure["data"] if each.get("name") != "gap"]
     canvas.ticks(rows[~whole.present].astype(float), "empty row", FAINT)
-    for row in rows[whole.present & ~study.history.present][:200].tolist():
-        canvas.rule(row, "left out", FAINT)
+    _mark_left_out(canvas, whole, whole.present & ~study.history.present)
+    if design and design.modes:  # of which the study of the whole knows nothing
+        return canvas.figure
     for row in rows[study.outliers][:50].tolist():
         canvas.band(row - 0.5, row + 0.5, "far from the rest", CHANGE)
     if (change := study.change) and change.kind == "step":
@@ -44,7 +47,23 @@ def history_figure(study: Study, whole: History, design: Design | None) -> Figur
     return canvas.figure
 
 
-def check_figures(study: Study) -> dict[str, Figure]:
+def _mark_left_out(canvas: Canvas, whole: History, is_out: Array) -> None:
+    """Their readings are drawn too, unless they would dwarf the others as a code does."""
+    starts, lengths = runs_of(is_out)
+    for start, length in list(zip(starts[is_out[starts]], lengths[is_out[starts]], strict=True))[
+        :200
+    ]:
+        first, last = whole.rows[[start, start + length - 1]].tolist()
+        canvas.band(first - 0.5, last + 0.5, "left out", FAINT)
+    if whole.measure == "value" and whole.data.ndim == 1 and is_out.any():
+        codes = [each for each in np.unique(whole.data[is_out]).tolist() if looks_like_a_code(each)]
+        readings = np.where(is_out & ~np.isin(whole.data, codes), whole.data, np.nan)
+        if len(readings) == len(canvas.series):
+            row = canvas.row(0, np.full(len(readings), True), is_labelled=False)
+            row.dots(readings, "left out", FAINT)
+
+
+def check_figures(study: Study, *, has_modes: bool = False) -> dict[str, Figure]:
     """By their titles."""
     subject = "Residuals" if study.is_autocorrelated else "Deviations"
     plots = {
@@ -53,7 +72,7 @@ def check_figures(study: Study) -> dict[str, Figure]:
         subject: (_quantiles(study), "normal score (line: normal)"),
     }
     figures: dict[str, Figure] = {}
-    for title, (traces, across) in plots.items():
+    for title, (traces, across) in list(plots.items())[: 1 if has_modes else None]:
         figures[title] = drawn = figure([title], [0.8])
         drawn["data"] = traces
         drawn["layout"] |= {

@@ -45,8 +45,10 @@ def _plots(
 ) -> dict[str, Any] | None:
     if history is None or history.present.sum() < 3:
         return None
-    left_out = [each["row"] for each in design.phase1["exclusions"]] if design else []
-    study = Study(Exclusions(history).rows(left_out).history)
+    study = Study(Exclusions(history).as_in(design.phase1).history if design else history)
     if (drawn := history_figure(study, history, design)) and numbered:
         drawn["layout"]["xaxis"]["title"]["text"] = numbered
-    return {"history": drawn, "checks": check_figures(study)}
+    return {
+        "history": drawn,
+        "checks": check_figures(study, has_modes=bool(design and design.modes)),
+    }

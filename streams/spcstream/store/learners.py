@@ -1,4 +1,4 @@
-"""How far each learning stream has come, in each of its room states."""
+"""How far each learning stream has come, in each of its states."""
 
 import sqlite3
 from dataclasses import dataclass, fields

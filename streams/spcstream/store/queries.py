@@ -20,6 +20,7 @@ from spcstream.store.learners import Learner
 from spcstream.store.schema import open_to_read
 
 PAGE = 100
+_MOST_VERSIONS = 50
 _JSON = {"content", "raised", "cleared", "acknowledged", "request", "condition"}
 
 # An alarm counts until it has both cleared and been acknowledged. Badness is 1 or 2 for a warning
@@ -116,6 +117,12 @@ class Queries:
     def design(self, identity: str | None) -> Design | None:
         with self.reading() as database:
             return versions.design(database, identity)
+
+    def designs_of(self, stream: str) -> list[Design]:
+        """Those of its latest versions."""
+        with self.reading() as database:
+            ids = {each.id for each in versions.of_stream(database, stream)[-_MOST_VERSIONS:]}
+            return [each for identity in ids if (each := versions.design(database, identity))]
 
     def versions(self, stream: str) -> list[Version]:
         with self.reading() as database:
@@ -253,6 +260,7 @@ def _with_status(stream: Row, now: float) -> Row:
     condition = stream["condition"] or {}
     if drift := condition.get("drift"):
         drift["since"] = drift["since"] or format_time(stream["drifted"])
+    stream["weak"], stream["is_idle"] = condition.get("weak"), "idle" in condition
     stream["status"] = status_of(
         is_shelved=(stream["shelved_until"] or 0) > now,
         is_silent=stream["is_silent"] or not (stream["arrived"] or stream["open_alarms"] or drift),
@@ -260,8 +268,8 @@ def _with_status(stream: Row, now: float) -> Row:
         is_drifted=bool(drift),
         has_alarm=stream["open_alarms"],
         is_learning=stream["is_learning"],
-        is_weak="weak" in condition,
-        is_idle="idle" in condition,
+        is_weak=bool(stream["weak"]),
+        is_idle=stream["is_idle"],
     )
     return stream
 

@@ -1,4 +1,4 @@
-"""Every version of every design. The latest for a name and room state is in force."""
+"""Every version of every design. The latest for a name and state is in force."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -58,7 +58,7 @@ def of_stream(database: sqlite3.Connection, stream: str) -> list[Version]:
 
 
 def latest(database: sqlite3.Connection, origin: str | None = None) -> list[Version]:
-    """For each name and room state; of one origin alone, if that is given."""
+    """For each name and state; of one origin alone, if that is given."""
     last = "SELECT MAX(seq) FROM versions WHERE origin = COALESCE(?, origin) GROUP BY stream, state"
     return list(_versions(database.execute(f"{_SELECT} WHERE seq IN ({last})", (origin,))))
 

@@ -67,6 +67,7 @@ class Charts:
             zone_named(zone),
             span,
             alarms=self._queries.alarm_events(name),
+            designs=self._queries.designs_of(name),
         )
         return orjson.dumps({"state": state, "figure": figure})
 

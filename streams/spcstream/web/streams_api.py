@@ -40,7 +40,7 @@ def _described(row: Row, now: float) -> Row:
         "open_alarms": row["open_alarms"],
         "drift": condition.get("drift"),
         "tolerates": condition.get("tolerates", []),
-        "weak": condition.get("weak"),
+        "weak": row["weak"],
         "arrived": format_time(row["arrived"]),
         "shelved_until": format_time(shelved) if shelved > now else None,
     }

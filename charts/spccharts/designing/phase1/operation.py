@@ -1,6 +1,7 @@
 """How a history's machine was run: its levels, and what happened only once. Also in words."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,18 @@ class Operation:
             for each in levels
         ]
         return f"It runs at {len(levels)} levels: {in_a_list(named, 'and')}."
+
+    def described(self, one_off: OneOff) -> dict[str, Any]:
+        """For a design's `phase1`."""
+        ends = one_off.places[[0, -1]]
+        told = {
+            "kind": one_off.kind,
+            "rows": self.history.rows[ends].tolist(),
+            "count": len(one_off.places),
+        }
+        if not np.isnan(times := self.history.times[ends]).any():
+            told["times"] = times.tolist()
+        return told if one_off.code is None else told | {"code": one_off.code}
 
     def named(self, one_off: OneOff) -> str:
         """Such as "a warm-up in rows 1 to 60"."""
