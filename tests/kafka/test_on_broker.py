@@ -372,6 +372,30 @@ def test_two_learners_and_a_new_normal_on_kafka(cluster, tmp_path):
     assert "Rolled back by night shift  [in force]" in cli(cluster, "versions", "oven").stdout
 
 
+def test_an_export_with_stops_is_learned_and_its_rest_judged_once_through_kills(cluster, tmp_path):
+    export = readings(0, 1100, mean=42)
+    for n, each in enumerate(export):
+        each["value"] = (n % 100 < 70) * (each["value"] + 9 * (720 <= n < 730) - 8 * (n >= 910))
+    records = [("oven", orjson.dumps(each)) for each in export]
+    (tmp_path / "rules.toml").write_text("[[learning.rules]]\narl0 = 100000")
+    flags = "--kafka", "--learn", 600, "--data", tmp_path, "--config", tmp_path / "rules.toml"
+    with closing(Server("serve", *flags, environ=cluster.environ)) as server:
+        worker = cluster.start_worker(points_per_second=0)
+        feed(cluster, records[:1000])
+        eventually(lambda: server.api("designs?stream=oven"))
+        worker.kill()
+        server.close()
+        cluster.start_worker()
+        server.start()
+        alarms(cluster, 3)
+        feed(cluster, records[1000:])
+        cluster.await_saved()
+        eventually(lambda: server.api("streams")[0]["status"] == "drifted")
+    first, cleared, second = alarms(cluster, 3)
+    assert (first["observation"], first["time"]) == (721, "2026-03-02T21:00:00Z")
+    assert (cleared["id"], second["event"], second["observation"]) == (first["id"], "raised", 913)
+
+
 def test_design_reads_a_pattern_and_a_span_from_the_input_topics(cluster, tmp_path):
     messages = [each for name in ("l/a", "l/b", "other") for each in readings(0, 100, stream=name)]
     records = [(m["stream"], orjson.dumps(m | {"seq": n})) for n, m in enumerate(messages)]

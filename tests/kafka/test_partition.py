@@ -148,3 +148,16 @@ def test_repeats_are_dropped_in_bounded_memory():
     repeats = Repeats(capacity=2)
     seen = [repeats.is_new(event) for event in (raised, cleared, raised, third, cleared, raised)]
     assert seen == [True, True, False, True, False, True]
+
+
+def test_a_signal_counts_on_its_own_partition_and_elsewhere_the_way_out_is_named():
+    log = [publish(sprt("current", state=state, state_from="run")) for state in "01"]
+    records = [
+        ("machine", b'{"stream": "run", "value": 1}'),
+        ("machine", b'{"stream": "current", "value": 9}'),
+    ]
+    together = advance(restore({}, ledger_of(*log, mark(2, 0))), records, 2)
+    (alarm,) = [each for each in together if type(each) is AlarmEvent]
+    assert alarm.design == sprt("current", state="1", state_from="run").id
+    (refusal,) = advance(restore({}, ledger_of(*log, mark(2, 0))), records[1:], 1)
+    assert "On Kafka both must share a topic and a record key" in refusal.reason

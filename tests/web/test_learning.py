@@ -277,3 +277,76 @@ def test_the_latest_change_wins_between_the_folder_and_the_api(serve, tmp_path):
     eventually(lambda: server.api("observations", {"stream": "oven", "value": 0})["refused"])
     assert [each["id"] for each in versions(server)] == [first.id, uploaded.id, edited.id, None]
     assert [action for action, _, _ in trail(server)] == ["design", "design", "withdraw"]
+
+
+def export():
+    """A warm-up to learn from, then an upset, and then a fault that lasts."""
+    feed = readings(0, 900)
+    for n, each in enumerate(feed):
+        each["value"] += -100 * np.exp(-n / 8) + 12 * (500 <= n < 510) - 8 * (n >= 800)
+    return feed
+
+
+@pytest.mark.parametrize("delay", [0, 0.7, 1.4, 2.1])
+def test_the_rest_of_an_export_is_judged_once_and_with_its_own_times_through_a_crash(serve, delay):
+    server, feed = serve("[[learning.rules]]\narl0 = 100000", ["--learn", 400]), export()
+    server.api("observations", *feed[:850])
+    time.sleep(delay)
+    restart(server)
+    (learned,) = eventually(lambda: versions(server))
+    restart(server)
+    assert server.api("streams")[0]["status"] == "drifted"
+    server.api("observations", *feed[850:])
+    events = [(e["event"], e["observation"], e["time"]) for e in server.api("alarms")]
+    assert [each[0] for each in events] == ["raised", "cleared", "raised"]
+    assert events[0][1:] == (501, "2026-03-02T17:20:00Z")
+    assert 801 <= events[2][1] <= 802
+    (left_out,) = server.api(f"design?id={learned['id']}")["phase1"]["left_out"]
+    assert left_out["kind"] == "warm-up"
+    assert b"a warm-up in rows 1 to" in server.ask("/stream?name=oven")[1]
+    assert b"warm-up, not learned" in server.ask("/chart?name=oven&all=1")[1]
+
+
+def test_the_new_normal_leaves_out_the_way_there(serve):
+    server = serve("[[learning.rules]]\narl0 = 100000", ["--learn", 300])
+    server.api("observations", *readings(0, 300))
+    eventually(lambda: versions(server))
+    moved = readings(300, 700, mean=230)
+    for n, each in enumerate(moved):
+        each["value"] -= 40 * np.exp(-n / 10)
+    server.api("observations", *moved)
+    design = server.api("designs", {"stream": "oven", "alarm": server.api("alarms")[0]["id"]})[
+        "design"
+    ]
+    assert (design["phase1"]["left_out"][0]["kind"], design.get("weak")) == ("warm-up", None)
+    assert (design.get("model") or design["parameters"])["sd"] == pytest.approx(1, abs=0.15)
+
+
+def test_a_rule_takes_states_from_a_signal_and_each_learns_by_itself(serve):
+    rules = """
+        [[learning.rules]]
+        arl0 = 100000
+        settings = {state_from = "./run", state_names = {0 = "off", 1 = "run"}}
+    """
+    server, feed = serve(rules, ["--learn", 100]), []
+    for n, each in enumerate(readings(0, 430, stream="m/current")):
+        runs = n % 40 < 20
+        each["value"] = each["value"] * runs + 5 * (n == 305)
+        feed += [{"stream": "m/run", "time": each["time"], "value": runs}] * (n % 20 == 0) + [each]
+    assert server.api("observations", *feed)["refused"] == 0
+    eventually(lambda: len(versions(server, "m/current")) == 2)
+    assert {each["state"]: each["chart"] for each in versions(server, "m/current")}[
+        "off"
+    ] == "constant"
+    assert [(e["event"], e["observation"]) for e in server.api("alarms")] == [
+        ("raised", 306),
+        ("cleared", 346),
+    ]
+    statuses = {each["stream"]: each["status"] for each in server.api("streams")}
+    assert statuses == {"m/current": "idle", "m/run": "idle"}
+    assert b"switch to off" not in server.ask("/chart?name=m/current&all=1")[1]
+    server.api(
+        "observations",
+        *({"stream": "m/current", "value": v, "state": s} for v, s in ((180, "run"), (0, "off"))),
+    )
+    assert b"switch to off" in server.ask("/chart?name=m/current&all=1")[1]

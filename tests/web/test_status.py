@@ -111,3 +111,19 @@ def test_monitor_ends_with_each_streams_status(tmp_path):
         "the level is about 62, against a usual 50 (6.0 sd above)",
         "130 observations, 1 alarm (1 still open)",
     ]
+
+
+def test_weak_and_idle_streams_are_not_green(serve, tmp_path, page):
+    stops = (np.arange(2000) % 200 < 150) * (50 + noise(2000, 1))
+    for name, settings in (("blind", {"modes": "off"}), ("motor", {})):
+        spcstream.save_design(
+            spccharts.design(stops, stream=name, settings=settings), tmp_path / "d"
+        )
+    server = serve(flags=["--designs", tmp_path / "d"])
+    server.api("observations", {"stream": "blind", "value": 50}, {"stream": "motor", "value": 0})
+    assert [status(server, name)["status"] for name in ("blind", "motor")] == ["weak", "idle"]
+    assert status(server, "blind")["weak"]["cause"] == "It takes several levels for one."
+    page.goto(server.url)
+    expect(page.locator(".card .badge")).to_have_text(["Weak", "Idle"])
+    server.api("observations", {"stream": "motor", "value": 50})
+    assert status(server, "motor")["status"] == "ok"
