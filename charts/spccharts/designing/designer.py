@@ -193,7 +193,7 @@ def _design(request: _Request, prepared: Prepared | None) -> Design:
         if is_idle or kind == UNJUDGED
         else health.stuck_section(task, prepared, fit.chart),
         alarming=health.alarming_section(
-            task, rate, health.most_gaps(prepared.operation.history if prepared else None)
+            task, rate, health.most_gaps(prepared.as_fed if prepared else None)
         ),
         missing=(prepared.missing if prepared else list(task.get("missing", ()))) or None,
         **task.pick(*Common.model_fields.keys() - {"classic", "hold_rate", "unit"}),

@@ -56,6 +56,11 @@ class Prepared:
         return self.exclusions.history
 
     @property
+    def as_fed(self) -> History:
+        """With the gaps that a monitor would see in it."""
+        return Exclusions(self.operation.history).codes(self.missing).history
+
+    @property
     def levels(self) -> list[Level]:
         """Those that get a chart each."""
         return self.operation.levels.levels if self.has_modes and self.operation.levels else []

@@ -1,9 +1,7 @@
 """A design's `modes` section, and the chart that judges each reading against its own level."""
 
-from bisect import bisect_right
 from functools import cached_property, partial
-from itertools import pairwise
-from operator import attrgetter
+from itertools import pairwise, product
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -78,7 +76,7 @@ class WithModes(Wrapper):
         return Results([None])
 
     def judge(self, state: State, run: Run) -> Results:
-        tracker, charts = self._parts
+        tracker, charts, details = self._parts
         stays, changing = tracker.track(state[0], run.data, run.times)
         results = Results(run.data, stays=stays)
         for stay in stays:
@@ -91,25 +89,35 @@ class WithModes(Wrapper):
                 stay.results = charts[mode].judge(state[1 + mode], stay)
                 for place, signals in stay.results.signals.items():
                     results.signals.setdefault(stay.points[place], []).extend(signals)
-        band_at = partial(_band_at, tracker.bands, stays, changing)
         if changing or len(stays) > 1:
-            bands: list[Any] = [band_at(point) or (None,) * 3 for point in range(len(run.data))]
-            results.lcl, _, results.ucl = map(list, zip(*bands, strict=True))
+            results.lcl, centres, results.ucl = _columns(
+                tracker.bands, stays, changing, len(run.data)
+            )
+            results.details = (partial(_detail, centres),)
         elif mode is not None:
             results.lcl, _, results.ucl = tracker.bands[mode]
-        results.details = (partial(_detail, band_at),)
+            results.details = details[mode]
         return results
 
     @cached_property
-    def _parts(self) -> tuple[ModeTracker, tuple[Chart, ...]]:
+    def _parts(self) -> tuple[ModeTracker, tuple[Chart, ...], list[Any]]:
         bands = [Band(each.low, each.level, each.high) for each in self.section.levels]
-        return ModeTracker(bands, self.section.changes), self.charts
+        details = [(lambda _, level=each.centre: {"mode": level},) for each in bands]
+        return ModeTracker(bands, self.section.changes), self.charts, details
 
 
-def _band_at(bands: list[Band], stays: list[Stay], changing: set[int], point: int) -> Band | None:
-    mode = stays[bisect_right(stays, point, key=attrgetter("start")) - 1].mode
-    return None if mode is None or point in changing else bands[mode]
+def _columns(bands: list[Band], stays: list[Stay], changing: set[int], n: int) -> list[list[Any]]:
+    """Each point's band, as three columns. A point on its way between two has none."""
+    columns: list[list[Any]] = [[None] * n for _ in Band._fields]
+    for stay in stays:
+        for column, edge in zip(
+            columns, () if stay.mode is None else bands[stay.mode], strict=False
+        ):
+            column[stay.start :] = [edge] * (n - stay.start)
+    for point, column in product(changing, columns):
+        column[point] = None
+    return columns
 
 
-def _detail(band_at: Any, point: int) -> Detail:
-    return {"mode": band.centre if (band := band_at(point)) else None}
+def _detail(centres: list[float | None], point: int) -> Detail:
+    return {"mode": centres[point]}

@@ -57,6 +57,12 @@ class Scorer:
         backwards, known, n = centred[::-1] + recent, len(recent), len(centred)
         if n >= _LONG_RUN and known == self._order and not self._has_pause(before, times):
             return *self._score_steady(backwards, n), backwards[:known]
+        if 0 < (few := self._order - known) <= n - _LONG_RUN and not self._has_pause(before, times):
+            # Only the first few lack a full forecast.
+            first, *made, _ = self.score(centred[:few], times[:few], recent, before)
+            later, *full = self._score_steady(backwards, n - few)
+            forecasts, residuals = ([*a, *b.tolist()] for a, b in zip(made, full, strict=True))
+            return first + later, forecasts, residuals, backwards[: self._order]
         scores, forecasts, residuals = [], [], []
         (knots, normal, slopes), order, pause = self._pieces, self._order, self._pause
         predictors, shrinkage, pieces = self._predictors, self._shrinkage, len(slopes)

@@ -76,7 +76,11 @@ def find_upsets(values: Array) -> list[OneOff]:
     if stretches and stretches[0].start == 0 and (scores[:STAY] ** 2 > _FAR**2).any():
         if len(first := stretches.pop(0)) > _WARM_UP_SHARE * n:
             return []
-        if _is_upset(scores[first]):
+        is_alone = all(
+            len(first) > _STANDS_OUT * len(each) or not _is_upset(scores[each])
+            for each in stretches[_MOST_TRIPS:]
+        )
+        if is_alone and _is_upset(scores[first]):
             found.append(OneOff("warm-up", np.array(first)))
     stretches.sort(key=lambda each: -np.abs(scores[each]).max())
     peaks = [float(np.abs(scores[each]).max()) for each in stretches]
