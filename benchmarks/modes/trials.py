@@ -43,7 +43,7 @@ def tally_of(apart: float, lag: int, seed: int) -> Counter[str]:
     )
 
 
-def main() -> None:
+def report() -> None:
     with ProcessPoolExecutor() as pool:
         print(
             f"Levels seen in {HISTORIES} histories of one mode, of {LENGTHS[0]} to {LENGTHS[-1]:,} readings"
@@ -76,7 +76,3 @@ def main() -> None:
                 f"{found:.1%}",
             )
             print("".join(f"{each:>15}" for each in cells), flush=True)
-
-
-if __name__ == "__main__":
-    main()

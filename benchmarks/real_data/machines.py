@@ -35,13 +35,16 @@ Detector = Callable[
 
 
 def ours(history: Array, times: Array, *, hold_rate: bool) -> Callable[[Array, Array], Raised]:
-    design = spccharts.design(history, times=times, arl0=ARL0, settings={"hold_rate": hold_rate})
+    return partial(_raised, _design(history, times, hold_rate=hold_rate))
 
-    def detect(values: Array, times: Array) -> Raised:
-        events = judge(Engine(Catalog([design])), times, values)
-        return [(place, event.cause) for place, event in events if event.event == "raised"]
 
-    return detect
+def _design(history: Array, times: Array, *, hold_rate: bool) -> spccharts.Design:
+    return spccharts.design(history, times=times, arl0=ARL0, settings={"hold_rate": hold_rate})
+
+
+def _raised(design: spccharts.Design, values: Array, times: Array) -> Raised:
+    events = judge(Engine(Catalog([design])), times, values)
+    return [(place, event.cause) for place, event in events if event.event == "raised"]
 
 
 def rate_of_change(history: Array, _: Array) -> Callable[[Array, Array], Raised]:
@@ -139,6 +142,29 @@ def score(name: str, detector: Detector) -> tuple[Counter[str], float]:
     return sum(tallies, Counter()), max(growths)
 
 
+def weak_streams(*, hold_rate: bool) -> Counter[tuple[bool, bool]]:
+    """The sensors by whether they miss most planted steps, and whether their design is weak."""
+    tally = Counter[tuple[bool, bool]]()
+    for file in (Recording.read(p) for folder, name in SETS.values() for p in folder.glob(name)):
+        past = file.is_history
+        for sensor in file.sensors.T:
+            history = np.where(file.labels == 0, sensor, np.nan)[past]
+            design = _design(history, file.times[past], hold_rate=hold_rate)
+            faulty, planted = with_faults(
+                sensor[~past], file.labels[~past], float(np.nanstd(history))
+            )
+            found = [
+                n
+                for n, cause in _raised(design, faulty, file.times[~past])
+                if cause not in _OF_THE_SENSOR
+            ]
+            if steps := [
+                any(n in rows for n in found) for kind, rows in planted if kind == "steps"
+            ]:
+                tally[2 * sum(steps) < len(steps), bool(design.weak)] += 1
+    return tally
+
+
 def report() -> None:
     columns = "alarms", "faults", "steps", "ramps", "repeats"
     print(f"{f'Left alone, at ARL0 {ARL0:,}':<28}" + "".join(f"{each:>9}" for each in columns))
@@ -157,3 +183,11 @@ def report() -> None:
                 f"  {name:<10}{kind:<16}" + "".join(f"{each:>9}" for each in cells) + silent,
                 flush=True,
             )
+    for hold_rate in (True, False):
+        weak = weak_streams(hold_rate=hold_rate)
+        blind, others = (
+            f"{weak[m, True]} of {weak[m, True] + weak[m, False]}" for m in (True, False)
+        )
+        print(
+            f"Weak, with hold_rate={hold_rate}: {blind} sensors that miss most steps, {others} others"
+        )
