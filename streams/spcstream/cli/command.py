@@ -34,9 +34,7 @@ def command(
     duration: Annotated[
         str | None, typer.Option("--for", help="How long to shelve, such as 8h.")
     ] = None,
-    state: Annotated[
-        str | None, typer.Option(help="The state to switch to or roll back.")
-    ] = None,
+    state: Annotated[str | None, typer.Option(help="The state to switch to or roll back.")] = None,
     design: Annotated[
         str | None,
         typer.Option(metavar="ID", help="The id to roll back to; by default the one before."),
