@@ -131,6 +131,8 @@ class Rule(Choices):
             late_after=settings.get("late_after"),
             states=states if (states := States.among(settings)).has_source else None,
             unjudged=listed(settings.get("unjudged", ())),
+            idle=listed(settings.get("idle", ())),
+            missing=listed(settings.get("missing", ())),
         )
 
 

@@ -160,7 +160,7 @@ def test_a_machine_may_be_silent_through_its_night_but_not_into_its_morning():
         at("2026-03-27T05:00Z"),
     )
     send(engine, {"value": 40.0, "time": evening})
-    assert [len(check_silence(engine, now)) for now in (evening + 7200, morning + 1700)] == [0, 0]
+    assert [len(check_silence(engine, now)) for now in (evening + 7200, morning + 1400)] == [0, 0]
     assert story(send(engine, {"value": 40.0, "time": morning + 60})) == []
     send(engine, {"value": 40.0, "time": evening + 86_400})
     assert len(check_silence(engine, at("2026-03-30T04:31Z"))) == 1
@@ -168,7 +168,14 @@ def test_a_machine_may_be_silent_through_its_night_but_not_into_its_morning():
 
 @pytest.mark.parametrize(
     "timetable",
-    ["run", "Mnd 06:00-22:00 run; off", "06:00-25:00 run; off", "Mon run; Tue off", "run; off"],
+    [
+        "run",
+        "Mnd 06:00-22:00 run; off",
+        "06:00-25:00 run; off",
+        "Mon run; Tue off",
+        "Mon-Fri 6-22 run; off",
+        "run; off",
+    ],
 )
 def test_a_wrong_timetable_is_refused_with_an_example(timetable):
     with pytest.raises(DesignError, match="Mon-Fri 06:00-22:00 run; off"):
@@ -236,3 +243,71 @@ def test_any_cuts_give_the_same_bytes(source, seed):
     singly = through(range(len(records)))
     assert any(b'"raised"' in each for each in singly[0])
     assert through([]) == through(rng.sample(range(len(records)), 40)) == singly
+
+
+def test_a_refused_first_reading_changes_nothing_later():
+    engine = engine_for([cusum("A"), cusum("B")])
+    assert story(send(engine, {"value": 0.0}, *ALTERNATING)) == [("raised", 7)]
+    assert "drift" in engine.condition("m/current")
+
+
+def test_a_signal_with_one_wild_time_goes_on():
+    engine, now = engine_for(machine(**SIGNAL)), at("2026-03-26T12:00Z")
+    send(engine, run_flag(0, now), run_flag(1, 2 * now), run_flag(1, now + 60))
+    assert judges(engine, {"value": 40.0, "time": now + 61}) == ["run"]
+
+
+def test_silence_adds_up_over_short_runs_and_shows_in_a_replay():
+    short = {"timetable": "06:00-06:25 run; 10:00-10:25 run; off", "no_data_after": "30min"}
+    designs, first = [cusum("run", 40, **short), cusum("off", **short)], at("2026-03-26T06:00Z")
+    live, replayed = engine_for(designs), engine_for(designs)
+    for engine in live, replayed:
+        send(engine, {"value": 40.0, "time": first})
+    assert check_silence(live, at("2026-03-26T10:04Z")) == []
+    (alarm,) = check_silence(live, at("2026-03-26T10:06Z"))
+    raised, _ = [
+        e for e in send(replayed, {"value": 0.0, "time": first + 50_000}) if type(e) is AlarmEvent
+    ]
+    assert alarm.time == raised.time == "2026-03-26T10:05:00Z"
+
+
+@pytest.mark.parametrize(("flag", "condition", "alarms"), [(0, {"idle": True}, 0), (2, {}, 1)])
+def test_a_quiet_sensor_is_idle_by_its_signal_but_not_in_an_unknown_state(flag, condition, alarms):
+    engine = engine_for(machine(**SIGNAL))
+    send(engine, run_flag(1, 100), {"value": 40.0, "time": 100}, run_flag(flag, 160))
+    assert len(check_silence(engine, 10_000)) == alarms
+    assert engine.take_conditions().get("m/current", {}) == condition
+
+
+def test_the_alarm_of_a_withdrawn_design_can_be_acknowledged_and_is_closed():
+    engine = engine_for([cusum("A"), cusum("B")])
+    send(engine, {"value": 9.0, "state": "A"})
+    engine.catalog.put("m/current", "A", None)
+    assert story(obey(engine, Command(action="acknowledge", stream="m/current", time=0))) == [
+        ("acknowledged", 1)
+    ]
+    assert story(send(engine, {"value": 9.0, "state": "B"})) == [("cleared", 2), ("raised", 2)]
+    engine.catalog.activate(cusum("A"))
+    send(engine, {"value": 0.0, "state": "A"})
+    engine.catalog.put("m/current", "B", None)
+    assert story(send(engine, {"value": 0.0})) == [("cleared", 4)]
+
+
+def test_codes_and_rest_are_no_breach_while_a_stream_learns():
+    engine = engine_for([])
+    engine.admissions = Admissions(
+        rules=[Admission(stream="*", limits={"lsl": 10}, missing=[-9999])]
+    )
+    readings = [
+        {"value": -9999.0, "state": "run"},
+        {"value": 0.0, "state": "off"},
+        {"value": 0.0, "state": "run"},
+    ]
+    assert story(send(engine, *readings)) == [("raised", 3)]
+
+
+def test_a_state_that_the_timetable_does_not_know_gets_no_design_from_other_readings():
+    with pytest.raises(DesignError, match="no reading of the history is in the state 'Run'"):
+        spccharts.design(
+            range(50), times=range(0, 180_000, 3600), settings={**SHIFTS, "state": "Run"}
+        )

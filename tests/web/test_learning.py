@@ -350,3 +350,12 @@ def test_a_rule_takes_states_from_a_signal_and_each_learns_by_itself(serve):
         *({"stream": "m/current", "value": v, "state": s} for v, s in ((180, "run"), (0, "off"))),
     )
     assert b"switch to off" in server.ask("/chart?name=m/current&all=1")[1]
+
+
+def test_a_shelving_that_is_over_hides_nothing_of_an_export(serve):
+    server, feed = serve("[[learning.rules]]\narl0 = 100000", ["--learn", 400]), export()
+    server.api("observations", feed[0])
+    server.api("commands", {"action": "shelve", "stream": "oven", "until": START + 86_400})
+    server.api("observations", *feed[1:700])
+    eventually(lambda: versions(server))
+    assert [each["event"] for each in server.api("alarms")] == ["raised", "cleared"]

@@ -116,12 +116,14 @@ def design_from(
     phase1["checksum"] = history and history.checksum()
     interval = interval or (history.interval if history else None)
     known = {"timezone": timezone, **inherited, **settings}
-    if (section := state_choice.states_section(known)) and history:
+    section = state_choice.states_section(known)
+    # A file's or a feed's readings may have named a state that the timetable does not know.
+    if section and history and (not provenance or known["state"] in section.timetabled()):
         history = in_its_state(history, section, known["state"])
     if section and state_choice.is_idle(history, known):
         section = section.changed(is_idle=True)
     if at_rest := state_choice.chart_at_rest(history, chart, known):
-        chart, settings = at_rest, state_choice.settings_at_rest(at_rest, history, known)
+        chart, settings = at_rest, state_choice.settings_at_rest(at_rest, known)
         inherited = {}
     task = DesignTask(None, {}, _target(arl0, every, interval), _share(guarantee), progress, every)
     request = _Request(
@@ -178,6 +180,8 @@ def _design(request: _Request, prepared: Prepared | None) -> Design:
         task.settings["quiet"] = calm
     unit = f" {named}" if (named := task.get("unit", request.unit)) else ""
     is_idle = bool(request.states and request.states.is_idle)
+    if is_idle and prepared:
+        limits = state_choice.limits_at_rest(prepared.history, limits)
     rate = task.arl0 if modes else fit.performance.get("arl0_target") or attained
     made = Design(
         id="",

@@ -147,8 +147,8 @@ def preparations(
 
 
 def in_its_state(history: History, states: States, state: str) -> History:
-    """The part of a history that a timetable gives to this state. All, if it does not know that."""
-    if not states.timetable or np.isnan(history.times).any() or state not in states.timetabled():
+    """The part of a history that a timetable gives to this state."""
+    if not states.timetable or np.isnan(history.times).any():
         return history
     is_own = np.array([states.by_the_clock(time) == state for time in history.times.tolist()])
     if not (is_own & history.present).any():

@@ -10,12 +10,10 @@ from spccharts.contract.history import History
 from spccharts.designing.settings import validated
 from spccharts.errors import DesignError, explain
 from spccharts.families.at_rest.unjudged import UNJUDGED
-from spccharts.operating.states import Options, States
-from spccharts.wrappers.specification import Limits
+from spccharts.operating.states import Options, States, is_named_idle
 
-_NAMES_OF_REST = "off", "idle", "stop", "stopped", "standby"
 _OF_ANY_STATE = "state", "unit", "late_after", "timezone", "missing", *Options.model_fields
-_OF_A_CONSTANT = "quiet", "no_data", "no_data_after", "value", "tolerance", "takes"
+_OF_A_CONSTANT = "lsl", "usl", "quiet", "no_data", "no_data_after", "value", "tolerance", "takes"
 
 
 def states_section(settings: Mapping[str, Any]) -> States | None:
@@ -39,10 +37,9 @@ def unjudged_states(settings: Mapping[str, Any]) -> tuple[str, ...]:
 
 def is_idle(history: History | None, settings: Mapping[str, Any]) -> bool:
     """Counts of defects or germs may well be 0 throughout while a process runs."""
-    if named := _options(settings).idle:
-        return settings["state"] in named
+    named = _options(settings).idle
     is_nothing = history and history.measure == "value" and _constant_in(history) == 0
-    return bool(is_nothing) or str(settings["state"]).casefold() in _NAMES_OF_REST
+    return is_named_idle(settings["state"], named) or bool(is_nothing and not named)
 
 
 def chart_at_rest(history: History | None, chart: str, settings: Mapping[str, Any]) -> str | None:
@@ -56,20 +53,17 @@ def chart_at_rest(history: History | None, chart: str, settings: Mapping[str, An
     return None if _constant_in(history) is None else "constant"
 
 
-def settings_at_rest(
-    kind: str, history: History | None, settings: Mapping[str, Any]
-) -> dict[str, Any]:
+def settings_at_rest(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     """One set of settings serves all of a stream's states, and few of them suit these."""
     names = _OF_ANY_STATE + _OF_A_CONSTANT * (kind == "constant")
-    kept = {name: settings[name] for name in names if settings.get(name) is not None}
-    if kind == "constant" and history:
-        # A motor that is off does not breach the least current for running.
-        given = {
-            name: settings[name] for name in Limits.model_fields if settings.get(name) is not None
-        }
-        limits, reading = validated(given, kind, Limits), history.observed[0]
-        kept |= {n: x for n, x in limits.items() if (x <= reading if n == "lsl" else x >= reading)}
-    return kept
+    return {name: settings[name] for name in names if settings.get(name) is not None}
+
+
+def limits_at_rest(history: History, limits: dict[str, Any] | None) -> dict[str, Any] | None:
+    """A motor that is off does not breach the least current for running."""
+    usual = float(np.nanmedian(history.observed))
+    kept = {n: x for n, x in (limits or {}).items() if (x <= usual if n == "lsl" else x >= usual)}
+    return kept or None
 
 
 def _constant_in(history: History) -> float | None:

@@ -7,12 +7,18 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from spccharts.contract.chart import Parameters
 from spccharts.contract.fields import About, listed
-from spccharts.operating.timetable import parse_timetable, state_at
+from spccharts.operating.timetable import parse_timetable, seconds_to_next_edge, state_at
 from spccharts.wrappers.cycle import Zone, local_seconds
 
 SIBLING = "./"  # before the name of a stream in the same group
 
+_NAMES_OF_REST = "off", "idle", "stop", "stopped", "standby"
 _Name = Annotated[str, Field(min_length=1, max_length=256)]
+
+
+def is_named_idle(state: str | None, named: tuple[str, ...]) -> bool:
+    """`named` are the states that the user has called idle, if any."""
+    return state in named if named else str(state).casefold() in _NAMES_OF_REST
 
 
 def _checked(timetable: str) -> str:
@@ -29,7 +35,7 @@ def _by_reading(given: Any) -> Any:
         given = dict(part.partition(":")[::2] for part in given.split(","))
     if not isinstance(given, Mapping):
         return given
-    return {_name_of(float(reading)): str(name).strip() for reading, name in given.items()}
+    return {_name_of(float(str(reading))): str(name).strip() for reading, name in given.items()}
 
 
 class Source(Parameters):
@@ -90,6 +96,13 @@ class States(Source):
 
     def by_the_clock(self, time: float) -> str:
         return state_at(parse_timetable(self.timetable or ""), local_seconds(time, self.timezone))
+
+    def next_change(self, time: float) -> float:
+        """No later than the timetable's next change. The clocks may change before that."""
+        local = local_seconds(time, self.timezone)
+        return time + min(
+            max(seconds_to_next_edge(parse_timetable(self.timetable or ""), local), 1e-3), 3600
+        )
 
     def by_reading(self, reading: float) -> str:
         name = _name_of(reading)

@@ -17,7 +17,7 @@ _DAY_RANGE = rf"(?:{_ONE_DAY})(?:-(?:{_ONE_DAY}))?"
 _CLOCK = r"(?:(?:[01]?\d|2[0-3]):[0-5]\d|24:00)"
 _ENTRY = re.compile(
     rf"(?:(?P<days>{_DAY_RANGE}(?:, ?{_DAY_RANGE})*) )?"
-    rf"(?:(?P<start>{_CLOCK})-(?P<end>{_CLOCK}) )?(?P<state>[^:]{{1,256}})",
+    rf"(?:(?P<start>{_CLOCK})-(?P<end>{_CLOCK}) )?(?P<state>(?!\d+[.h\d]*-\d)[^:]{{1,256}})",
     re.I,
 )
 _EXAMPLE = "write it as in 'Mon-Fri 06:00-22:00 run; off'"
@@ -53,6 +53,11 @@ def parse_timetable(text: str) -> tuple[Spell, ...]:
 def state_at(timetable: tuple[Spell, ...], local: float) -> str:
     """`local` is seconds since a Monday's midnight. A spell includes its start and not its end."""
     return next(each.state for each in timetable if (local - each.start) % _WEEK < each.length)
+
+
+def seconds_to_next_edge(timetable: tuple[Spell, ...], local: float) -> float:
+    edges = (edge for each in timetable for edge in (each.start, each.start + each.length))
+    return min((edge - local) % _WEEK or _WEEK for edge in edges)
 
 
 def _seconds(clock: str) -> int:

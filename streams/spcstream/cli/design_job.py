@@ -48,10 +48,12 @@ class Job:
     def from_file(self, file: str, columns: Columns) -> list["Outcome"]:
         source = self.state_source(columns.timezone)
         histories = read_histories(file, columns, row_ranges(self.exclude), source)
-        if self.request["settings"].get("state") and source:
-            histories = [
-                e for e in histories if e.state == self.request["settings"]["state"]
-            ] or histories[:1]
+        if source and (wanted := self.request["settings"].get("state")):
+            found = sorted({str(each.state) for each in histories})
+            if not (histories := [each for each in histories if each.state == wanted]):
+                raise InputError(
+                    f"no row of {file} is in the state {wanted!r}; it has {', '.join(found)}"
+                )
         self._amend = StateColumns(file, columns).pointed_to
         return self.attempt_each(histories, Path(file).name)
 

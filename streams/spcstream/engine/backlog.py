@@ -52,8 +52,8 @@ def judged(design: Design, points: Iterable[Point], shelved_until: float | None)
     catalog, active = Catalog(), replace(ActiveDesign.of(timeless), states=None)
     catalog.put(design.stream, None, active)
     engine, events = Engine(catalog, requests=False), list[dict[str, Any]]()
-    known = engine.states[design.stream] = StreamState.new(active)
-    known.design_state, known.alarms.shelved_until = design.state, shelved_until
+    known = engine.states[design.stream] = StreamState.new(active, design.state)
+    known.alarms.shelved_until = shelved_until
     for first, batch in _batches(design, points):
         known.observations = first - 1
         events += [

@@ -12,6 +12,7 @@ from spcstream.engine.alarm_events import NO_DATA, Moment
 from spcstream.engine.alarms import track_name
 from spcstream.engine.catalog import LEARNING, ActiveDesign
 from spcstream.engine.core import Engine
+from spcstream.engine.learning import unjudged
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent
 from spcstream.messages.versions import Name, Note, Version, Who
@@ -51,18 +52,19 @@ class Command(Parameters):
 
 
 def obey(engine: Engine, command: Command) -> list[AlarmEvent]:
-    """A command for a stream without a design, or an alarm that is not open, does nothing."""
+    """A command for an unknown stream, or an alarm that is not open, does nothing."""
     stream, known = command.stream, engine.states.get(command.stream)
     try:
-        room, learns = (known.state, known.learns) if known else (None, None)
-        active = engine.design_of(stream, command.state or room, learns)
+        state, learns = (known.state, known.learns) if known else (None, None)
+        active = engine.design_of(stream, command.state or state, learns)
     except SampleError:
-        return []
+        if not (known and known.open_alarms() and command.action in ("acknowledge", "reset")):
+            return []
+        active = unjudged(None)  # its design has been withdrawn
     if known is None:
         if command.action not in ("switch", "shelve"):
             return []
-        known = engine.states[stream] = StreamState.new(active)
-        known.design_state = command.state
+        known = engine.states[stream] = StreamState.new(active, command.state)
         engine.restless.add(stream)
     engine.changed.add(stream)
     now, by = (
@@ -129,7 +131,7 @@ def _take_verdict(known: StreamState, command: Command, active: ActiveDesign) ->
 
 
 def _start_afresh(known: StreamState, active: ActiveDesign) -> None:
-    known.alarms.verdicts = known.backlogs = known.told_state = None
+    known.alarms.verdicts = known.backlogs = known.told_state = known.switches = None
     known.restart(active)
     known.design_state = known.state
     if known.learns:  # it gives up its place, until its next reading

@@ -35,13 +35,15 @@ class Engine(Lookup):
         self.changed: set[str] = set()  # whoever saves the states empties it
         self.dropping: set[str] = set()
         self.restless: set[str] = set()  # streams whose condition may have changed
+        # Those that a timetable or a signal has put to rest since this many observations.
+        self.resting: dict[str, int] = {}
         self.counts_refusals = True
         self.clock: float | None = None  # a worker's, since producers' timestamps may be wrong
         self._has_signals = False
         self.judged = self.duplicates = 0
 
     def restore(self, states: dict[str, StreamState]) -> None:
-        self.states = states
+        self.states, self.resting = states, {}
         self.learners = {stream for stream, known in states.items() if known.learns}
 
     def note_design(self, stream: str, known: StreamState) -> None:
@@ -58,11 +60,12 @@ class Engine(Lookup):
         outcomes: list[Outcome] = []
         if len(self.states) + len(runs) > MAX_STREAMS:
             runs = self._first_come_first_served(runs)
-        if self.admissions.rules and self._may_run_out_of_places(runs):
+        if is_tight := bool(self.admissions.rules) and self._may_run_out_of_places(runs):
             runs = _one_by_one(runs)
         self._has_signals = bool(self.catalog.signals or self.admissions.signals)
         if self._has_signals and any(map(self._switches_others, runs)):
-            runs = signals_first(runs, self.is_signal, self._follows_a_signal, record_of)
+            follows = (lambda _: True) if is_tight else self._follows_a_signal
+            runs = signals_first(runs, self.is_signal, follows, record_of)
         for run in runs:
             if len(run.data) == 1:
                 self._judge_alone(run, outcomes)
@@ -128,6 +131,7 @@ class Engine(Lookup):
             presence.has_work(readings, known.alarms, active)
             or (known.drops and known.drops.in_a_row)
             or known.design != active.id
+            or (known.parked and tracks.has_alarms_elsewhere(known))
         ):
             outcomes += zip(repeat(run.places[0]), self._receive(readings, known, active))
 
@@ -214,19 +218,19 @@ class Engine(Lookup):
         self, run: StreamRun, known: StreamState, active: ActiveDesign
     ) -> list[AlarmEvent]:
         now, alarms = Moment(run.stream, known.observations + 1, run.times[0]), known.alarms
-        latest, may_be_idle = known.timeline.latest, active.states or active.idle
-        is_idle = partial(self._is_idle, run.stream, known) if may_be_idle else None
-        events = known.presence.watch(run, now, latest, alarms, active, is_idle)
+        may_rest = active.longest_pause and (active.states or active.idle or known.told_state)
+        running = partial(self.after_running, run.stream, known) if may_rest else None
+        events = known.presence.watch(run, now, known.timeline.latest, alarms, active, running)
         if known.drops and known.drops.end_spell():
             events += alarms.clear(DROPPED, now, "its observations count again.")
         if known.design != active.id:
             known.state = run.state or known.state
             events += tracks.change_design(known, active, self.in_force(run.stream, known), now)
             self.note_design(run.stream, known)
+        elif known.parked and tracks.has_alarms_elsewhere(known):
+            events += tracks.close_replaced(known, self.in_force(run.stream, known), now)
+            self.restless.add(run.stream)
         return events
-
-    def _is_idle(self, stream: str, known: StreamState, time: float) -> bool:
-        return self.design_expected(stream, known, time) is None
 
     def _switches_others(self, run: StreamRun) -> bool:
         if not self.is_signal(run.stream):
@@ -250,7 +254,12 @@ class Engine(Lookup):
 
     def condition(self, stream: str) -> Condition:
         known = self.states[stream]
-        return condition_of(known, self.in_force(stream, known))
+        condition = condition_of(known, self.in_force(stream, known))
+        return (
+            condition | {"idle": True}
+            if self.resting.get(stream) == known.observations
+            else condition
+        )
 
     def count_repeats(self, runs: list[StreamRun]) -> None:
         """Of input that its transport knows to have come before. Nothing is judged."""
@@ -265,18 +274,17 @@ class Engine(Lookup):
     def _drop(self, run: StreamRun, reason: Reason, why: str) -> list[Outcome]:
         """Count one observation. Names that nothing watches are not remembered."""
         stream, known, arrived = run.stream, self.states.get(run.stream), run.arrivals[0]
+        state, learns = (known.state, known.learns) if known else (None, None)
         try:
-            active = self.design_of(
-                stream, *((known.state, known.learns) if known else (None, None))
-            )
+            active = self.design_of(stream, state, learns)
         except SampleError:  # it may have designs for other states
-            if (other := next(self.designs_serving(stream), None)) is None:
+            if not (others := next(self.catalog.serving(stream), None)):
                 return []
-            active = other
+            state, active = next(iter(others.items()))
         if known is None:
             if len(self.states) >= MAX_STREAMS:
                 return []
-            known = self.states[stream] = StreamState.new(active)
+            known = self._remember(stream, state, active)
         drops = known.drops = known.drops or Drops()
         is_timed = reason == "repeats" and run.times[0] is not None
         drops.count(reason, arrived, run.seqs[0] if is_timed else None)
@@ -297,9 +305,12 @@ class Engine(Lookup):
         if active.kind == LEARNING and len(self.learners) >= (most := self.admissions.most_streams):
             reason = f"{most:,} streams are learning already; see learning.most_streams"
             raise SampleError(f"stream {stream!r} has no design, and {reason}", "stream")
-        known = self.states[stream] = StreamState.new(active)
-        known.design_state = state
+        known = self._remember(stream, state, active)
         self.note_design(stream, known)
+        return known
+
+    def _remember(self, stream: str, state: str | None, active: ActiveDesign) -> StreamState:
+        known = self.states[stream] = StreamState.new(active, state)
         if active.weak or active.idle:
             self.restless.add(stream)
         return known

@@ -22,6 +22,7 @@ _TOPICS = {"spread": "spread", "larger": "sizes", "smaller": "sizes"}  # by chec
 
 def upgraded(flat: Saved) -> Saved:
     saved = {name: flat[name] for name in _KEPT if name in flat}
+    saved["design_state"] = flat.get("state")
     for part, names in _MOVED.items():
         saved[part] = {name: flat[old] for name, old in names.items() if old in flat}
     alarms = [_alarm(key, alarm) for key, alarm in flat.get("alarms", {}).items()]

@@ -18,7 +18,7 @@ from spccharts.contract.fields import Duration
 from spccharts.contract.samples import Measure
 from spccharts.families.at_rest.unjudged import UNJUDGED, Unjudged
 from spccharts.news.announcer import Announcer
-from spccharts.operating.states import States
+from spccharts.operating.states import States, is_named_idle
 from spcstream.engine.catalog import LEARNING, ActiveDesign
 from spcstream.engine.signals import Signals
 from spcstream.messages.filters import matches
@@ -34,6 +34,8 @@ class Admission(Parameters):
     late_after: Duration | None = None
     states: States | None = None
     unjudged: tuple[str, ...] = ()  # states
+    idle: tuple[str, ...] = ()
+    missing: tuple[float, ...] = ()
 
     @cached_property
     def as_json(self) -> str:
@@ -83,11 +85,16 @@ def _stand_in(content: str, state: str | None, measure: Measure) -> ActiveDesign
     from spccharts.wrappers.learning import learning_chart  # it brings numpy
 
     rule = Admission.model_validate_json(content)
-    chart = learning_chart(measure, state, rule.limits)
+    is_idle = is_named_idle(state, rule.idle)
+    # Nothing shows yet which of the specification limits are for running alone.
+    limits = {n: each for n, each in rule.limits.items() if not (is_idle and n in ("lsl", "usl"))}
+    chart = learning_chart(measure, state, limits)
     likeness = orjson.dumps([rule.limits, state, measure], option=orjson.OPT_SORT_KEYS)
     identity = f"{LEARNING}-{hashlib.sha256(likeness).hexdigest()[:7]}"
     return replace(
         _without_rules(identity, LEARNING, chart),
+        idle=frozenset([None] * is_idle),
+        missing=frozenset(rule.missing),
         silence=rule.no_data_after,
         longest_pause=rule.no_data_after,
         late_after=rule.late_after,

@@ -1,5 +1,6 @@
 """Which state a stream is in, and so which design judges it."""
 
+import math
 from collections.abc import Iterator
 
 from msgspec.structs import replace
@@ -13,6 +14,8 @@ from spcstream.engine.learning import Admissions, unjudged
 from spcstream.engine.signals import MOST_SWITCHES, reading_at
 from spcstream.engine.stream_state import StreamState
 from spcstream.engine.tracks import InForce
+
+_LOOKING_BACK = 60 * 86_400  # seconds, since a wild time may lie years away
 
 
 class Lookup:
@@ -110,11 +113,34 @@ class Lookup:
     def design_expected(self, stream: str, known: StreamState, time: float) -> ActiveDesign | None:
         """That which a reading at this time would meet, unless the stream is then at rest."""
         told = self.told_at(stream, source, time) if (source := self.source_of(stream)) else None
-        state = known.state if told in (None, known.told_state) else told
-        if not (active := self.in_force(stream, known)(state)):
-            return None
+        in_force = self.in_force(stream, known)
+        if not (active := in_force(known.state if told in (None, known.told_state) else told)):
+            # A state without a design is no rest.
+            others = self.designs_serving(stream) if told else ()
+            return next((each for each in others if None not in each.idle), None)
         mode = known.alarms.mode if active.id == known.design else None
         return None if mode in active.idle else active
+
+    def after_running(
+        self, stream: str, known: StreamState, since: float, until: float, seconds: float
+    ) -> float | None:
+        """The time by which it has been out of rest for so long, if that lies before `until`."""
+        time, source = max(since, until - _LOOKING_BACK - seconds), self.source_of(stream)
+        while time < until:
+            end = min(self._next_change(stream, source, time), until) if source else until
+            if self.design_expected(stream, known, time):
+                if end - time > seconds:
+                    return time + seconds
+                seconds -= end - time
+            time = end
+        return None
+
+    def _next_change(self, stream: str, source: States, time: float) -> float:
+        if source.timetable:
+            return source.next_change(time)
+        signal = self.states.get(source.signal_of(stream) or "")
+        later = (since for since, _ in (signal and signal.switches) or () if since and since > time)
+        return next(later, math.inf)
 
 
 def _why_no_state(signal: str | None) -> str:
@@ -122,6 +148,7 @@ def _why_no_state(signal: str | None) -> str:
         return "its state goes by a timetable, and it has no time"
     return (
         f"its state comes from {signal!r}, and no reading of that for this time has come before it "
-        f"(the last {MOST_SWITCHES} switches are kept). On Kafka both must share a topic and a record "
-        "key; if they cannot, put the state in the message's field `state`"
+        f"(the last {MOST_SWITCHES} switches are kept). From a file, read its column too. "
+        "On Kafka both must share a topic and a record key; "
+        "if they cannot, put the state in the message's field `state`"
     )

@@ -35,11 +35,11 @@ class Presence(Struct, omit_defaults=True, gc=False):
         latest: float | None,
         alarms: Alarms,
         active: ActiveDesign,
-        is_idle: Callable[[float], bool] | None,
+        after_running: Callable[[float, float, float], float | None] | None,
     ) -> list[AlarmEvent]:
         """For the run's first observation. `latest` is the stream's latest time before it.
 
-        `is_idle` says whether the stream was at rest at some time, when nothing need come.
+        `after_running` is for a stream that may have been at rest, as in `Lookup`.
         """
         events, rules = list[AlarmEvent](), active.rules
         is_empty = run.data[0] is None and rules is not None and rules.no_data
@@ -50,8 +50,11 @@ class Presence(Struct, omit_defaults=True, gc=False):
         self.gaps, self.before_gaps = (self.gaps + 1, since) if is_empty else (0, None)
         if alarms.may_raise(NO_DATA, run.arrivals[0] or now.time):
             if (longest := active.longest_pause) and now.time is not None and since is not None:
-                if now.time - since > longest and not (is_idle and is_idle(since + longest)):
-                    then = Moment(now.stream, now.observation - 1, since + longest)
+                overdue = since + longest if now.time - since > longest else None
+                if overdue is not None and after_running:
+                    overdue = after_running(since, now.time, longest)
+                if overdue is not None:
+                    then = Moment(now.stream, now.observation - 1, overdue)
                     events += alarms.raise_for(silence_signal(longest), then, active)
             elif rules and rules.most_gaps and self.gaps > rules.most_gaps:
                 reason = f"no data: the last {self.gaps:,} readings were empty."

@@ -16,6 +16,8 @@ Switches = list[list[Any]]  # a signal's changes, each a time and the reading fr
 
 MOST_SWITCHES = 200
 
+_WILD = 86_400  # seconds ahead of a later reading, at which a switch had a wrong time
+
 
 class Signals(Struct, frozen=True):
     names: frozenset[str]
@@ -49,6 +51,8 @@ def with_switches(switches: Switches | None, run: StreamRun) -> Switches:
     for time, reading in zip(run.times, run.data, strict=True):
         if reading is None or type(reading) is list:
             continue
+        while time is not None and switches and (switches[-1][0] or 0) > time + _WILD:
+            switches.pop()
         since, before = switches[-1] if switches else (None, None)
         if reading != before and (time is None or since is None or time >= since):
             switches.append([time, reading])

@@ -16,12 +16,14 @@ def silent_streams(
     now: float,
     heard: Callable[[StreamState], float | None] = attrgetter("presence.arrived"),
 ) -> list[str]:
-    """Those that are overdue at this time and have no alarm for it yet."""
-    return [
-        stream
-        for stream, known in engine.states.items()
-        if (since := heard(known)) is not None and _overdue(engine, stream, since, now)
-    ]
+    """Those that are overdue at this time and have no alarm for it yet. It notes who rests."""
+    silent = []
+    for stream, known in engine.states.items():
+        if (since := heard(known)) is not None:
+            silent += [stream] if _overdue(engine, stream, since, now) else []
+            if known.told_state:
+                _note_rest(engine, stream, known, now)
+    return silent
 
 
 def check_silence(engine: Engine, now: float) -> list[AlarmEvent]:
@@ -42,21 +44,34 @@ def report_silence(
     known = engine.states.get(stream)
     if not known or known.observations != observations or known.presence.arrived is None:
         return []
-    if not (active := _overdue(engine, stream, since, now)):
+    if not (found := _overdue(engine, stream, since, now)):
         return []
     engine.changed.add(stream)
-    limit = active.silence or 0
-    then = Moment(stream, observations, now if engine.source_of(stream) else since + limit)
-    return known.alarms.raise_for(silence_signal(limit), then, active)
+    active, time = found
+    then = Moment(stream, observations, time)
+    return known.alarms.raise_for(silence_signal(active.silence or 0), then, active)
 
 
-def _overdue(engine: Engine, stream: str, since: float, now: float) -> ActiveDesign | None:
-    """Its design, if so. A stream at rest is not."""
+def _overdue(
+    engine: Engine, stream: str, since: float, now: float
+) -> tuple[ActiveDesign, float] | None:
+    """Its design and since when, if so. Time at rest does not count."""
     known = engine.states[stream]
     if not known.alarms.may_raise(NO_DATA, now):
         return None
     active = engine.design_expected(stream, known, now)
     if not (active and active.silence and now - since > active.silence):
         return None
-    # The silence counts from the end of a rest.
-    return active if engine.design_expected(stream, known, now - active.silence) else None
+    if not engine.source_of(stream):
+        return active, since + active.silence
+    time = engine.after_running(stream, known, since, now, active.silence)
+    return None if time is None else (active, time)
+
+
+def _note_rest(engine: Engine, stream: str, known: StreamState, now: float) -> None:
+    """A sensor that is quiet at rest sends no reading to say so."""
+    resting = None if engine.design_expected(stream, known, now) else known.observations
+    if resting != engine.resting.pop(stream, None):
+        engine.restless.add(stream)
+    if resting is not None:
+        engine.resting[stream] = resting

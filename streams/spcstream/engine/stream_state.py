@@ -63,9 +63,10 @@ class StreamState(Struct, omit_defaults=True):
     backlogs: dict[str, list[int]] | None = None
 
     @classmethod
-    def new(cls, active: ActiveDesign) -> Self:
+    def new(cls, active: ActiveDesign, state: str | None = None) -> Self:
         known = cls(active.id, [], Numbering(), Timeline(), Presence(), Alarms())
         known.restart(active)
+        known.design_state = state
         return known
 
     @classmethod

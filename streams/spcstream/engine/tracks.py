@@ -56,6 +56,13 @@ def resume_design(known: StreamState) -> None:
         known.chart = parked.chart
 
 
+def has_alarms_elsewhere(known: StreamState) -> bool:
+    """Those of another state, whose design may be withdrawn without a word."""
+    return any(
+        each.alarms and each.design != known.design for each in (known.parked or {}).values()
+    )
+
+
 def close_replaced(known: StreamState, in_force: InForce, now: Moment) -> list[AlarmEvent]:
     """The parked tracks whose design no longer serves their state."""
     events = []

@@ -2,7 +2,7 @@
 
 import math
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from itertools import chain, compress, islice
@@ -35,7 +35,9 @@ class KeptPoints:
     path: Path
     every_reading: bool = False  # also those within a lot, which its chart did not plot
 
-    def points(self, stream: str, span: Span = _ALWAYS, first: int = 0) -> Iterator[Row]:
+    def points(
+        self, stream: str, span: Span = _ALWAYS, first: int = 0
+    ) -> Generator[Row, None, None]:
         """In order of arrival, from observation number `first` on."""
         for part in self._parts(stream, span, first, backwards=False):
             yield from part

@@ -1,6 +1,7 @@
 """The server in front of Kafka: the workers' output copied into SQLite, and commands sent to them."""
 
 import asyncio
+import math
 import time
 from contextlib import aclosing, suppress
 from functools import partial
@@ -21,6 +22,7 @@ from spcstream.store.queries import Queries
 from spcstream.web.copier import Copier
 
 _AT_ONCE = 2000  # records
+_FOR_ANOTHER_SERVER = 300  # seconds, in which one that has all of a backlog may send it
 
 
 class Mirror:
@@ -54,22 +56,33 @@ class Mirror:
 
     async def send_backlogs(self) -> None:
         """For ever. Workers take each once, so one may be sent again after a restart."""
-        sent, queries = set[str](), Queries(self._store.path)
+        due: dict[str, float] = {}  # by design, when to send even what is not whole
         while True:
             await asyncio.sleep(1)
-            awaited = await asyncio.to_thread(backlogs.awaited, self._store.path)
-            sent &= awaited
-            for identity in sorted(awaited - sent):
-                if not (design := await asyncio.to_thread(queries.design, identity)):
-                    continue  # it has yet to be copied from the commands
-                parts = await asyncio.to_thread(backlogs.backlog_of, design, self._store.path)
+            awaited, now = (
+                await asyncio.to_thread(backlogs.awaited, self._store.path),
+                time.monotonic(),
+            )
+            due = {each: due.get(each, now + _FOR_ANOTHER_SERVER) for each in sorted(awaited)}
+            for identity in (each for each in due if due[each] < math.inf):
                 with suppress(OutageError):
-                    async with self._turn:
-                        await self._control.prepare()
-                        await self._control.order(
-                            record("backlog", backlog=e.model_dump()) for e in parts
-                        )
-                    sent.add(identity)
+                    if await self._send_backlog(identity, insists=now > due[identity]):
+                        due[identity] = math.inf
+
+    async def _send_backlog(self, identity: str, *, insists: bool) -> bool:
+        path = self._store.path
+        design = await asyncio.to_thread(Queries(path).design, identity)
+        if not design or not (
+            insists or await asyncio.to_thread(backlogs.has_backlog_of, design, path)
+        ):
+            return False
+        parts = await asyncio.to_thread(backlogs.backlog_of, design, path)
+        async with self._turn:
+            await self._control.prepare()
+            await self._control.order(
+                record("backlog", backlog=each.model_dump()) for each in parts
+            )
+        return True
 
     async def prepare(self) -> None:
         clients, store = self._clients, self._store
