@@ -171,3 +171,36 @@ def test_a_design_that_is_called_weak_does_miss_plain_steps():
     )
     assert "wild value" in design.weak["cause"].lower()
     assert not raised(design, (53 + noise(LASTING, 9, 0.4)).tolist())
+
+
+def test_a_stop_whose_sensor_is_a_little_off_is_a_level_and_no_code():
+    design = unattended(np.where(AT % 200 < 150, STEADY, -0.1))
+    assert (levels_of(design)[0], design.missing, design.modes["levels"][0]["is_idle"]) == (
+        -0.1,
+        None,
+        True,
+    )
+
+
+def test_dropouts_to_0_are_gaps_but_a_single_one_is_not_learned():
+    assert unattended(np.where(AT % 70 == 9, 0, STEADY)).missing == [0]
+    assert raised(unattended(np.where(AT == 9, 0, STEADY)), [50.0, 0.0])
+
+
+def test_a_level_that_came_once_is_named_and_a_constant_one_is_left_out():
+    assert "came only once, in rows 801 to 1100" in " ".join(
+        str(unattended(STEADY + 25 * (abs(AT - 949.5) < 150))).split()
+    )
+    open_circuit = unattended(np.where(abs(AT - 949.5) < 150, 850, STEADY))
+    assert (open_circuit.modes, len(raised(open_circuit, [850.0]))) == (None, 1)
+
+
+def test_subgroups_and_counts_at_several_levels_are_weak():
+    rng, second = np.random.default_rng(1), AT[:1000] % 200 < 100
+    subgroups = spccharts.design(100 + 30 * second[:, None] + rng.normal(size=(1000, 4)))
+    counts = spccharts.design(counts=rng.poisson(400 * second))
+    assert (
+        subgroups.weak["cure"]
+        == counts.weak["cure"]
+        == "Give the state of each reading, as with --state-column."
+    )

@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 import orjson
 import pytest
+from scipy.signal import lfilter
 
 import spccharts
 from harness.machines import Machine
@@ -143,3 +144,33 @@ def test_any_cuts_give_the_same_bytes_with_the_state_saved_at_each(seed):
     assert made.modes
     assert len(set(alarms)) == len(alarms) > 20
     assert through([]) == through(rng.sample(range(len(data)), 150)) == singly
+
+
+def lagging(wanted, tau, seed):
+    """A first-order lag, with noise of sd 1."""
+    keep = np.exp(-1 / tau)
+    return (
+        wanted[0] + lfilter([1 - keep], [1, -keep], wanted - wanted[0]) + noise(len(wanted), seed)
+    )
+
+
+@pytest.mark.parametrize("step", [5, 8, 20])
+def test_a_step_towards_another_level_is_found_long_before_a_slow_change_would_be_over(step):
+    made = spccharts.design(lagging(np.tile(np.repeat([180.0, 220], 200), 8), 6, 1), arl0=10_000)
+    assert made.modes["changes"]["allowance"] > 50
+    (alarm, *_) = news(made, 180 + noise(200, 2) + step * (np.arange(200) >= 100))
+    assert 100 < alarm.observation <= 125
+
+
+def test_a_level_that_has_moved_most_of_the_way_to_another_is_not_news_at_every_visit():
+    made = spccharts.design(lagging(np.tile(np.repeat([100.0, 130], 25), 40), 1, 1), arl0=10_000)
+    assert 1 <= len(news(made, lagging(np.tile(np.repeat([130.0, 119], 25), 80), 1, 2))) <= 3
+
+
+def test_a_stop_may_flicker_by_a_step_of_the_gauge():
+    def readings(seed):
+        running = np.arange(3000) % 200 < 120
+        return (42 * running + np.where(running, 0.1, 0.03) * noise(3000, seed)).round(1)
+
+    made = spccharts.design(readings(1), arl0=100_000)
+    assert (len(made.modes["levels"]), news(made, readings(2))) == (2, [])

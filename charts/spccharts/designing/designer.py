@@ -269,9 +269,10 @@ def _of_the_history(
         history = prepared.history
         used = int(history.present.sum())
         told |= {"used": used, "gaps": prepared.gaps}
+        told |= {"has_levels": True} if prepared.operation.has_levels else {}
         if prepared.left_out:
             told["left_out"] = list(map(prepared.operation.described, prepared.left_out))
-        told["findings"] = [*prepared.findings(unit)]
+        told["findings"] = [*prepared.findings(unit, follows_cycle=bool(study.cycle))]
         if not prepared.has_modes and kind not in ("constant", UNJUDGED):
             told["findings"] += findings(study, prepared.kept, of_waits=kind in ("t", "g"))
             told |= _capability(task, chart)

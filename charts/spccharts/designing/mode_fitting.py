@@ -11,7 +11,7 @@ from spccharts.contract.chart import Chart, Fit
 from spccharts.contract.task import DesignTask
 from spccharts.designing.model_fitting import fit_modelled
 from spccharts.designing.phase1.choice import Choice
-from spccharts.designing.phase1.levels import Level
+from spccharts.designing.phase1.levels import Level, is_next_to_nothing
 from spccharts.designing.phase1.study import Study
 from spccharts.designing.preparation import Prepared
 from spccharts.designing.replaying import signals_in
@@ -19,7 +19,6 @@ from spccharts.families.at_rest.constant import Constant
 from spccharts.operating.modes import Mode, Modes
 from spccharts.registry import chart_class
 
-_NEAR_NOTHING = 0.03  # of the largest level, within which a level is that of a machine at rest
 _BY_CHANCE = 0.001  # that a sound history raises so many alarms
 _MOST_STRAYS, _STRAYS_APART = 3, 5000  # and one more in so many readings
 
@@ -87,4 +86,4 @@ def _is_idle(level: Level, levels: list[Level]) -> bool:
     sizes = [abs(each.band.centre) for each in levels]
     size = abs(level.band.centre)
     is_stop = level.is_constant and not all(each.is_constant for each in levels)
-    return size == min(sizes) and (is_stop or size <= _NEAR_NOTHING * max(sizes))
+    return size == min(sizes) and (is_stop or is_next_to_nothing(size, max(sizes)))

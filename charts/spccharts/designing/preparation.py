@@ -75,16 +75,17 @@ class Prepared:
         """With those of its one-offs that the design learns from."""
         return replace(self.operation, one_offs=[]) if self.leaves_out else self.operation
 
-    def findings(self, unit: str) -> Iterator[str]:
+    def findings(self, unit: str, *, follows_cycle: bool) -> Iterator[str]:
         operation = self.operation
         if self.has_modes:
             yield (
                 f"{operation.levels_in_words(unit)} Each reading is judged against its own, and a "
                 "change of level is no alarm; --set modes=off takes them as one."
             )
-        elif operation.levels and operation.levels.moves > 1:
+            yield from operation.lone_levels_in_words()
+        elif operation.levels and operation.has_levels and not follows_cycle:
             yield f"{operation.levels_in_words(unit)} This design takes them as one."
-        elif operation.has_untidy_levels:
+        elif operation.has_untidy_levels and not follows_cycle:
             yield (
                 "It moves between levels, but too unevenly for them to be told from the readings alone. "
                 "If a column or a signal gives the state, see --state-column and --set state_from."
@@ -167,6 +168,7 @@ def _may_have_modes(
     fits = fits and not {"mean", "sd", "classic"} & {
         name for name in settings if settings[name] is not False
     }
+    fits = fits and Study(operation.history).shape == "values"
     if wanted and not fits:
         raise DesignError(
             "modes need a chart of single measurements that takes its mean and sd from the history"

@@ -19,6 +19,7 @@ from spccharts.numerics.arrays import Array
 STEP = 3  # sd of the ordinary readings
 LASTING = 50  # readings
 
+_PAST_THE_BAND = 8  # sd, from which a step may pass for a change of level
 _PLACES = 10  # for each side
 _BEFORE = 20  # readings, for the chart to get going
 _SHORT = 100  # readings in a history
@@ -37,14 +38,17 @@ def steps_missed(chart: Chart, gauge: Gauge, prepared: Prepared) -> Missed | Non
     groups = _ordinary(prepared)
     if not (total := sum(len(places) for places, _ in groups)):
         return None
-    for sign in (sign for sign in (1, -1) if gauge.limits[sign > 0] < NEVER):
+    sizes = [STEP, *[_PAST_THE_BAND] * _changes_slowly(prepared)]
+    for step in (
+        sign * size for sign in (1, -1) if gauge.limits[sign > 0] < NEVER for size in sizes
+    ):
         trials = [
-            (stretch, sign * STEP * sd)
+            (stretch, step * sd)
             for places, sd in groups
             for stretch in _stretches(
                 places, math.ceil(_PLACES * len(places) / total), len(groups) > 1
             )
-            if _is_possible(history, stretch, sign * STEP * sd)
+            if _is_possible(history, stretch, step * sd)
         ]
         missed = [size for stretch, size in trials if not _is_found(chart, history, stretch, size)]
         if 2 * len(missed) > len(trials):
@@ -58,12 +62,16 @@ def cause_and_cure(prepared: Prepared, study: Study, *, could_have_modes: bool) 
     if prepared.kept.one_offs:
         named = " and ".join(map(operation.named, operation.one_offs))
         return f"Its history holds {named}.", "Leave that out with --exclude-outliers."
-    ignores_levels = operation.levels and operation.levels.moves > 1 and not prepared.has_modes
-    if ignores_levels and could_have_modes:
-        return "It takes several levels for one.", "Design it with --chart auto --set modes=on."
-    if ignores_levels or operation.has_untidy_levels:
+    if operation.has_levels and not prepared.has_modes:
+        if operation.levels and could_have_modes and study.shape == "values":
+            return "It takes several levels for one.", "Design it with --chart auto --set modes=on."
         return (
-            "Its history moves between levels that are too untidy to be told from the readings alone.",
+            "Its history moves between levels that cannot be told from these readings alone.",
+            "Give the state of each reading, as with --state-column.",
+        )
+    if _changes_slowly(prepared):
+        return (
+            "Its changes of level are so slow that a fault passes for one.",
             "Give the state of each reading, as with --state-column.",
         )
     if len(far := study.outliers):
@@ -80,6 +88,11 @@ def cause_and_cure(prepared: Prepared, study: Study, *, could_have_modes: bool) 
         "Its readings go too far by themselves for so low a false-alarm rate.",
         "Accept more false alarms, or give the state of each reading if the machine has several.",
     )
+
+
+def _changes_slowly(prepared: Prepared) -> bool:
+    levels = prepared.operation.levels
+    return bool(prepared.has_modes and levels and 2 * levels.changes.stall > LASTING)
 
 
 def _ordinary(prepared: Prepared) -> list[tuple[Array, float]]:
@@ -109,7 +122,7 @@ def _stretches(places: Array, count: int, ends_with_stay: bool) -> list[Array]:
 
 def _is_possible(history: History, stretch: Array, size: float) -> bool:
     """A count cannot fall by more than it is."""
-    return history.measure == "value" or bool(np.mean(Study(history).levels[stretch]) + size >= 0)
+    return history.measure == "value" or bool(np.mean(history.data[stretch]) + size >= 0)
 
 
 def _is_found(chart: Chart, history: History, stretch: Array, size: float) -> bool:

@@ -19,10 +19,12 @@ from spccharts.contract.results import Stay
 
 Readings = Annotated[int, Field(ge=0, le=10_000)]
 
-_CORE = 0.5  # of a band, within which a reading shows that the stream has arrived
+CORE = 0.5  # of a band, within which a reading shows that the stream has arrived
+STILL = 0.75  # of the widest band, within which the readings of a change have stalled
 _FAR = 1.5  # times the band, beyond which a machine with a lag may have begun a change
 _OWN_MODE = 2  # times as far as the nearest, up to which a stray stays with the mode that it left
 _STRAY_WEIGHT = 0.1
+_RELAPSES = 3  # to one spot, after which that is taken for a mode which has not come since
 _RESTLESS = 3  # allowances, after which passing through modes no longer counts as getting on
 
 
@@ -32,6 +34,7 @@ class Changes(Parameters):
     lead: Readings  # still within the old band, and on their way
     settling: Readings  # within the new band, and not yet at rest
     allowance: Readings  # for a change, settling included
+    stall: Readings  # for which a change may hardly move, short of any level
     has_lag: bool  # so a change that is called off goes part of the way
     lowest: Real  # that a change may reach, overshoot included
     highest: Real
@@ -58,14 +61,18 @@ class Tracking(Struct, array_like=True, gc=False):
     away: int = 0  # readings since a change began, or 0
     waited: int = 0  # since it last passed the core of a place
     passed: int | None = None  # that place; a stray's has the number of its mode, inverted
+    adrift: int = 0  # since it was last in any core
     within: int | None = None  # the place of the latest reading
     streak: int = 0  # of readings there
     was_change: bool = False  # so what is held is no mere excursion, even if it ends where it began
+    relapses: int = 0  # from one mode's band to about this position, with no other mode between
+    relapse: float = 0.0
 
 
 class ModeTracker:
-    def __init__(self, bands: list[Band], changes: Changes) -> None:
-        self.bands, self._changes, self._lead = bands, changes, changes.lead
+    def __init__(self, bands: list[Band], changes: Changes, idle: set[int]) -> None:
+        self.bands, self._changes, self._lead, self._idle = bands, changes, changes.lead, idle
+        self._still = STILL * max(each.high - each.low for each in bands)
 
     def start(self) -> list[Any]:
         return list(astuple(Tracking([None] * len(self.bands))))
@@ -135,26 +142,35 @@ class ModeTracker:
     def _change(self, now: Tracking, stays: list[Stay], point: int, value: float) -> None:
         changes, place, left = self._changes, self._place_of(now, value), _place(now)
         if not now.away:
-            now.waited, now.passed, now.within, now.was_change = 0, left, None, False
-        now.away, now.waited = now.away + 1, now.waited + 1
+            now.waited = now.adrift = 0
+            now.passed, now.within, now.was_change = left, None, False
+        now.away, now.waited, now.adrift = now.away + 1, now.waited + 1, now.adrift + 1
         now.within, now.streak = place, now.streak + 1 if place == now.within else 1
         now.was_change |= (
             left is None
             or place not in (None, left)
             or (changes.has_lag and not self._band(now, left).has_within(_FAR, value))
         )
-        if place is not None and self._band(now, place).has_within(_CORE, value):
+        if place is not None and self._band(now, place).has_within(CORE, value):
+            now.adrift = 0
             if now.streak > changes.settling:
                 self._arrive(now, stays, point, place)
                 return
             if place != now.passed:
                 now.passed, now.waited = place, 0
-        is_late = now.waited > changes.allowance or now.away > _RESTLESS * changes.allowance
-        if is_late or (place is None and not self._is_in_reach(now, value)):
+        if (is_late := self._is_late(now)) or (place is None and not self._is_in_reach(now, value)):
             self._hang(now, stays, point, median(now.values[-3:]) if is_late else value)
+
+    def _is_late(self, now: Tracking) -> bool:
+        allowance, stall = self._changes.allowance, self._changes.stall
+        if now.waited > allowance or now.away > _RESTLESS * allowance:
+            return True
+        latest = now.values[-stall - 1 :] if now.adrift > stall else ()
+        return bool(latest) and max(latest) - min(latest) <= self._still
 
     def _arrive(self, now: Tracking, stays: list[Stay], point: int, place: int) -> None:
         mode = max(place, ~place)
+        now.relapses *= mode == now.mode
         if now.was_change:
             _begin_stay(now, stays, point, mode, keep=1)
         now.away, now.is_astray = 0, place < 0
@@ -164,14 +180,7 @@ class ModeTracker:
 
     def _hang(self, now: Tracking, stays: list[Stay], point: int, position: float) -> None:
         """Give the latest readings to the mode that they most likely belong to."""
-        distances = [
-            min(abs(position - band.centre), math.inf if stray is None else abs(position - stray))
-            for band, stray in zip(self.bands, now.strays, strict=True)
-        ]
-        mode = distances.index(nearest := min(distances))
-        is_home = self.bands[mode].has_within(_CORE, position)
-        if now.mode is not None and not is_home and distances[now.mode] <= _OWN_MODE * nearest:
-            mode = now.mode
+        mode = self._owner_of(now, position)
         if now.was_change or mode != now.mode:
             low, _, high = self.bands[mode]
             unlike = (
@@ -184,8 +193,26 @@ class ModeTracker:
         if now.is_astray:
             stays[-1].hung_at += (point,)
 
+    def _owner_of(self, now: Tracking, position: float) -> int:
+        distances = [
+            min(abs(position - band.centre), math.inf if stray is None else abs(position - stray))
+            for band, stray in zip(self.bands, now.strays, strict=True)
+        ]
+        mode = distances.index(nearest := min(distances))
+        if self.bands[mode].has_within(CORE, position):
+            return mode
+        if now.mode is None or distances[now.mode] > _OWN_MODE * nearest:
+            return mode
+        if not now.is_astray:
+            is_again = abs(position - now.relapse) <= self._still
+            now.relapses, now.relapse = now.relapses * is_again + 1, position
+        beyond = now.mode + (1 if position > self.bands[now.mode].centre else -1)
+        is_beyond = beyond in range(len(self.bands)) and beyond not in self._idle
+        is_far = not self.bands[now.mode].has_within(_FAR, position)
+        return beyond if is_beyond and is_far and now.relapses >= _RELAPSES else now.mode
+
     def _stray_to(self, now: Tracking, mode: int, position: float) -> None:
-        now.is_astray = not self.bands[mode].has_within(_CORE, position)
+        now.is_astray = not self.bands[mode].has_within(CORE, position)
         now.strays[mode] = position if now.is_astray else None
 
     def _band(self, now: Tracking, place: int | None) -> Band:

@@ -49,12 +49,13 @@ class WithModes(Wrapper):
     charts: tuple[Chart, ...]  # one for each level
 
     def describe(self) -> str:
-        levels, allowance = self.section.levels, self.section.changes.allowance
+        levels, changes = self.section.levels, self.section.changes
+        allowance, stall = changes.allowance, changes.stall
         named = in_a_list([f"{each.level:.7g}" for each in levels])
         usual = next(each.level for each in levels if not each.chart)
         return (
             f"Each reading is judged against its own level, {named}, and a change of level may take "
-            f"{allowance:,} readings. At {usual:.7g}: {self.inner.describe()}"
+            f"{allowance:,} readings, or stand still for {stall:,}. At {usual:.7g}: {self.inner.describe()}"
         )
 
     def panels(self) -> list[Panel]:
@@ -102,8 +103,9 @@ class WithModes(Wrapper):
     @cached_property
     def _parts(self) -> tuple[ModeTracker, tuple[Chart, ...], list[Any]]:
         bands = [Band(each.low, each.level, each.high) for each in self.section.levels]
+        idle = {mode for mode, each in enumerate(self.section.levels) if each.is_idle}
         details = [(lambda _, level=each.centre: {"mode": level},) for each in bands]
-        return ModeTracker(bands, self.section.changes), self.charts, details
+        return ModeTracker(bands, self.section.changes, idle), self.charts, details
 
 
 def _columns(bands: list[Band], stays: list[Stay], changing: set[int], n: int) -> list[list[Any]]:

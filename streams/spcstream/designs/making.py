@@ -117,7 +117,9 @@ def design_of(
     """
     make = partial(_design_of, readings, stream, state, like, set(exclude), unattended)
     made = make(choices)
-    if unattended and made.weak and not choices.exclude_outliers:
+    # Where levels are taken as one, the changes between them would pass for wild values.
+    mixes_levels = made.phase1.get("has_levels") and not made.modes
+    if unattended and made.weak and not (choices.exclude_outliers or mixes_levels):
         with suppress(DesignError):
             if not (cured := make(choices.changed(exclude_outliers=True))).weak:
                 return cured

@@ -53,7 +53,9 @@ def find_change(values: Array) -> Change | None:
     if best >= steady or (best >= wandering and alone >= wandering + _NEAR):
         return None
     fitted = np.polyval(np.polyfit(shapes[kind], values, 1), shapes[kind])
-    strength = math.sqrt((n - 2) * fitted.var() / max((values - fitted).var(), 1e-300))
+    strength = math.sqrt(
+        (n - 2) * fitted.var() / max((values - fitted).var(), 1e-24 * values.var())
+    )
     explains, in_doubt = alone < min(with_wander, wandering), abs(best - wandering) < _NEAR
     return Change(kind, place, fitted, explains, in_doubt, strength)
 

@@ -22,6 +22,8 @@ _APART, _CLOSE = 3, 2.25  # times the sum of two neighbours' facing spreads
 _OFTEN = 6  # moves between levels that are close
 _STEADY = 0.75  # of such a level's variance, for that of its steps; 2 if they are independent
 _MOST_OF_A_GAP = 0.45  # that a band may take
+_NOTHING = 0.03  # of the usual reading
+_NEGLIGIBLE = 0.005  # of the noisiest level's sd
 _CONSTANT = 0.8  # of a level's readings are the same
 _LEAST_READINGS = 15  # of a level that varies
 _MOST_STRAYS = 3  # that may be a warm-up and trips
@@ -33,6 +35,7 @@ class Level:
     band: Band
     is_constant: bool
     places: Array  # of its readings at rest
+    visits: int
 
 
 @dataclass(frozen=True)
@@ -56,13 +59,15 @@ class _Group(NamedTuple):
     centre: float
     below: float  # the sd on that side; 0 if the readings are constant
     above: float
+    flicker: float  # how far from the centre its readings lie now and then
 
     @classmethod
     def of(cls, values: Array, step: float) -> "_Group":
         centre, below, above = sides_of(values)
+        flicker = max(2 * float(np.quantile(np.abs(values - centre), 0.98)), 1.5 * step)
         if (values == centre).mean() >= _CONSTANT:
-            return cls(centre, 0.0, 0.0)
-        return cls(centre, max(below, step / 2), max(above, step / 2))
+            return cls(centre, 0.0, 0.0, flicker)
+        return cls(centre, max(below, step / 2), max(above, step / 2), flicker)
 
     def distance_to(self, upper: "_Group", step: float) -> float:
         """In facing spreads. Coarse readings must not make a level of each of their steps."""
@@ -100,13 +105,36 @@ def _refined(values: Array, groups: list[_Group], step: float, distance: float) 
             return None
         visits = visits_to(values, _bands(groups))
         own = [[each for each in visits if each.level == n] for n in range(len(groups))]
+        largest = max(abs(each.centre) for each in groups)
         groups = [
             _Group.of(values[_places(mine)], step)
             for group, mine in zip(groups, own, strict=True)
-            if _recurs(mine, len(values), is_stop=group == (0, 0, 0))
+            if _recurs(
+                mine,
+                len(values),
+                is_stop=not group.below and is_next_to_nothing(group.centre, largest),
+            )
         ]
+        groups = _without_negligible_noise(groups)
     are_apart = all(a.distance_to(b, step) >= distance for a, b in pairwise(groups))
     return _described(values, groups) if 2 <= len(groups) <= MOST_MODES and are_apart else None
+
+
+def is_next_to_nothing(reading: float, usual: float) -> bool:
+    """As that of a machine at rest, whose sensor may be a little off."""
+    return abs(reading) <= _NOTHING * abs(usual)
+
+
+def _without_negligible_noise(groups: list[_Group]) -> list[_Group]:
+    """What is left of a decay towards rest is no noise to set limits by."""
+    least = _NEGLIGIBLE * max((each.below for each in groups), default=0)
+    digits = -math.floor(math.log10(least)) if least else 0
+    return [
+        _Group(round(each.centre, digits) + 0.0, 0.0, 0.0, each.flicker)
+        if 0 < max(each[1:3]) < least
+        else each
+        for each in groups
+    ]
 
 
 def _is_at_rest(values: Array) -> Array:
@@ -146,16 +174,16 @@ def _merged(pieces: list[Array], step: float, distance: float) -> list[_Group]:
 
 
 def _bands(groups: list[_Group]) -> list[Band]:
-    """A constant level may be off by the noise of the quietest other."""
+    """A constant level may be off by its own flicker, or by the noise of the quietest other."""
     gaps = [math.inf, *(b.centre - a.centre for a, b in pairwise(groups)), math.inf]
     quietest = min((each.below for each in groups if each.below), default=min(gaps) / 10)
     return [
         Band(
-            centre - min(BAND * below or quietest, _MOST_OF_A_GAP * gap_below),
+            centre - min(BAND * below or max(quietest, flicker), _MOST_OF_A_GAP * gap_below),
             centre,
-            centre + min(BAND * above or quietest, _MOST_OF_A_GAP * gap_above),
+            centre + min(BAND * above or max(quietest, flicker), _MOST_OF_A_GAP * gap_above),
         )
-        for (centre, below, above), (gap_below, gap_above) in zip(
+        for (centre, below, above, flicker), (gap_below, gap_above) in zip(
             groups, pairwise(gaps), strict=True
         )
     ]
@@ -185,7 +213,9 @@ def _described(values: Array, groups: list[_Group]) -> Levels | None:
     levels, stays = [], []
     for n, (band, group) in enumerate(zip(bands, groups, strict=True)):
         own = [each for each in visits if each.level == n]
-        levels.append(Level(band, not group.below, _places(own, changes.settling, changes.lead)))
+        levels.append(
+            Level(band, not group.below, _places(own, changes.settling, changes.lead), len(own))
+        )
         lengths = list(map(len, own))
         stays += [float(np.median(np.repeat(lengths, lengths)))] if group.below and own else []
     if sum(len(each.places) for each in levels) < _AT_REST * len(values) or any(

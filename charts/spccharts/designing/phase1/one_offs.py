@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
-from spccharts.designing.phase1.levels import STOP_SHARE
+from spccharts.designing.phase1.levels import STOP_SHARE, is_next_to_nothing
 from spccharts.designing.phase1.shape import resolution, sides_of
 from spccharts.designing.phase1.visits import STAY
 from spccharts.numerics.arrays import Array, runs_of
 
 # Runs of nines, and the ends of 16-bit and 32-bit numbers, also in tenths or hundredths.
 _CODE = re.compile(
-    r"-?(9{3,}(\.9+)?|9\.9+e\+\d+|327\.?6\.?[78]|655\.?3\.?5|214748364[78])|-99(\.9+)?|4294967295"
+    r"-?(9{3,}(\.9+)?|9\.9+e\+\d+|327\.?6\.?[78]|655\.?3\.?5|214748364[78])|-99(\.9+)?|-127|4294967295"
 )
 _FEWEST = 30  # readings in a history
 _FAR, _WILD = 6, 12  # sd from the centre
@@ -22,6 +22,7 @@ _WARM_UP_SHARE, _TRIPS_SHARE = 0.3, 0.1  # of the history, at most
 _MOST_TRIPS = 2
 _STANDS_OUT = 3  # times as far as any stretch that is kept
 _FREQUENT = 3  # times, for a code
+_HABIT = 5  # spells of a code, from which the sensor is taken to give it for no reading
 _CANDIDATES = 5  # of the most frequent readings
 
 
@@ -30,7 +31,7 @@ class OneOff:
     kind: Literal["warm-up", "trip", "code"]
     places: Array  # among the readings
     code: float | None = None
-    is_no_reading: bool = False  # a code beyond doubt, where a 0 may well be a reading
+    is_no_reading: bool = False  # so it is a gap from then on
 
     @property
     def is_a_spike(self) -> bool:
@@ -60,9 +61,13 @@ def find_codes(values: Array) -> list[OneOff]:
         (centre, below, above), (low, high) = sides_of(rest), np.quantile(rest, [0.01, 0.99])
         if low - _FAR * max(below, step) <= code <= high + _FAR * max(above, step):
             continue
-        is_plain = looks_like_a_code(code) or code * centre < 0 < low * high
-        if is_plain or not _is_a_level(is_code, code):
-            found.append(OneOff("code", np.flatnonzero(is_code), code, is_plain))
+        starts, lengths = runs_of(is_code)
+        spells = lengths[is_code[starts]]
+        if looks_like_a_code(code) or not _is_a_level(
+            spells, len(values), is_next_to_nothing(code, centre)
+        ):
+            is_no_reading = looks_like_a_code(code) or len(spells) >= _HABIT
+            found.append(OneOff("code", np.flatnonzero(is_code), code, is_no_reading))
     return found
 
 
@@ -93,14 +98,12 @@ def find_upsets(values: Array) -> list[OneOff]:
     return found
 
 
-def _is_a_level(is_there: Array, reading: float) -> bool:
-    """As a stop is, or a valve that is wide open."""
-    starts, lengths = runs_of(is_there)
-    spells = lengths[is_there[starts]]
-    is_stop = reading == 0 and spells.sum() >= STOP_SHARE * len(is_there)
-    return bool(
-        is_stop or 2 * spells[spells >= STAY].sum() >= spells.sum() or is_there.mean() > 0.3
-    )
+def _is_a_level(spells: Array, n: int, is_stop: bool) -> bool:
+    """For the spells of one reading. A stop is one, and so is a valve that is often wide open."""
+    if is_stop and spells.sum() >= STOP_SHARE * n:
+        return True
+    stays = spells[spells >= STAY]
+    return bool(spells.sum() > 0.3 * n or (len(stays) > 1 and 2 * stays.sum() >= spells.sum()))
 
 
 def _is_upset(scores: Array) -> bool:

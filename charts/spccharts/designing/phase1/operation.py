@@ -1,5 +1,6 @@
 """How a history's machine was run: its levels, and what happened only once. Also in words."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from spccharts.contract.fields import in_a_list
 from spccharts.contract.history import History
 from spccharts.designing.phase1.levels import Level, Levels, find_levels
-from spccharts.designing.phase1.one_offs import OneOff, find_codes, find_upsets
+from spccharts.designing.phase1.one_offs import OneOff, find_codes, find_upsets, looks_like_a_code
 from spccharts.designing.phase1.rows import rows_in_words
 from spccharts.designing.phase1.study import Study
 from spccharts.numerics.arrays import Array
@@ -26,26 +27,40 @@ class Operation:
 
     @classmethod
     def of(cls, history: History, arl0: float = 370) -> "Operation":
-        """Counts burst by nature, so they have only codes. Levels are of single measurements."""
+        """Counts burst by nature, so they have no warm-ups or trips."""
         study, places = Study(history), np.flatnonzero(history.present)
         if study.is_binary or study.shape in ("bins", "units"):
             return cls(history)
-        is_single = history.data.ndim == 1
-        codes = _among(places, find_codes(history.data[places])) if is_single else []
-        if history.measure != "value":
-            return cls(history, None, [each for each in codes if each.is_no_reading])
+        is_measured = history.measure == "value"
+        codes = _among(places, find_codes(history.data[places])) if history.data.ndim == 1 else []
+        codes = [each for each in codes if is_measured or looks_like_a_code(each.code or 0)]
         for code in codes:
             places = np.setdiff1d(places, code.places)
-        levels = find_levels(history.data[places]) if is_single else None
+        levels = find_levels(readings := study.levels[places])
         if levels and not levels.are_tidy(arl0):
             return cls(history, None, codes, has_untidy_levels=True)
-        if not levels or levels.moves == 1:
-            upsets = _among(places, find_upsets(study.levels[places]))
-            if not levels or upsets:
-                return cls(history, None, codes + upsets)
+        upsets = find_upsets(readings) if is_measured and not (levels and levels.moves > 1) else []
+        if upsets and np.ptp(np.delete(readings, np.concatenate([e.places for e in upsets]))):
+            return cls(history, None, codes + _among(places, upsets))
+        if not levels:
+            return cls(history, None, codes)
         strays = [OneOff("trip" if e.start else "warm-up", np.array(e)) for e in levels.strays]
         placed = [replace(each, places=places[each.places]) for each in levels.levels]
         return cls(history, replace(levels, levels=placed), codes, _among(places, strays))
+
+    @property
+    def has_levels(self) -> bool:
+        """That recur, whether or not they could get a chart each."""
+        return self.has_untidy_levels or bool(self.levels and self.levels.moves > 1)
+
+    def lone_levels_in_words(self) -> Iterator[str]:
+        for level in self.levels.levels if self.levels else ():
+            if level.visits == 1:
+                first, last = self.history.rows[level.places[[0, -1]]]
+                yield (
+                    f"The level of {shown_level(level)} came only once, in rows {first} to {last}. "
+                    "If that was a fault, leave those out, or it will be no alarm."
+                )
 
     def levels_in_words(self, unit: str) -> str:
         assert self.levels

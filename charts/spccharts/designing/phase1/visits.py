@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from spccharts.numerics.arrays import Array, runs_of
-from spccharts.operating.mode_tracker import Band, Changes
+from spccharts.operating.mode_tracker import CORE, STILL, Band, Changes
 
 BAND = 4  # sd on either side of a level
 STAY = 5  # readings, from which a visit counts as one
@@ -15,6 +16,8 @@ STAY = 5  # readings, from which a visit counts as one
 _SETTLED = 0.5  # sd, by which the mean reading after a change may still be off
 _LONGEST_SETTLING = 200  # readings
 _LONGEST_CHANGE = 2000
+_MOST_STUDIED = 100  # changes
+_SPARE = 4  # readings
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,11 @@ def changes_among(values: Array, visits: list[Visit], bands: list[Band]) -> Chan
     # A change that hung in the history must not excuse the next.
     slow = min(math.ceil(np.quantile(between, 0.9)), int(3 * usual) + 2)
     allowance = 2 * (slow + settling) + 2
+    stalls = [
+        _stall(values, a, b, bands)
+        for a, b in moves[:_MOST_STUDIED]
+        if b.start - a.stop <= allowance
+    ]
     ways = [values[a.stop : b.start + 1] for a, b in moves if b.start - a.stop <= allowance]
     ways += [values[b.start : b.stop][: settling + 2] for _, b in moves]
     seen, (bottom, *_, top) = np.concatenate(ways), bands
@@ -68,6 +76,7 @@ def changes_among(values: Array, visits: list[Visit], bands: list[Band]) -> Chan
         lead=lead,
         settling=settling,
         allowance=allowance,
+        stall=min(math.ceil(1.5 * np.quantile(stalls or [allowance], 0.9)) + _SPARE, allowance),
         has_lag=has_lag,
         lowest=min(bottom.low, bottom.centre - 1.5 * (bottom.centre - float(seen.min()))),
         highest=max(top.high, top.centre + 1.5 * (float(seen.max()) - top.centre)),
@@ -90,6 +99,29 @@ def _is_passing(values: Array, visit: Visit, band: Band) -> bool:
     third = len(inside) // 3
     rise = inside[len(inside) - third :].sum() - inside[:third].sum()
     return len(inside) < STAY or bool(rise > third * (band.high - band.low) / 3)
+
+
+def _stall(values: Array, left: Visit, came: Visit, bands: list[Band]) -> int:
+    """The most readings in a row for which this change hardly moved, in the core of no level."""
+    start, stop = (
+        max(left.stop - _LONGEST_SETTLING, left.start),
+        min(came.start + _LONGEST_SETTLING, came.stop),
+    )
+    path, is_adrift = values[start:stop], np.full(stop - start, True)
+    for low, centre, high in bands:
+        is_adrift &= (path < centre + CORE * (low - centre)) | (
+            path > centre + CORE * (high - centre)
+        )
+    still, longest = STILL * max(each.high - each.low for each in bands), 0
+    for first, length in zip(*(each.tolist() for each in runs_of(is_adrift)), strict=True):
+        if is_adrift[first] and first + length >= left.stop - start and first <= came.start - start:
+            adrift = path[first : first + length]
+            while (
+                longest < length
+                and np.ptp(sliding_window_view(adrift, longest + 1), axis=1).min() <= still
+            ):
+                longest += 1
+    return longest
 
 
 def _errors(values: Array, visit: Visit, other: Visit, bands: list[Band]) -> Array:
