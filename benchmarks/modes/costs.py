@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,6 +13,9 @@ import msgspec
 import numpy as np
 
 import spccharts
+from benchmarks import load
+from benchmarks.bench.backlog import cpu_until_idle
+from benchmarks.bench.trial import fill, publish, trial
 from harness.machines import Machine, correlated
 from harness.release import both_releases
 from spccharts.numerics.arrays import Array
@@ -19,6 +23,7 @@ from spcstream.kafka.checkpoints import Checkpoints
 from spcstream.kafka.ledger import Ledger
 from spcstream.kafka.orders import record
 from spcstream.kafka.partition import Partition
+from tools.broker import local_broker
 
 STREAMS, HISTORY, ROUNDS = 200, 3000, 9
 PLACE = "input", 0
@@ -32,6 +37,12 @@ def histories(n: int) -> dict[str, Array]:
         "a motor that stops": (np.arange(n) % 200 < 150) * (100 + correlated(rng, n, 0.5)),
         "three levels with a lag": Machine.of(2, 3, 20, 3).run(n)[0],
     }
+
+
+def design_for(values: Array) -> spccharts.Design:
+    return spccharts.design(
+        values[:HISTORY], stream="s*", arl0=100_000, settings={"hold_rate": True}
+    )
 
 
 def partition_seconds(design: spccharts.Design, records: list[SimpleNamespace], poll: int) -> float:
@@ -69,12 +80,7 @@ def records_of(values: Array, readings: int, packed: int) -> list[SimpleNamespac
 
 def judging() -> None:
     feeds = histories(HISTORY + 8000)
-    designs = {
-        name: spccharts.design(
-            values[:HISTORY], stream="s*", arl0=100_000, settings={"hold_rate": True}
-        )
-        for name, values in feeds.items()
-    }
+    designs = {name: design_for(values) for name, values in feeds.items()}
     print(
         f"{'CPU time to judge, as a multiple of the first':<48}"
         + "".join(f"{n:>25}" for n in feeds)
@@ -91,8 +97,42 @@ def judging() -> None:
                 for _ in range(ROUNDS)
             ]
         )
-        ratios = np.median(rounds / rounds[:, :1], axis=0)
-        print(f"  {name:<46}" + "".join(f"{each:>25.2f}" for each in ratios), flush=True)
+        _show(name, np.median(rounds / rounds[:, :1], axis=0))
+
+
+def workers() -> None:
+    """Whole workers on a real broker, less their start-up."""
+    feeds = histories(HISTORY + 24_000)
+    print("A worker's CPU time, as a multiple of the first")
+    for name, readings, packed in (
+        ("one reading a record", 600_000, 1),
+        ("100 readings a record", 4_000_000, 100),
+    ):
+        seconds = dict.fromkeys(feeds, 0.0)
+        with local_broker() as broker, ExitStack() as stack:
+            sources = {n: stack.enter_context(trial(broker.address, {})) for n in feeds}
+            for each, values in feeds.items():
+                sources[each].publish(design_for(values))
+                records = records_of(values[HISTORY:], readings, packed)
+                fill(
+                    sources[each],
+                    ((int(r.key[1:]) % load.PARTITIONS, r.key, r.value) for r in records),
+                )
+            start_up = _worker_seconds(broker.address, feeds["independent"], None)
+            for each in [*feeds, *reversed(feeds)]:  # so that a drift in speed favours none
+                topic = sources[each].names.measurements
+                seconds[each] += _worker_seconds(broker.address, feeds[each], topic) - start_up
+        _show(name, [each / seconds["autocorrelated"] for each in seconds.values()])
+
+
+def _worker_seconds(address: str, values: Array, backlog: str | None) -> float:
+    with trial(address, {}, backlog) as cluster:
+        publish(cluster, design_for(values))
+        return cpu_until_idle(cluster.start_worker().pid)
+
+
+def _show(name: str, ratios: Iterable[float]) -> None:
+    print(f"  {name:<46}" + "".join(f"{each:>25.2f}" for each in ratios), flush=True)
 
 
 def learning() -> None:
@@ -118,10 +158,7 @@ def learning() -> None:
                     [[_ask(each, values) for each in releases] for _ in range(ROUNDS)]
                 )
                 ratios.append(np.median(rounds[:, 1] / rounds[:, 0]))
-            print(
-                f"  {f'{n:,} readings':<46}" + "".join(f"{each:>25.2f}" for each in ratios),
-                flush=True,
-            )
+            _show(f"{n:,} readings", ratios)
 
 
 def _ask(timer: "subprocess.Popen[str]", values: Array) -> float:
@@ -133,4 +170,5 @@ def _ask(timer: "subprocess.Popen[str]", values: Array) -> float:
 
 def report() -> None:
     judging()
+    workers()
     learning()

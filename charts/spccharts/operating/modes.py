@@ -63,7 +63,7 @@ class WithModes(Wrapper):
             Line("statistic", "reading", lower="lcl", upper="ucl", limit_label="band"),
             Line("mode", "level", role="expected"),
         )
-        return [Panel("Readings, and the level that each is judged by", lines)]
+        return [Panel("Readings, and their levels", lines)]
 
     def modes(self) -> tuple[Chart, ...]:
         return self.charts

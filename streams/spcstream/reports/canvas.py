@@ -222,7 +222,7 @@ class Row:
             None,
             {"name": text(name), "mode": "lines", "line": line, "hoverinfo": "skip"},
         )
-        if self.is_labelled and name != "centre":
+        if self.is_labelled and name not in ("centre", "band"):
             self._label(name, float(held[known[-1]]), colour, side)
 
     def _label(self, name: str, limit: float, colour: str, side: str) -> None:
