@@ -50,7 +50,11 @@ def steps_missed(chart: Chart, gauge: Gauge, prepared: Prepared) -> Missed | Non
             )
             if _is_possible(history, stretch, step * sd)
         ]
-        missed = [size for stretch, size in trials if not _is_found(chart, history, stretch, size)]
+        missed = list[float]()
+        for tried, (stretch, size) in enumerate(trials[::2] + trials[1::2]):
+            if 2 * (tried - len(missed)) >= len(trials):  # half are found already
+                break
+            missed += [] if _is_found(chart, history, stretch, size) else [size]
         if 2 * len(missed) > len(trials):
             found.append(Missed(float(np.median(missed)), len(missed), len(trials)))
     return max(found, key=lambda each: each.missed / each.planted, default=None)

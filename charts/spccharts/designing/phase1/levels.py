@@ -27,6 +27,7 @@ _NEGLIGIBLE = 0.005  # of the noisiest level's sd
 _CONSTANT = 0.8  # of a level's readings are the same
 _LEAST_READINGS = 15  # of a level that varies
 _MOST_STRAYS = 3  # that may be a warm-up and trips
+_STRICT = 10_000  # readings between false alarms
 _AT_REST = 0.5  # of the history, at least
 
 
@@ -48,7 +49,11 @@ class Levels:
     stay: float  # the usual readings in a row, at the varying level that has fewest
 
     def are_tidy(self, arl0: float) -> bool:
-        """Whether a change that hangs can be told from a slow one, at this rate of false alarms."""
+        """Whether a change that hangs can be told from a slow one, at this rate of false alarms.
+
+        A lax rate is no excuse, since the alarm of a hang stands until that level comes again.
+        """
+        arl0 = max(arl0, _STRICT)
         ways = self.ways[: len(self.ways) - min(len(self.strays), _MOST_STRAYS, len(self.ways) - 1)]
         readings = sum(len(each.places) for each in self.levels)
         slowest = upper_limit(ways, min(readings / len(ways) / arl0, 1) / 2) + self.changes.settling
