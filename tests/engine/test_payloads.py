@@ -163,10 +163,12 @@ def test_telegrafs_json_alone_and_in_a_batch():
         "fields": {"t": 2, "x": "y"},
         "timestamp": 1772443200,
     }
-    *found, refusal = points(metric, {"metrics": [metric, {"name": "s"}]}, format="telegraf")
+    later = metric | {"timestamp": 1772443201}
+    *found, refusal = points(metric, {"metrics": [metric, later, {"name": "s"}]}, format="telegraf")
     assert [(p.stream, p.reading, p.time) for p in found] == [
-        ("s/1/2/t", 2, "2026-03-02T09:20:00Z")
-    ] * 2
+        ("s/1/2/t", 2, "2026-03-02T09:20:00Z"),
+        ("s/1/2/t", 2, "2026-03-02T09:20:01Z"),
+    ]
     assert "not a metric" in refusal
 
 

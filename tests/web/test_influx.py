@@ -72,3 +72,46 @@ def test_no_body_stops_the_server_and_a_bomb_is_refused(serve):
         for _ in range(3):
             line[rng.randrange(len(line))] = rng.choice(b' ,="\\\n\xff\0-9')
         assert server.ask("/api/v2/write", bytes(line))[0] in (204, 400, 422)
+
+
+def lines(first, last):
+    return "\n".join(f"oven temp={n / 100} {START + 10 * n}" for n in range(first, last)).encode()
+
+
+def readings_of(server, stream="oven/temp"):
+    return [point["reading"] for point in server.api(f"points?stream={stream}")]
+
+
+def test_lines_that_are_sent_again_among_newer_ones_count_once_also_after_a_kill(serve):
+    server = serve()
+    assert server.ask("/api/v2/write", lines(0, 15))[0] == 204
+    server.close()
+    server.start()
+    for first, last in ((0, 16), (40, 50), (10, 45)):  # the last fills an outage
+        assert server.ask("/write?db=plant", lines(first, last))[0] == 204
+    assert sorted(readings_of(server)) == [n / 100 for n in range(50)]
+    assert server.api("points?stream=oven/temp")[0]["time"] == "2026-03-02T09:00:00Z"
+    assert server.api("alarms?cause=dropped") == []
+
+
+def test_a_field_that_is_no_number_costs_only_itself(serve):
+    server = serve()
+    status, answer = server.ask(
+        "/write?precision=u", f"m a=NaN,b=1.5,c=1..2 {START}000000".encode()
+    )
+    assert (status, b"the field 'c' is '1..2'" in answer) == (422, True)
+    assert (readings_of(server, "m/a"), readings_of(server, "m/b")) == ([None], [1.5])
+
+
+def test_a_vast_name_and_a_flood_of_junk_are_refused_whole(serve):
+    server, fields = serve(), b",".join(b"f%d=1" % n for n in range(20_000))
+    status, answer = server.ask("/api/v2/write", b"m" * 500_000 + b" " + fields)
+    assert (status, b"a name has up to 256 characters" in answer) == (400, True)
+    assert b"a line may have 10,000 fields" in server.ask("/api/v2/write", b"m " + fields)[1]
+    for route, status in (("/api/v2/write", 413), ("/api/v1/observations", 400)):
+        found, answer = server.ask(route, b"x\n" * 399_000)
+        assert (found, b"over 10,000 observations of this batch are refused" in answer) == (
+            status,
+            True,
+        )
+    assert b"spcstream_dead_letters_total 2.0" in server.ask("/metrics")[1]

@@ -156,7 +156,7 @@ def test_the_description_is_valid_current_and_true_to_the_routes(serve):
         *StreamsApi(None).routes(),
         Charts(Queries(None), None).routes()[0],
         *DesignsApi(None, None, None).routes(),
-        InfluxApi(None).routes()[0],
+        *InfluxApi(None).routes()[:2],
         *FilesApi(None, None, 0).routes(),
     ]
     routes = {(route.path, route.method.lower()) for route in served}

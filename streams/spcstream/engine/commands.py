@@ -139,5 +139,5 @@ def _start_afresh(known: StreamState, active: ActiveDesign) -> None:
     known.presence.gaps = 0
     if known.drops:
         known.drops.end_spell()
-    known.numbering.last = known.presence.arrived = None
+    known.numbering.last = known.numbering.stamps = known.presence.arrived = None
     known.timeline.latest = known.timeline.behind = None

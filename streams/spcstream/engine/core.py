@@ -17,6 +17,7 @@ from spcstream.engine.drops import DROPPED, DroppedError, Drops, Reason
 from spcstream.engine.lookup import Lookup
 from spcstream.engine.reporting import Outcome, Reporter, moment_of
 from spcstream.engine.signals import signals_first, with_switches
+from spcstream.engine.stamps import stamp_of
 from spcstream.engine.stream_state import StreamState
 from spcstream.engine.timeline import LateError
 from spcstream.engine.totals import advance
@@ -286,8 +287,9 @@ class Engine(Lookup):
                 return []
             known = self._remember(stream, state, active)
         drops = known.drops = known.drops or Drops()
-        is_timed = reason == "repeats" and run.times[0] is not None
-        drops.count(reason, arrived, run.seqs[0] if is_timed else None)
+        time = run.times[0] if reason == "repeats" else None
+        number = stamp_of(time) if time is not None and run.form == "metric" else run.seqs[0]
+        drops.count(reason, arrived, None if time is None else number)
         self.changed.add(stream)
         self.dropping.add(stream)
         if drops.are_too_many and known.alarms.may_raise(DROPPED, arrived):

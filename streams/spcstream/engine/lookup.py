@@ -14,6 +14,7 @@ from spcstream.engine.learning import Admissions, unjudged
 from spcstream.engine.signals import MOST_SWITCHES, reading_at
 from spcstream.engine.stream_state import StreamState
 from spcstream.engine.tracks import InForce
+from spcstream.messages.observations import NUMBERS
 
 _LOOKING_BACK = 60 * 86_400  # seconds, since a wild time may lie years away
 
@@ -51,7 +52,7 @@ class Lookup:
         if state is None and (active := self.catalog.found.get(run.stream)):
             return active
         # Neither a gap nor a bare number tells what the readings hold.
-        learns = known.learns if known and (run.data[0] is None or run.form == "number") else None
+        learns = known.learns if known and (run.data[0] is None or run.form in NUMBERS) else None
         active = self.design_of(run.stream, state, learns or run.measure)
         if state is None and known and active.kind != LEARNING:  # known, so memory stays bounded
             self.catalog.found[run.stream] = active

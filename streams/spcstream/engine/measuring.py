@@ -10,6 +10,7 @@ from spccharts.families.at_rest.unjudged import UNJUDGED
 from spcstream.engine.batch import StreamRun
 from spcstream.engine.catalog import ActiveDesign
 from spcstream.engine.totals import Counter, advance
+from spcstream.messages.observations import NUMBERS
 
 
 def is_smooth(run: StreamRun, active: ActiveDesign) -> bool:
@@ -25,7 +26,7 @@ def measured(run: StreamRun, active: ActiveDesign, counter: Counter | None) -> S
         if isinstance(run.data[0], list):
             raise SampleError("a running total is one number, not a list", run.measure)
         run = replace(run, data=[advance(counter, run.data[0]).increase])
-    elif run.form == "number" and active.measure not in (run.measure, "bins"):
+    elif run.form in NUMBERS and active.measure not in (run.measure, "bins"):
         data = [clean_data(active.measure, each) for each in run.data]
         run = replace(run, measure=active.measure, data=data)
     if active.missing and _is_missing(active, run.data[0]):

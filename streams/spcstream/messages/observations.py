@@ -27,8 +27,10 @@ MAX_SEQ = 2**63 - 1
 _NUMERAL = re.compile(r"\s*[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?\s*", re.A)
 _MEASURES: tuple[Measure, ...] = ("value", "count", "bins")
 # A `number` is a value or a count, whichever its design takes. A `total` counts by its increase.
+# A `metric` is a number that its stream and time name, so that it counts once.
 # What is `refused` has the reason as its data.
-Form = Literal["plain", "number", "total", "refused"]
+Form = Literal["plain", "number", "metric", "total", "refused"]
+NUMBERS: tuple[Form, ...] = "number", "metric"
 
 
 class Observation(Sample):
@@ -65,10 +67,10 @@ class Formed(dict[str, Any]):
         self.form = form
 
 
-def of_a_bare_reading(reading: object, **others: Any) -> dict[str, Any]:
+def of_a_bare_reading(reading: object, form: Form = "number", **others: Any) -> dict[str, Any]:
     """Nothing says whether it is a value or a count, so its design will."""
     is_count = isinstance(reading, bool) or isinstance(as_meant(reading, "value"), str)
-    return Formed("number", {**others, "count" if is_count else "value": reading})
+    return Formed(form, {**others, "count" if is_count else "value": reading})
 
 
 def with_bare_as_object(messages: list[Any], key: str | None) -> list[Any]:

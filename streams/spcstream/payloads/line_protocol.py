@@ -9,16 +9,20 @@ The parsers on PyPI are C extensions, where one bad line could end a worker.
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any, Literal
 
 from spccharts import SampleError
 from spccharts.contract.samples import shown
+from spccharts.design_file import MAX_NAME
 from spcstream.messages.observations import Unnamed, as_meant, of_a_bare_reading
 from spcstream.messages.quality import is_good
 from spcstream.messages.times import MILLISECONDS_FROM, format_time
 
 Precision = Literal["ns", "us", "ms", "s"]
 PER_SECOND: dict[Precision, int] = {"ns": 10**9, "us": 10**6, "ms": 1000, "s": 1}
+
+MOST_FIELDS = 10_000  # of a line
 
 _LONGEST_STRING = 2**16  # characters, where one goes on over several lines
 _NAME = r"(?:[^\\,= \n]++|\\.)++"
@@ -84,7 +88,8 @@ def _line(line: bytes, precision: Precision | None) -> list[Any]:
     if not found:
         raise SampleError("not line protocol, which is: measurement,tag=a field=1.5 timestamp")
     tags = {_plain(name): _plain(text) for name, text in _TAG.findall(found["tags"])}
-    fields = {_plain(name): _field(name, text) for name, text in _PAIR.findall(found["fields"])}
+    pairs = islice(_PAIR.finditer(found["fields"]), MOST_FIELDS + 1)
+    fields = {_plain(pair[1]): _field(*pair.groups()) for pair in pairs}
     time = None if found["time"] is None else int(found["time"])
     return _messages(_plain(found["name"]), tags, fields, _time(time, precision))
 
@@ -101,15 +106,27 @@ def _metric(metric: Any, precision: Precision | None) -> list[Any]:
 def _messages(name: str, tags: dict[str, Any], fields: dict[str, Any], time: Any) -> list[Any]:
     """Text is no reading. Telegraf's OPC UA input gives each reading's quality in a field of text."""
     path = "/".join([name, *(str(tags[key]) for key in sorted(tags))])
+    if len(path) >= MAX_NAME:
+        raise SampleError(
+            f"a name has up to {MAX_NAME} characters, and this with its tags has {len(path):,}"
+        )
+    if len(fields) > MOST_FIELDS:
+        raise SampleError(f"a line may have {MOST_FIELDS:,} fields")
     flag = next(
         (v for n, v in fields.items() if n.lower() == "quality" and isinstance(v, str)), "good"
     )
     is_sound = is_good(flag) is not False
     return [
-        of_a_bare_reading(reading if is_sound else None, stream=f"{path}/{field}", time=time)
+        _message(f"{path}/{field}", reading if is_sound else None, time)
         for field, reading in fields.items()
         if not isinstance(reading, str) or (field.lower() != "quality" and _is_reading(reading))
     ]
+
+
+def _message(stream: str, reading: Any, time: Any) -> Any:
+    if isinstance(reading, SampleError):  # the line's other fields still count
+        return Unnamed({"stream": stream, "time": time}, reading)
+    return of_a_bare_reading(reading, "metric", stream=stream, time=time)
 
 
 def _is_reading(text: str) -> bool:
@@ -117,6 +134,7 @@ def _is_reading(text: str) -> bool:
 
 
 def _field(name: str, text: str) -> Any:
+    """A reading, None for a gap, text, or the reason for refusing it."""
     if text.startswith('"'):
         return text[1:-1]
     if text in _TRUTH:
@@ -125,7 +143,9 @@ def _field(name: str, text: str) -> Any:
         return float(text)
     if re.fullmatch(r"-?[0-9]{1,19}i|[0-9]{1,20}u", text):
         return float(text[:-1])
-    raise SampleError(f"the field {shown(_plain(name))} is {shown(text)}, which is no number")
+    if text.lstrip("+-").lower() in ("nan", "inf", "infinity"):
+        return None
+    return SampleError(f"the field {shown(_plain(name))} is {shown(text)}, which is no number")
 
 
 def _time(stamp: Any, precision: Precision | None) -> Any:

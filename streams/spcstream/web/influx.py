@@ -14,6 +14,7 @@ from spcstream.web.api import own_engine
 from spcstream.web.requests import body, refusal
 
 _REASONS_SHOWN = 5
+_OF_VERSION_1 = {"n": "ns", "u": "us"}
 
 
 @dataclass
@@ -21,12 +22,16 @@ class InfluxApi:
     monitoring: Monitoring
 
     def routes(self) -> list[web.RouteDef]:
-        return [web.post("/api/v2/write", self._write), web.get("/ping", self._ping)]
+        return [
+            *(web.post(path, self._write) for path in ("/api/v2/write", "/write")),
+            web.get("/ping", self._ping),
+        ]
 
     async def _write(self, request: web.Request) -> web.Response:
-        """`org` and `bucket` are ignored. Clients try again after 503, and Telegraf halves after 413."""
-        service, given = own_engine(self.monitoring), request.query.get("precision", "ns")
-        if not (precision := next((each for each in PER_SECOND if each == given), None)):
+        """Clients try again after 503, and Telegraf halves its batch after 413."""
+        service, given = own_engine(self.monitoring), request.query.get("precision", "")
+        given = _OF_VERSION_1.get(given, given)
+        if not (precision := next((each for each in PER_SECOND if each == given), None)) and given:
             raise InputError(f"precision is one of {', '.join(PER_SECOND)}")
         try:
             receipt = orjson.loads(await service.ingest_protocol(await body(request), precision))

@@ -250,7 +250,7 @@ def description() -> Schema:
         "openapi": "3.1.0",
         "info": {"title": "spcstream", "version": "1"},
         "paths": {f"/api/v1/{path}": methods for path, methods in paths.items()}
-        | {"/api/v2/write": {"post": write}},
+        | {path: {"post": write} for path in ("/api/v2/write", "/write")},
         "components": {
             "schemas": schemas(),
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
