@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -18,7 +19,8 @@ from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
 from spcstream.engine.learning import Admissions
 from spcstream.engine.silence import check_silence
-from spcstream.messages.events import DeadLetter, Event
+from spcstream.engine.stream_state import StreamState
+from spcstream.messages.events import AlarmEvent, DeadLetter, Event
 from spcstream.messages.versions import Change, Version
 from spcstream.payloads.json_records import FULL, Origin, Records
 from spcstream.payloads.line_protocol import Precision, has_time, split_lines
@@ -28,7 +30,9 @@ from spcstream.store.backlogs import backlog_of
 from spcstream.store.database import Result, Store
 from spcstream.store.packets import Packet, are_repeats
 
+_GRACE = 60  # seconds
 _REFUSALS_SHOWN = 100
+_MOST_REFUSALS = 10_000  # of one request
 _MOST_EVENTS = 400_000  # of one batch, which is held in memory until it is saved
 
 
@@ -62,7 +66,8 @@ class Service:
         self._engine.admissions, self._engine.reporter.every_reading = admissions, True
         self._engine.restore(store.states())
         self._unsaved = self._unsaved_designs = False  # whether the engine is ahead of the file
-        self._started = time.time()
+        self._started = time.monotonic()
+        self._epoch = time.time() - self._started  # of a clock that never leaps
 
     async def put_in_force(self, changes: list[Change], *, at_start: bool = False) -> None:
         """The designs that a server first starts with are no news for the trail."""
@@ -88,11 +93,11 @@ class Service:
         records = (Incoming(line, {"line": n}) for n, line in lines if line.strip())
         return await self._once("batches", key, hashlib.sha256(body).digest(), records)
 
-    async def ingest_protocol(self, body: bytes, precision: Precision) -> bytes:
+    async def ingest_protocol(self, body: bytes, precision: Precision | None) -> bytes:
         """The receipt. A batch is known again by its content, if that gives every line's time."""
         lines = await asyncio.to_thread(list, split_lines(body))
         mapping = Mapping(topic="/api/v2/write", format="influx", precision=precision)
-        digest = hashlib.sha256(precision.encode() + body).digest()
+        digest = hashlib.sha256((precision or "ns").encode() + body).digest()
         key = digest[:16] if lines and all(has_time(line) for _, line in lines) else None
         records = (Incoming(line, {"line": n}, None, mapping) for n, line in lines)
         return await self._once("writes", key, b"", records)
@@ -123,10 +128,13 @@ class Service:
 
     async def check_silence(self) -> None:
         """Senders get a minute after a restart to deliver what they held back."""
-        if time.time() - self._started > 60:
-            await self._transact(
-                lambda: self._save(lambda: check_silence(self._engine, time.time()))
-            )
+
+        def check() -> list[AlarmEvent]:
+            now, steady = time.time(), self._epoch + time.monotonic()
+            return check_silence(self._engine, now, partial(_heard, steady, now - steady))
+
+        if time.monotonic() - self._started > _GRACE:
+            await self._transact(lambda: self._save(check))
 
     async def _once(
         self, table: str, key: str | bytes | None, digest: bytes, records: Iterable[Incoming]
@@ -141,7 +149,7 @@ class Service:
                     raise KeyReusedError("this Idempotency-Key was used for another batch")
                 self._count_repeats(records)
                 return bytes(earlier[1])
-            receipt = self._judge(records)
+            receipt = self._judge(records, _MOST_REFUSALS)
             if key:
                 execute(
                     f"INSERT INTO {table} VALUES (?, ?, ?, ?)", (key, digest, time.time(), receipt)
@@ -158,18 +166,24 @@ class Service:
 
         self._save(count)
 
-    def _judge(self, records: Iterable[Incoming]) -> bytes:
+    def _judge(self, records: Iterable[Incoming], most_refusals: float = math.inf) -> bytes:
         engine = self._engine
         engine.judged = engine.duplicates = 0
         batches = _batches(iter(records), time.time())
-        events = self._save(
-            lambda: (
-                event
-                for batch, origins in batches
-                for event in batch.judge(engine, origins.__getitem__)
-            )
-        )
-        refused = [event for event in events if type(event) is DeadLetter]
+        refused: list[DeadLetter] = []
+
+        def events() -> Iterator[Event]:
+            for batch, origins in batches:
+                judged = batch.judge(engine, origins.__getitem__)
+                refused.extend(event for event in judged if type(event) is DeadLetter)
+                if len(refused) > most_refusals:
+                    raise TooLargeError(
+                        f"over {most_refusals:,} observations of this batch are refused, so none of it "
+                        f"counts; the first is at {refused[0].summary()}"
+                    )
+                yield from judged
+
+        self._save(events)
         counts = {
             "accepted": engine.judged,
             "duplicates": engine.duplicates,
@@ -180,6 +194,7 @@ class Service:
     def _save(self, act: Callable[[], Iterable[Event]]) -> list[Event]:
         engine, now = self._engine, time.time()
         engine.changed, self._unsaved = set(), True
+        engine.clock = self._epoch + time.monotonic()
         events = list(islice(act(), _MOST_EVENTS))
         if len(events) == _MOST_EVENTS:
             raise TooLargeError("this batch is too large, and none of it counts; send it in parts")
@@ -203,6 +218,15 @@ class Service:
             self._unsaved = self._unsaved_designs = False
 
         return await self._store.write(from_saved_state, saved)
+
+
+def _heard(steady: float, leap: float, known: StreamState) -> float | None:
+    """When its last reading came, by the wall clock as that stands now."""
+    presence = known.presence
+    if presence.arrived is None:
+        return None
+    presence.heard = min(presence.heard or presence.arrived, steady)
+    return presence.heard + leap
 
 
 def _catalog_in(store: Store) -> Catalog:

@@ -15,7 +15,7 @@ from spcstream.messages.events import AlarmEvent
 
 class Presence(Struct, omit_defaults=True, gc=False):
     arrived: float | None = None  # by the clock, for the latest observation
-    heard: float | None = None  # like `arrived`, by a worker's clock; a replay gives another
+    heard: float | None = None  # the same by the judging process's clock, so a replay differs
     gaps: int = 0  # empty readings in a row
     before_gaps: float | None = None  # the stream's latest time before those
 

@@ -10,11 +10,15 @@ from spcstream.engine.presence import silence_signal
 from spcstream.engine.stream_state import StreamState
 from spcstream.messages.events import AlarmEvent
 
+Heard = Callable[[StreamState], float | None]  # when its last reading came
+
+_arrived = attrgetter("presence.arrived")
+
 
 def silent_streams(
     engine: Engine,
     now: float,
-    heard: Callable[[StreamState], float | None] = attrgetter("presence.arrived"),
+    heard: Heard = _arrived,
 ) -> list[str]:
     """Those that are overdue at this time and have no alarm for it yet. It notes who rests."""
     silent = []
@@ -26,14 +30,12 @@ def silent_streams(
     return silent
 
 
-def check_silence(engine: Engine, now: float) -> list[AlarmEvent]:
+def check_silence(engine: Engine, now: float, heard: Heard = _arrived) -> list[AlarmEvent]:
     """Call it only once all input that arrived before `now` has been judged."""
     events = []
-    for stream in sorted(silent_streams(engine, now)):
+    for stream in sorted(silent_streams(engine, now, heard)):
         known = engine.states[stream]
-        events += report_silence(
-            engine, stream, known.observations, known.presence.arrived or 0, now
-        )
+        events += report_silence(engine, stream, known.observations, heard(known) or 0, now)
     return events
 
 
