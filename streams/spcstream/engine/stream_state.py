@@ -70,6 +70,11 @@ class StreamState(Struct, omit_defaults=True):
         return known
 
     @classmethod
+    def lost(cls, observations: int) -> Self:
+        """For one of which only this is known. Its next reading starts a chart."""
+        return cls("", [], Numbering(), Timeline(), Presence(), Alarms(), observations)
+
+    @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> Self:
         saved = saved if "timeline" in saved else upgraded(saved)
         parts: dict[str, Any] = {

@@ -39,7 +39,7 @@ class Selection(Parameters):
                 "critical = CAST(? AS INTEGER)",
             ),
             (self.cause, "json_extract(CAST(raised AS TEXT), '$.cause') = ?"),
-            (self.state and 1, f"({_STATES.get(self.state or '')}) = ?"),
+            (self.state and 1, f"{_STATES.get(self.state or '')} AND ?"),
             (None if self.latest is None else self.latest + 1, "rowid < ?"),
         ]
         used = [(given, test) for given, test in tests if given]

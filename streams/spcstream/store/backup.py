@@ -6,6 +6,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from spccharts import InputError
+from spcstream.store.damage import problems_in
 from spcstream.store.schema import FILE_NAME, open_to_read
 
 
@@ -30,4 +31,9 @@ def back_up(data: Path, folder: Path) -> Path:
         with suppress(OSError):
             partial.unlink()
         raise InputError(f"cannot copy {source} to {folder}: {error}") from None
+    if problems := problems_in(target):
+        listed = "; ".join(each.rstrip(".") for each in problems[:5])
+        raise InputError(
+            f"{target} is a whole copy, but the data are damaged, so keep your earlier backups: {listed}"
+        )
     return target

@@ -1,5 +1,6 @@
 """A stream's points as a table of columns, which is the form in which they are packed and read."""
 
+import logging
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
@@ -12,10 +13,13 @@ import orjson
 from spccharts.numerics.arrays import Array
 from spcstream.store.columns import Table
 
+log = logging.getLogger(__name__)
+
 Row = dict[str, Any]
 
 _PLOTTED = "time", "design", "statistic", "lcl", "ucl", "signal", "observation", "detail"
 _PACKED = "reading", "size", *_PLOTTED  # the reading comes first, since other columns may repeat it
+_FIELDS = frozenset(("stream", *_PACKED))
 _IN_MESSAGE = *_PLOTTED, "reading", "size"
 
 
@@ -27,16 +31,25 @@ def table_of(logged: Iterable[tuple[float, bytes]]) -> Table:
     points: list[Row] = []
     arrivals: list[int] = []
     for arrived, content in logged:
-        part = orjson.loads(content)
-        if type(part) is dict:  # release 0.1 had a row for each point, and kept no readings
-            part = [{"reading": None, "size": None, **part}]
-        points += part
+        points += (part := points_of(content))
         arrivals += [int(arrived * 1000) * 1000] * len(part)
     table = {name: list(map(itemgetter(name), points)) for name in _PACKED}
     times = table["time"] = _microseconds(table["time"])
     pairs = zip(times, arrivals, strict=True)
     table["arrived"] = [None if type(time) is int else arrived for time, arrived in pairs]
     return table
+
+
+def points_of(logged: bytes) -> list[Row]:
+    """Those in one row of the log, or none if it is damaged."""
+    with suppress(ValueError, TypeError):
+        part = orjson.loads(logged)
+        if type(part) is dict:  # release 0.1 had a row for each point, and kept no readings
+            part = [{"reading": None, "size": None, **part}]
+        if all(map(_FIELDS.issubset, part)):
+            return list(part)
+    log.error("A row of the log of points is damaged, and is left out")
+    return []
 
 
 def moments(table: Table) -> Array:

@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,6 +12,7 @@ import msgspec
 import orjson
 
 from spccharts import Design
+from spcstream.engine.alarm_events import Moment, later_event, system_alarm
 from spcstream.engine.commands import Command
 from spcstream.engine.condition import Condition
 from spcstream.engine.stream_state import StreamState
@@ -18,6 +20,9 @@ from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Requ
 from spcstream.messages.times import format_time
 from spcstream.messages.versions import Version
 from spcstream.store import learners, point_log, versions
+from spcstream.store.alarms import OPEN
+from spcstream.store.damage import DAMAGED, FAULTS
+from spcstream.store.reserve import Reserve
 from spcstream.store.schema import FILE_NAME, connect, lock
 
 Result = TypeVar("Result")
@@ -52,6 +57,8 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
         self._lock = lock(folder)  # first, so that no file is migrated under another server
+        self.reserve = Reserve(folder)
+        self.reserve.release()  # opening the file needs room too
         self.database = connect(self.path)
         self._thread = ThreadPoolExecutor(1)
         self.failure: str | None = None  # why the last write did not count
@@ -106,8 +113,34 @@ class Store:
         return is_added
 
     def states(self) -> dict[str, StreamState]:
-        rows = self.database.execute("SELECT name, track FROM streams WHERE track IS NOT NULL")
-        return {name: StreamState.from_dict(orjson.loads(state)) for name, state in rows}
+        """A stream whose state is damaged starts afresh, and is numbered on."""
+        query = "SELECT name, observation, CAST(track AS BLOB) FROM streams WHERE track IS NOT NULL"
+        states = {}
+        for name, observations, state in self.database.execute(query).fetchall():
+            try:
+                states[name] = StreamState.from_dict(orjson.loads(state))
+            except FAULTS:
+                states[name] = StreamState.lost(observations)
+                self._close_lost_alarms(name, observations)
+        return states
+
+    def _close_lost_alarms(self, stream: str, observations: int) -> None:
+        reason = (
+            f"its saved state was damaged, so it starts afresh after observation {observations:,}."
+        )
+        now = Moment(stream, observations, None)
+        query = f"SELECT raised FROM alarms WHERE stream = ? AND {OPEN}"
+        lost = [
+            AlarmEvent.from_dict(orjson.loads(row))
+            for (row,) in self.database.execute(query, (stream,))
+        ]
+        events = [
+            later_event(each, "cleared", now, f"closed because {reason}", {})
+            for each in lost
+            if each.design
+        ]
+        for event in (*events, system_alarm(stream, DAMAGED, reason, "warning")):
+            self._record_alarm(event, time.time())
 
     def record(self, events: list[Event], now: float, states: dict[str, StreamState]) -> None:
         """Save events, and the states that changed with them."""

@@ -9,11 +9,9 @@ import sqlite3
 import time
 from collections.abc import Iterator
 
-import orjson
-
 from spcstream.engine.catalog import LEARNING
-from spcstream.store import point_log
-from spcstream.store.blocks import moments, table_of
+from spcstream.store import damage, point_log
+from spcstream.store.blocks import moments, points_of, table_of
 from spcstream.store.columns import Table, pack, unpack
 from spcstream.store.outlines import pack_outline
 
@@ -84,10 +82,17 @@ class Packer:
 
     def _pack_stream(self, head: int) -> Iterator[None]:
         database = self._database
-        content = orjson.loads(point_log.rows_of(database, [head])[0][1])
-        stream = (content if type(content) is dict else content[0])["stream"]
-        query = "SELECT packed FROM streams WHERE name = ?"
-        (packed,) = database.execute(query, (stream,)).fetchone()
+        logs = (point_log.rows_of(database, [n])[0][1] for n in point_log.chain(database, head, 0))
+        # The first row that is sound names the stream.
+        query = "SELECT name, packed FROM streams WHERE name = ?"
+        named = (
+            database.execute(query, (p["stream"],)).fetchone()
+            for row in logs
+            for p in points_of(row)[:1]
+        )
+        if not (found := next(filter(None, named), None)):
+            return
+        stream, packed = found
         ids = list(point_log.chain(database, head, packed))[::-1]
         for start in range(0, len(ids), _ROWS):
             rows, gathered, size = point_log.rows_of(database, ids[start : start + _ROWS]), 0, 0
@@ -110,11 +115,14 @@ class Packer:
         query = "SELECT id, points, began FROM blocks WHERE stream = ? ORDER BY id DESC LIMIT 1"
         last = execute(query, (stream,)).fetchone()
         if last and last[1] < _SMALL and arrived - last[2] < self._longest_span:
-            earlier = unpack(
-                execute("SELECT content FROM blocks WHERE id = ?", last[:1]).fetchone()[0]
-            )
-            table, began = {name: earlier[name] + table[name] for name in table}, last[2]
-            execute("DELETE FROM blocks WHERE id = ?", last[:1])
+            (content,) = execute("SELECT content FROM blocks WHERE id = ?", last[:1]).fetchone()
+            try:
+                earlier = unpack(content)
+            except damage.FAULTS:
+                damage.suspects.add(last[0])
+            else:
+                table, began = {name: earlier[name] + table[name] for name in table}, last[2]
+                execute("DELETE FROM blocks WHERE id = ?", last[:1])
         for part in _parts(table):
             times = moments(part)
             summary = len(times), part["observation"][-1], float(times.min()), float(times.max())
@@ -126,6 +134,6 @@ class Packer:
 
 def _parts(table: Table) -> Iterator[Table]:
     length = len(table["time"])
-    size = -(-length // max(1, length // _BLOCK))
+    size = -(-length // max(1, length // _BLOCK)) or 1
     for start in range(0, length, size):
         yield {name: cells[start : start + size] for name, cells in table.items()}

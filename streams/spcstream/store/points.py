@@ -2,8 +2,8 @@
 
 import math
 import sqlite3
-from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import chain, compress, islice
 from pathlib import Path
@@ -14,7 +14,7 @@ import numpy as np
 from spcstream.messages.events import WITHIN_A_LOT
 from spcstream.messages.times import Span
 from spcstream.series import Series
-from spcstream.store import point_log
+from spcstream.store import damage, point_log
 from spcstream.store.blocks import Row, moments, points_in, table_of
 from spcstream.store.columns import Table, unpack
 from spcstream.store.outlines import series_of, unpack_outline
@@ -78,13 +78,10 @@ class KeptPoints:
             is_long = sum(points for _, points, *_ in blocks) > _IN_FULL
             parts = []
             for number, _, earliest, latest, outline in blocks:
-                if is_long and outline and span.start <= earliest and latest <= span.end:
-                    parts.append(unpack_outline(outline))
-                else:
-                    (content,) = database.execute(
-                        "SELECT content FROM blocks WHERE id = ?", (number,)
-                    ).fetchone()
-                    parts.append(series_of(_within(unpack(content), span)))
+                is_inside = span.start <= earliest and latest <= span.end
+                parts += _series_in(
+                    database, number, outline if is_long and is_inside else None, span
+                )
             parts += [series_of(_within(table, span)) for table in _in_log(database, stream, False)]
         return Series.joined(parts)
 
@@ -134,6 +131,16 @@ class KeptPoints:
                 yield [p for p in points if self.every_reading or p["detail"] != WITHIN_A_LOT]
 
 
+def _series_in(
+    database: sqlite3.Connection, block: int, outline: bytes | None, span: Span
+) -> list[Series]:
+    """From the outline if one is given and sound, and else from the points. None if those are damaged."""
+    if outline:
+        with suppress(*damage.FAULTS):
+            return [unpack_outline(outline)]
+    return [series_of(_within(table, span)) for table in _tables_in(database, [(block,)], 0)]
+
+
 def _within(table: Table, span: Span) -> Table:
     times = moments(table)
     wanted = (span.start <= times) & (times <= span.end)
@@ -155,10 +162,21 @@ def _in_blocks(
         ids: Iterator[tuple[int]] = database.execute(query, (stream,))
     else:
         ids = iter(sorted(database.execute(_IN_SPAN, (stream, *span)), reverse=backwards))
+    return _tables_in(database, ids, first)
+
+
+def _tables_in(
+    database: sqlite3.Connection, ids: Iterable[tuple[int]], first: int
+) -> Iterator[Table]:
     for (number,) in ids:
         query = "SELECT content FROM blocks WHERE id = ? AND observation >= ?"
         for (content,) in database.execute(query, (number, first)):
-            yield unpack(content)
+            try:
+                table = unpack(content)
+            except damage.FAULTS:
+                damage.suspects.add(number)
+                continue
+            yield table
 
 
 def _in_log(
@@ -168,4 +186,5 @@ def _in_log(
     ids = point_log.chain(database, *database.execute(query, (stream,)).fetchone() or (None, 0))
     ids = ids if backwards else reversed(list(ids))
     while some := list(islice(ids, rows)):
-        yield table_of(point_log.rows_of(database, some))
+        if (table := table_of(point_log.rows_of(database, some)))["time"]:
+            yield table

@@ -55,6 +55,9 @@ _CANDIDATES = f"""name IN (
     UNION ALL SELECT stream FROM alarms WHERE {OPEN}
     UNION ALL SELECT * FROM (SELECT name FROM streams ORDER BY name LIMIT ?2 + ?3)
 )"""
+# One that has sent only gaps has a place too, but no row among the learners.
+_HAS_A_PLACE = """name IN (SELECT stream FROM learners)
+    OR (design LIKE 'learning-%' AND instr(track, CAST('"learns"' AS BLOB)))"""
 _ALARM = f"SELECT raised, cleared, acknowledged, arrived, {OPEN} AS open FROM alarms"
 
 Row = dict[str, Any]
@@ -98,8 +101,8 @@ class Queries:
     def totals(self) -> Row:
         query = f"""SELECT (SELECT COUNT(*) FROM streams) AS streams,
             (SELECT COUNT(*) FROM alarms WHERE {OPEN}) AS open,
-            (SELECT COUNT(*) FROM alarms WHERE acknowledged IS NULL) AS unseen,
-            (SELECT COUNT(*) FROM alarms WHERE acknowledged IS NULL AND critical) AS unseen_critical,
+            (SELECT COALESCE(SUM(unseen), 0) FROM streams) AS unseen,
+            (SELECT COALESCE(SUM(unseen_critical), 0) FROM streams) AS unseen_critical,
             (SELECT COALESCE(MAX(rowid) - MIN(rowid) + 1, 0) FROM dead_letters) AS refused,
             (SELECT COUNT(*) FROM files WHERE json_extract(CAST(content AS TEXT), '$.problem') IS NOT NULL
                 AND name NOT LIKE 'upload: %') AS unread"""
@@ -131,6 +134,13 @@ class Queries:
     def learners(self, streams: list[str] | None = None) -> list[Learner]:
         with self.reading() as database:
             return learners.every(database, streams)
+
+    def learning_places(self, few: int, since: float) -> tuple[int, list[str]]:
+        """How many streams learn, and those with fewer readings than that and none since then."""
+        query = f"""SELECT name, observation < ? AND arrived < ? AS is_abandoned FROM streams
+            WHERE {_HAS_A_PLACE} ORDER BY observation, arrived"""
+        rows = self._rows(query, few, since)
+        return len(rows), [row["name"] for row in rows if row["is_abandoned"]]
 
     def recorded_columns(self) -> dict[str, list[Row]]:
         """By name, how the histories of its designs were read. A later design may have had none."""
@@ -178,7 +188,8 @@ class Queries:
         order = "acknowledged IS NULL DESC, acknowledged IS NULL AND critical DESC, open DESC, rowid DESC"
         with self.reading() as database:
             where, given = selection.where(database)
-            query = f"{_ALARM} WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?"
+            index = "alarms_open" if selection.state == "open" else "alarms_by_urgency"
+            query = f"{_ALARM} INDEXED BY {index} WHERE {where} ORDER BY {order} LIMIT ? OFFSET ?"
             return _rows(database, query, *given, most, skip)
 
     def unacknowledged(
@@ -200,6 +211,9 @@ class Queries:
             where, given = selection.where(database)
             query = f"""SELECT COUNT(*), COALESCE(MAX(rowid), 0) FROM alarms
                 WHERE acknowledged IS NULL AND {where}"""
+            if not given:  # the streams keep count
+                query = """SELECT COALESCE(SUM(unseen), 0), (SELECT COALESCE(MAX(rowid), 0) FROM alarms)
+                    FROM streams"""
             count, latest = database.execute(query, given).fetchone()
         return count, latest
 

@@ -2,7 +2,7 @@
 
 import sqlite3
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from spccharts import InputError
 
@@ -139,12 +139,21 @@ MIGRATIONS = (
     CREATE INDEX streams_drifted ON streams (name) WHERE drifted IS NOT NULL;
     CREATE INDEX streams_with_backlogs ON streams (name)
         WHERE json_extract(CAST(condition AS TEXT), '$.backlogs') IS NOT NULL;
+
+    -- So that retention and the pages never go through all the alarms.
+    CREATE INDEX alarms_by_age ON alarms (arrived, stream);
+    CREATE INDEX alarms_done ON alarms (arrived)
+        WHERE cleared IS NOT NULL AND (acknowledged IS NOT NULL OR NOT critical);
+    CREATE INDEX alarms_by_urgency ON alarms (
+        acknowledged IS NULL, acknowledged IS NULL AND critical,
+        cleared IS NULL AND (acknowledged IS NULL OR json_extract(CAST(raised AS TEXT), '$.design') != '')
+    );
     """,
 )
 HAS_BACKLOGS = "json_extract(CAST(condition AS TEXT), '$.backlogs') IS NOT NULL"  # as in its index
 _SETTINGS = """
     PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
-    PRAGMA cache_size = -65536; PRAGMA journal_size_limit = 33554432;
+    PRAGMA cache_size = -65536; PRAGMA journal_size_limit = 33554432; PRAGMA secure_delete = FAST;
 """
 
 
@@ -170,7 +179,18 @@ def connect(path: Path) -> sqlite3.Connection:
 
 def open_to_read(path: Path) -> sqlite3.Connection:
     """Readers do not wait for the writer."""
-    return sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None)
+    return sqlite3.connect(f"{uri_of(path.absolute())}?mode=ro", uri=True, isolation_level=None)
+
+
+def uri_of(path: PurePath) -> str:
+    r"""SQLite takes no host in a URI, so that of a Windows share goes into the path.
+
+    >>> from pathlib import PureWindowsPath
+    >>> uri_of(PureWindowsPath(r"\\plant\data\a b.sqlite"))
+    'file:////plant/data/a%20b.sqlite'
+    """
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else f"file:////{uri.removeprefix('file://')}"
 
 
 def readable_file(folder: Path) -> Path:

@@ -7,30 +7,27 @@ import time
 from contextlib import suppress
 from functools import partial
 
-from spcstream.store import point_log
-from spcstream.store.database import WEBHOOK, StorageError, Store
+from spcstream.store import damage, point_log
+from spcstream.store.database import StorageError, Store
 from spcstream.store.packing import Packer
+from spcstream.store.retention import Retention
 
 log = logging.getLogger(__name__)
 
 _LULL = 0.5  # seconds without a new point
 _PRUNE_EVERY = 5.0
 _AFTER_A_FAILURE = 10.0
-_LONGEST_RETRY = 86400.0  # of a batch of line protocol
-_ROWS_AT_ONCE, _BLOCKS_AT_ONCE, _PAGES_AT_ONCE = 20_000, 500, 2000
-_EXPIRED_BLOCKS = f"""
-    DELETE FROM blocks WHERE id IN (
-        SELECT id FROM blocks WHERE arrived < ? AND NOT (is_learned AND EXISTS (
-            SELECT 1 FROM learners WHERE learners.stream = blocks.stream AND kept_from <= observation
-        )) LIMIT {_BLOCKS_AT_ONCE}
-    )
-"""
+_PAGES_AT_ONCE = 2000
+_CHECKED_AT_ONCE = 20  # blocks, so that a gigabyte is gone through in a few hours
+_SMALL_PART = 0.02  # of what is pruned at once
 
 
 class Upkeep:
     def __init__(self, store: Store, retention: float, receivers: list[str]) -> None:
         self._store, self._database = store, store.database
-        self._retention, self._receivers = retention, receivers
+        self._retention = Retention(store, retention, receivers)
+        self._every = min(_PRUNE_EVERY, retention)
+        self._checked = 0  # block
         self._packer = Packer(store.database, retention)
         self._logged, self._pruned, self._rebuild_from = 0, 0.0, 0.0
 
@@ -57,6 +54,9 @@ class Upkeep:
         except StorageError as error:
             log.error("%s; no point is lost, and tidying will be tried again", error)
             return False
+        except damage.FAULTS:
+            log.exception("Tidying has failed, and will be tried again")
+            return False
         return True
 
     async def finish(self, seconds: float) -> None:
@@ -64,35 +64,38 @@ class Upkeep:
         self._logged = await self._store.outside(self._count)
         with suppress(TimeoutError):
             await asyncio.wait_for(self.tidy(in_a_lull=True), seconds)
+        self._store.reserve.release()
 
     def _count(self) -> int:
         return point_log.logged(self._database)
 
     async def _prune_if_due(self) -> None:
-        if time.monotonic() - self._pruned > min(_PRUNE_EVERY, self._retention):
-            while await self._store.write(self._prune):
+        if time.monotonic() - self._pruned <= self._every:
+            return
+        store = self._store
+        try:
+            while await store.write(self._retention.prune):
                 pass
-            self._pruned = time.monotonic()
+            await store.write(self._check_blocks)
+        except StorageError:
+            await store.outside(self._make_room)
+        await store.outside(store.reserve.renew)
+        self._pruned = time.monotonic()
 
-    def _prune(self) -> bool:
-        """A part at a time; true if more is left. The trail, versions and open alarms stay."""
-        execute, before = self._database.execute, time.time() - self._retention
-        more = execute(_EXPIRED_BLOCKS, (before,)).rowcount == _BLOCKS_AT_ONCE
-        retried = max(before, time.time() - _LONGEST_RETRY)
-        for table, oldest_kept in (
-            ("dead_letters", before),
-            ("batches", before),
-            ("writes", retried),
-        ):
-            oldest = f"SELECT rowid, arrived FROM {table} ORDER BY rowid LIMIT {_ROWS_AT_ONCE}"
-            query = f"DELETE FROM {table} WHERE rowid IN (SELECT rowid FROM ({oldest}) WHERE arrived < ?)"
-            more |= execute(query, (oldest_kept,)).rowcount == _ROWS_AT_ONCE
-        cursors = self._store.cursors()
-        delivered = min((cursors.get(WEBHOOK + name, 0) for name in self._receivers), default=2**62)
-        execute("DELETE FROM events WHERE arrived < ? AND seq <= ?", (before, delivered))
-        is_done = "cleared IS NOT NULL AND (acknowledged IS NOT NULL OR NOT critical)"
-        execute(f"DELETE FROM alarms WHERE arrived < ? AND {is_done}", (before,))
-        return more
+    def _check_blocks(self) -> None:
+        alarms, self._checked = damage.alarms_among(self._database, self._checked, _CHECKED_AT_ONCE)
+        if alarms:
+            self._store.record([*alarms], time.time(), {})
+
+    def _make_room(self) -> None:
+        """Deleting needs space too. It is one job, or intake would take what the reserve has left."""
+        database, more = self._database, True
+        self._store.reserve.release()
+        while more:
+            database.execute("PRAGMA wal_checkpoint(RESTART)")
+            with database:
+                database.execute("BEGIN IMMEDIATE")
+                more = self._retention.prune(_SMALL_PART)
 
     def _give_back_space(self, in_a_lull: bool) -> bool:
         """True if more is left. Under load some pages stay, since the log will want them again."""
