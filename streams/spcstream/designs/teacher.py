@@ -2,14 +2,19 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections import Counter
 from contextlib import closing
+from datetime import UTC, datetime
+from functools import partial
 from typing import TYPE_CHECKING
 
 from spccharts import Design, DesignError, InputError
-from spcstream.design_choices import Learning, Rule
+from spcstream.design_choices import FEWEST, Learning, Rule
 from spcstream.designs.standing import progress
+from spcstream.engine.alarm_events import system_alarm
+from spcstream.engine.commands import Command
 from spcstream.messages.versions import Change, Version
 from spcstream.service import Monitoring
 from spcstream.side_process import JobError, SideProcess
@@ -25,6 +30,10 @@ log = logging.getLogger(__name__)
 
 _LOOK_EVERY = 0.5  # seconds, or ten times as long as looking takes
 _AFTER_A_FAULT = 10.0
+_CLEAR_EVERY = 10.0
+_ABANDONED = 60.0  # seconds without a reading
+_FREED_SHARE = 0.1  # so that most of a plant of slow sensors goes on learning
+_PLACE_NEEDED = "It had stopped sending, and its place for learning was needed."
 _TRIES = 3
 _MOST_ARL0 = 1e10
 
@@ -58,6 +67,7 @@ class Teacher:
     def __init__(self, learning: Learning, store: Store, monitoring: Monitoring) -> None:
         self._learning, self._store, self._monitoring = learning, store, monitoring
         self._queries, self._breakdowns = Queries(store.path), Counter[str]()
+        self._next_clearing = 0.0
 
     async def run(self) -> None:
         with closing(SideProcess("spcstream.designs.jobs")) as designer:
@@ -66,12 +76,34 @@ class Teacher:
                 due = await asyncio.to_thread(self._due)
                 wait = max(_LOOK_EVERY, 10 * (time.monotonic() - began))
                 try:
+                    await self._free_places()
                     for stream in dict.fromkeys(learner.stream for learner, _ in due):
                         await self._teach(stream, designer)
                 except (InputError, StorageError, TimeoutError) as error:
                     log.error("A learned design is not in force yet: %s", error)
                     wait = _AFTER_A_FAULT
                 await asyncio.sleep(wait)
+
+    async def _free_places(self) -> None:
+        """When all are taken, some are given up by names that came a few times and never again."""
+        if time.monotonic() < self._next_clearing:
+            return
+        self._next_clearing = time.monotonic() + _CLEAR_EVERY
+        most, now = self._learning.most_streams, time.time()
+        taken, idle = await asyncio.to_thread(
+            self._queries.learning_places, FEWEST, now - _ABANDONED
+        )
+        if taken < most:
+            return
+        reason = (
+            f"all {most:,} places for learning were taken on {datetime.fromtimestamp(now, UTC):%Y-%m-%d}, "
+            "so new streams are refused; see learning.most_streams."
+        )
+        alarm = system_alarm("spcstream", "learning-full", reason, "warning")
+        await self._store.write(lambda: self._store.record([alarm], now, {}))
+        reset = partial(Command, action="reset", time=now, by="spcstream", note=_PLACE_NEEDED)
+        if freed := idle[: math.ceil(_FREED_SHARE * most)]:
+            await self._monitoring.command(*(reset(stream=each) for each in freed))
 
     def _due(self, streams: list[str] | None = None) -> list[tuple[Learner, Rule]]:
         found = []
