@@ -3,23 +3,25 @@
 import codecs
 import gzip
 import io
-import os
 import re
-import select
 import shutil
 import sys
 import tempfile
+import weakref
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, count
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 from spccharts import InputError
 from spcstream.inputs.files.blocks import until_refused
+from spcstream.inputs.files.pipe import Pipe
 
 MAX_LINE = 2**20
+# How such files begin.
+GZIP, PARQUET, WORKBOOKS = b"\x1f\x8b", b"PAR1", (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _HEAD_BYTES = 2**18
 _BLOCK_BYTES = 2**20
 _IDLE_SECONDS = 0.5
@@ -54,20 +56,20 @@ class Source:
         self.live = False  # a pipe that pauses: waiting for its end could take for ever
         self._note = note
         self._path = Path(path)
-        self._pipe: IO[bytes] | None = None
+        self._pipe: Pipe | None = None
         try:
             if path == "-" or not (self._path.is_file() or self._path.is_dir()):
-                self._pipe = sys.stdin.buffer if path == "-" else self._path.open("rb")
+                self._pipe = Pipe(sys.stdin.buffer if path == "-" else self._path.open("rb"))
                 self._head = self._read_promptly(self._pipe)
             else:
                 self._head = self._read_start(self._path.open("rb"))
-            self._zipped = self._head.startswith(b"\x1f\x8b")
+            self._zipped = self._head.startswith(GZIP)
             if self._zipped:
                 self._head = self._read_start(gzip.open(self.on_disk()))  # noqa: SIM115
         except (OSError, EOFError, zlib.error) as error:
             raise self._unreadable(error) from None
-        self.is_workbook = self._head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-        self.is_parquet = self._head.startswith(b"PAR1")
+        self.is_workbook = self._head.startswith(WORKBOOKS)
+        self.is_parquet = self._head.startswith(PARQUET)
         self.is_text = not (self.is_workbook or self.is_parquet)
         self.encoding = self._checked(encoding or _sniffed_encoding(self._head))
 
@@ -94,17 +96,18 @@ class Source:
 
     def on_disk(self) -> Path:
         if self._pipe is not None:
-            self._spool = tempfile.NamedTemporaryFile()  # noqa: SIM115 (lives as long as this)
-            self._spool.write(self._head)
-            shutil.copyfileobj(self._pipe, self._spool)
-            self._spool.flush()
-            self._path, self._pipe = Path(self._spool.name), None
+            # Windows lets nobody else open a NamedTemporaryFile, so this is a file in a folder.
+            folder = tempfile.mkdtemp()
+            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+            with (spool := Path(folder, "piped")).open("wb") as file:
+                file.writelines(self._chunks())
+            self._path, self._pipe = spool, None
         return self._path
 
     def _chunks(self) -> Iterator[bytes]:
         if self._pipe is not None:
             yield self._head
-            yield from iter(partial(_at_hand, self._pipe), b"")
+            yield from iter(partial(self._pipe.at_hand, _BLOCK_BYTES), b"")
             return
         with gzip.open(self._path) if self._zipped else self._path.open("rb") as file:
             chunk = b""
@@ -161,19 +164,13 @@ class Source:
             self._note(f"skipped NUL bytes in line {number}, as a power cut leaves them{lost}")
         return rest
 
-    def _read_promptly(self, pipe: IO[bytes]) -> bytes:
+    def _read_promptly(self, pipe: Pipe) -> bytes:
         head = b""
         while len(head) < _HEAD_BYTES:
             # A table shows its shape once a row of data has followed its header.
             shaped = head.count(b"\n") >= (1 if head.startswith((b"{", b"[")) else 2)
-            if (
-                shaped
-                and os.name == "posix"
-                and not select.select([pipe], [], [], _IDLE_SECONDS)[0]
-            ):
-                self.live = True
-                break
-            if not (more := os.read(pipe.fileno(), _HEAD_BYTES)):
+            if not (more := pipe.within(_IDLE_SECONDS) if shaped else pipe.at_hand(1)):
+                self.live = more is None
                 break
             head += more
         return head
@@ -195,19 +192,6 @@ class Source:
 
     def _unreadable(self, error: Exception) -> InputError:
         return InputError(f"cannot read {self.name}: {getattr(error, 'strerror', None) or error}")
-
-
-def _at_hand(pipe: IO[bytes]) -> bytes:
-    """It waits only for the first bytes, so that a live feed is never held back."""
-    chunk = more = os.read(pipe.fileno(), _BLOCK_BYTES)
-    while (
-        more
-        and len(chunk) < _BLOCK_BYTES
-        and os.name == "posix"
-        and select.select([pipe], [], [], 0)[0]
-    ):
-        chunk += (more := os.read(pipe.fileno(), _BLOCK_BYTES))
-    return chunk
 
 
 def _sniffed_encoding(head: bytes) -> str:
