@@ -28,8 +28,6 @@ from spcstream.store.database import Store
 from spcstream.store.files import FileRecord
 from spcstream.store.queries import Queries
 
-MOST_UNPACKED = 2**28  # bytes
-
 
 @dataclass(frozen=True)
 class Export:
@@ -71,6 +69,14 @@ def columns_of(options: dict[str, Any], place: str) -> Columns:
         raise InputError(f"{place}: {reason}") from None
 
 
+class _Lane:
+    """Its files are read and judged one after another."""
+
+    def __init__(self, *, only_small: bool) -> None:
+        self.only_small, self.turn = only_small, asyncio.Lock()
+        self.process = SideProcess("spcstream.inputs.file_jobs")
+
+
 class Exports:
     def __init__(self, settings: Settings, service: Service, store: Store) -> None:
         self._rules = [
@@ -78,10 +84,12 @@ class Exports:
         ]
         self._service, self._store, self._queries = service, store, Queries(store.path)
         self._may_learn = bool(settings.learning.rules)
-        self._process, self._turn = SideProcess("spcstream.inputs.file_jobs"), asyncio.Lock()
+        # A large file moves on to the second, so that small ones do not wait for it.
+        self._lanes = _Lane(only_small=True), _Lane(only_small=False)
 
     def close(self) -> None:
-        self._process.close()
+        for lane in self._lanes:
+            lane.process.close()
 
     async def take(
         self,
@@ -100,21 +108,29 @@ class Exports:
         export = Export(
             path, name, growing, columns, designs, self._may_learn, (record.rows, record.progress)
         )
-        with TemporaryDirectory() as folder:
-            async with self._turn:
-                try:
-                    reading: Reading = await self._process.run(
-                        "read", export, spool := Path(folder, "rows")
-                    )
-                except InputError as error:
-                    reading = Reading(problem=str(error))
-                for block in _blocks(spool, reading.known) if reading.rows else ():
-                    await self._service.apply(partial(self._judge, block, record, name))
+        for lane in self._lanes:
+            if reading := await self._take_in(lane, export, record):
+                break
+        assert reading is not None
         if reading.rows:
             record.rows, record.progress = reading.rows, reading.progress
         record.problem, record.notes = reading.problem, reading.notes[:10]
         record.is_unfinished = reading.is_unfinished
         await self._store.write(partial(files.save, self._store.database, record, time.time()))
+
+    async def _take_in(self, lane: _Lane, export: Export, record: FileRecord) -> Reading | None:
+        """None if the file is too large for the lane."""
+        async with lane.turn:
+            with TemporaryDirectory() as folder:
+                try:
+                    reading: Reading | None = await lane.process.run(
+                        "read", export, spool := Path(folder, "rows"), lane.only_small
+                    )
+                except InputError as error:
+                    return Reading(problem=str(error))
+                for block in _blocks(spool, reading.known) if reading and reading.rows else ():
+                    await self._service.apply(partial(self._judge, block, record, export.name))
+        return reading
 
     def _judge(
         self, block: list[Keyed], record: FileRecord, name: str, engine: Engine

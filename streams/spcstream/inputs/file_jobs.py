@@ -1,10 +1,7 @@
 """Reading an exported file for the server. It runs in a side process, which a bad file may end."""
 
-import gzip
 import pickle
 import re
-import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -16,7 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from spccharts import InputError
-from spcstream.inputs.exports import MOST_UNPACKED, Export, Keyed, Reading
+from spcstream.inputs.exports import Export, Keyed, Reading
+from spcstream.inputs.file_limits import checked_extent
 from spcstream.inputs.files.columns import Columns
 from spcstream.inputs.files.reader import Reader
 from spcstream.inputs.files.recorded import options_in
@@ -30,8 +28,10 @@ _GENERIC = "value", "count", "bins"
 Open = Callable[[Columns], Reader]
 
 
-def read(export: Export, spool: Path) -> Reading:
+def read(export: Export, spool: Path, only_if_small: bool) -> Reading | None:
     """Write its rows to the spool, in pickled blocks. What came before a fault still counts."""
+    if not checked_extent(export.path, export.name).is_small and only_if_small:
+        return None
     reading, progress, readers = Reading(), blake2b(digest_size=8), list[Reader]()
     opened = partial(
         Reader,
@@ -43,7 +43,6 @@ def read(export: Export, spool: Path) -> Reading:
     with spool.open("wb") as file:
         block: list[Keyed] = []
         try:
-            _check_size(export)
             readers = _readers(export, opened, reading.notes)
             for row in _keyed(readers):
                 progress.update(b"%d " % row.content)
@@ -62,23 +61,6 @@ def read(export: Export, spool: Path) -> Reading:
         not readers or any(r.has_held_back for r in readers)
     )
     return reading
-
-
-def _check_size(export: Export) -> None:
-    """What a packed file becomes is found out before any of it is parsed."""
-    size = 0
-    with suppress(
-        OSError, EOFError, zlib.error, zipfile.BadZipFile
-    ):  # the reader will say what is wrong
-        size = export.path.stat().st_size
-        if zipfile.is_zipfile(export.path):
-            with zipfile.ZipFile(export.path) as archive:
-                size = sum(member.file_size for member in archive.infolist())
-        else:
-            with gzip.open(export.path) as file:
-                size = max(size, file.seek(MOST_UNPACKED + 1))
-    if size > MOST_UNPACKED:
-        raise InputError(f"{export.name} holds over {MOST_UNPACKED // 2**20} MB; send it in parts")
 
 
 def _readers(export: Export, opened: Open, notes: list[str]) -> list[Reader]:
@@ -110,12 +92,7 @@ def _fitting(export: Export, opened: Open, wanted: str | None) -> list[Columns]:
     tried: dict[Columns, Reader | None] = {}
     for stream, records in export.designs.items():
         for record in records if wanted in (None, stream) else ():
-            plain = Columns.of(**options_in([record]))
-            # What the history settled helps only where this file leaves it in doubt.
-            helped = replace(
-                plain, date_order=record.get("date_order"), decimal=record.get("decimal")
-            )
-            for columns in (plain, helped) if record else ():
+            for columns in _ways_to_read(record):
                 if columns not in tried:
                     tried[columns] = _opened_or_none(opened, columns)
                 if reader := tried[columns]:
@@ -127,6 +104,18 @@ def _fitting(export: Export, opened: Open, wanted: str | None) -> list[Columns]:
                     break
     chosen = [by_stream[_named_by_file(export, list(by_stream))] for by_stream in nameless.values()]
     return [*dict.fromkeys(named), *chosen]
+
+
+def _ways_to_read(record: dict[str, Any]) -> list[Columns]:
+    """None if a stored design's record is garbled, which must not fail other streams' files."""
+    try:
+        plain = Columns.of(**options_in([record]))
+        # What the history settled helps only where this file leaves it in doubt.
+        helped = replace(plain, date_order=record.get("date_order"), decimal=record.get("decimal"))
+        helped.names()  # it fails unless they are text
+        return list(dict.fromkeys([plain, helped])) if record else []
+    except (TypeError, AttributeError):
+        return []
 
 
 def _opened_or_none(opened: Open, columns: Columns) -> Reader | None:
