@@ -58,16 +58,17 @@ async def alarms(
 
 
 async def _polled(client: "Client", from_start: bool, follow: bool) -> AsyncGenerator[AlarmEvent]:
-    """Once it has reached the server, it outlasts the server's restarts."""
+    """Once it has reached the server, it outlasts the server's restarts and restores."""
     import asyncio
+    from urllib.parse import urlencode
 
     from spcstream.client import UnreachableError
 
-    after, reached = "0" if from_start else "end", False
+    cursor, reached = {"after": "0" if from_start else "end"}, False
     while True:
         try:
             events, headers = await asyncio.to_thread(
-                client.ask, f"alarms?after={after}", patience=30
+                client.ask, f"alarms?{urlencode(cursor)}", patience=30
             )
         except UnreachableError as error:
             if not (reached and follow):
@@ -75,7 +76,14 @@ async def _polled(client: "Client", from_start: bool, follow: bool) -> AsyncGene
             log.warning("%s; trying again", error)
             await asyncio.sleep(2)
             continue
-        after, reached = headers["Spcstream-After"], True
+        cursor, reached = {"after": headers["Spcstream-After"]}, True
+        if mark := headers["Spcstream-Mark"]:  # an earlier release gives none
+            cursor["mark"] = mark
+        if headers["Spcstream-Restored"]:
+            log.warning(
+                "the server has gone back to a backup, and alarms go on from there; keys that "
+                "were revoked since the backup work again"
+            )
         for content in events:
             yield AlarmEvent.from_dict(content)
         if not events and not follow:

@@ -3,9 +3,8 @@
 import asyncio
 import math
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from itertools import islice
+from contextlib import suppress
+from dataclasses import dataclass, field
 
 import orjson
 from aiohttp import web
@@ -16,14 +15,18 @@ from spcstream.messages.events import AlarmEvent
 from spcstream.messages.filters import AlarmFilter
 from spcstream.messages.times import Span
 from spcstream.service import Monitoring, Service
+from spcstream.store import event_cursor
+from spcstream.store.event_cursor import Cursor
 from spcstream.store.points import KeptPoints
 from spcstream.store.queries import Queries, Row
-from spcstream.web import exports
+from spcstream.web.export_files import AlarmsSheet, PointsList, PointsSheet, TrailSheet
+from spcstream.web.exports import Exporter
 from spcstream.web.openapi import description
 from spcstream.web.requests import body, json_answer, number, signed_object
 
 MAX_EVENTS = 10_000
 MAX_POINTS = 200_000
+_LAST_NUMBER = 2**59
 
 
 def own_engine(monitoring: Monitoring) -> Service:
@@ -36,6 +39,8 @@ def own_engine(monitoring: Monitoring) -> Service:
 class Api:
     queries: Queries
     monitoring: Monitoring
+    _exporter: Exporter = field(default_factory=Exporter)
+    _started: float = field(default_factory=time.time)
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -68,63 +73,62 @@ class Api:
         chosen = AlarmFilter.model_validate(
             {n: request.query.getall(n) for n in AlarmFilter.model_fields if n in request.query}
         )
-        if request.query.get("after") == "end":
-            after = await asyncio.to_thread(self.queries.last_event)
-        else:
-            after = number(request, "after", 0, 2**59)
-        rows = await asyncio.to_thread(
-            self.queries.events, after, number(request, "limit", MAX_EVENTS, MAX_EVENTS)
-        )
+        rows, cursor, is_restored = await asyncio.to_thread(self._events, request)
         response = json_answer(
             orjson.dumps(
                 [r["content"] for r in rows if chosen.admits(AlarmEvent.from_dict(r["content"]))]
             )
         )
-        response.headers["Spcstream-After"] = str(rows[-1]["seq"] if rows else after)
+        response.headers["Spcstream-After"] = str(cursor.after)
+        response.headers["Spcstream-Mark"] = repr(cursor.arrived)
+        if is_restored:
+            response.headers["Spcstream-Restored"] = "true"
         return response
+
+    def _events(self, request: web.Request) -> tuple[list[Row], Cursor, bool]:
+        """With the next cursor, and whether a restore had left the reader's own astray."""
+        most, is_restored = number(request, "limit", MAX_EVENTS, MAX_EVENTS), False
+        with self.queries.reading() as database:
+            if request.query.get("after") == "end":
+                after = event_cursor.at(database, _LAST_NUMBER).after
+            else:
+                after, mark = number(request, "after", 0, _LAST_NUMBER), _mark(request)
+                if is_restored := event_cursor.is_of_another_history(database, Cursor(after, mark)):
+                    # Without a mark, all that is known is that a restore needs a restart.
+                    seen = self._started if math.isinf(mark) else mark
+                    after = event_cursor.at(database, after, seen).after
+            rows = self.queries.events(after, most)
+            after = rows[-1]["seq"] if rows else after
+            return rows, Cursor(after, event_cursor.at(database, after).arrived), is_restored
 
     async def _points(self, request: web.Request) -> web.Response:
         usual = MAX_POINTS if "from" in request.query else 1000
-        most, chosen = number(request, "limit", usual, MAX_POINTS), self._chosen_points(request)
-
-        def answer() -> web.Response:
-            points = list(chosen(most + 1))
-            has_more = len(points) > most
-            if has_more:
-                del points[-1 if request.query.get("from") else 0]
-            for point in points:
-                del point["moment"]
-            response = json_answer(orjson.dumps(points))
-            response.headers["Spcstream-More"] = str(has_more).lower()
-            return response
-
-        return await asyncio.to_thread(answer)
+        most, kept = number(request, "limit", usual, MAX_POINTS), KeptPoints(self.queries.path)
+        return await self._exporter.answer(request, PointsList(kept, *_chosen(request), most))
 
     async def _points_csv(self, request: web.Request) -> web.Response:
         most = number(request, "limit", 0, MAX_POINTS) if "limit" in request.query else None
-        chosen = self._chosen_points(request, every_reading=True)
-        return await exports.download("points", lambda: exports.points_sheet(lambda: chosen(most)))
-
-    def _chosen_points(
-        self, request: web.Request, *, every_reading: bool = False
-    ) -> Callable[[int | None], Iterable[Row]]:
-        """A limit keeps the first from `from`, and otherwise the latest."""
-        kept, stream = KeptPoints(self.queries.path, every_reading), request.query.get("stream", "")
-        span = Span.of(request.query.get("from"), request.query.get("to"))
-
-        def chosen(most: int | None) -> Iterable[Row]:
-            if most is not None and math.isinf(span.start):
-                return kept.latest(stream, most, span)
-            return islice(kept.points(stream, span), most)
-
-        return chosen
+        kept = KeptPoints(self.queries.path, every_reading=True)
+        return await self._exporter.answer(request, PointsSheet(kept, *_chosen(request), most))
 
     async def _alarms_csv(self, request: web.Request) -> web.Response:
-        stream = request.query.get("stream")
-        return await exports.download("alarms", lambda: exports.alarms_sheet(self.queries, stream))
+        sheet = AlarmsSheet(self.queries, request.query.get("stream"))
+        return await self._exporter.answer(request, sheet)
 
-    async def _trail_csv(self, _: web.Request) -> web.Response:
-        return await exports.download("trail", lambda: exports.trail_sheet(self.queries))
+    async def _trail_csv(self, request: web.Request) -> web.Response:
+        return await self._exporter.answer(request, TrailSheet(self.queries))
 
     async def _description(self, _: web.Request) -> web.Response:
         return json_answer(orjson.dumps(description()))
+
+
+def _chosen(request: web.Request) -> tuple[str, Span]:
+    query = request.query
+    return query.get("stream", ""), Span.of(query.get("from"), query.get("to"))
+
+
+def _mark(request: web.Request) -> float:
+    with suppress(ValueError):
+        if (mark := float(request.query.get("mark", "inf"))) >= 0:
+            return mark
+    raise InputError("mark must be the header Spcstream-Mark of an earlier answer")

@@ -2,8 +2,9 @@
 
 import asyncio
 import zlib
+from collections.abc import Awaitable
 from http import HTTPStatus
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import unquote
 
 import orjson
@@ -15,6 +16,9 @@ from spccharts.contract.fields import zone_named
 CALLER = "caller"  # what `access.py` adds to a request
 _BODY_SECONDS = 30  # for each 8 MB
 _MOST_MEMBERS = 100  # of a gzip body
+_LOOK_EVERY = 0.1  # seconds
+
+Result = TypeVar("Result")
 
 
 def number(request: web.Request, name: str, default: int, most: int) -> int:
@@ -84,6 +88,18 @@ async def signed_object(request: web.Request, what: str) -> dict[str, Any]:
     if not isinstance(given, dict):
         raise InputError(f"{what} is a JSON object")
     return given | ({"by": name} if (name := request[CALLER].name) else {})
+
+
+async def while_connected(request: web.Request, work: Awaitable[Result]) -> Result:
+    """The work is cancelled if the reader hangs up. aiohttp would do that to all routes or none."""
+    task = asyncio.ensure_future(work)
+    try:
+        while not (await asyncio.wait([task], timeout=_LOOK_EVERY))[0]:
+            if request.transport is None or request.transport.is_closing():
+                raise web.HTTPRequestTimeout(text="the reader has hung up")
+        return task.result()
+    finally:
+        task.cancel()
 
 
 def json_answer(content: object) -> web.Response:
