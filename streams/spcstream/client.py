@@ -36,7 +36,7 @@ class Client:
         self._url, token = url.rstrip("/"), settings.token
         self._opener = build_opener(ProxyHandler({}), HTTPSHandler(context=context), _NoRedirects)
         self._opener.addheaders = (
-            [("Authorization", f"Bearer {token.get_secret_value()}")] if token else []
+            [("Authorization", _bearer(token.get_secret_value()))] if token else []
         )
 
     def get(self, route: str, **query: str) -> Any:
@@ -75,6 +75,16 @@ class Client:
         except (OSError, ValueError, HTTPException) as error:
             cause = getattr(error, "reason", error)
             raise UnreachableError(f"no answer of spcstream's from {self._url}: {cause}") from None
+
+
+def _bearer(token: str) -> str:
+    """Python's own refusal of a header would quote the key."""
+    if not (token := token.strip()).isprintable():
+        raise InputError(
+            "SPCSTREAM_SERVER_TOKEN or server.token holds a line break or another character that "
+            "cannot be printed; copy the key again"
+        )
+    return f"Bearer {token}"
 
 
 def _reason(error: HTTPError) -> str:

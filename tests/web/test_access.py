@@ -1,7 +1,9 @@
 """Keys, roles and TLS."""
 
 import json
+import os
 import re
+import socket
 
 import pytest
 import trustme
@@ -118,3 +120,19 @@ def test_the_server_speaks_tls(serve, tmp_path, monkeypatch):
     assert (
         json_lines(run(*ask, server.url.replace("http", "https")).stdout)[0]["id"] == sprt("*").id
     )
+
+
+def test_no_key_reaches_the_log_whatever_it_ends_in(serve, tmp_path):
+    with (tmp_path / "log").open("w") as log:
+        server = serve(environ={"SPCSTREAM_SERVER_TOKEN": "sesame\r"}, stderr=log)
+    for start in (b"Authorization: Bearer ", b"Cookie: spcstream_session="):
+        for ending in (*(bytes([n]) for n in (*range(33), 34, 127, 255)), b"x" * 9000):
+            with socket.create_connection(("127.0.0.1", server.port)) as connection:
+                connection.sendall(b"GET / HTTP/1.1\r\n%ssesame%s\r\n\r\n" % (start, ending))
+                assert connection.recv(100).startswith(b"HTTP/")
+    said = (tmp_path / "log").read_text()
+    assert ("sesame" in said, "127.0.0.1: it is not valid HTTP" in said) == (False, True)
+    for token, status in (("sesame\r", 0), ("sesame\nsesame", 2), ("sesame\u20ac", 2)):
+        environ = os.environ | {"SPCSTREAM_SERVER_TOKEN": token}
+        asked = run("alarms", "--url", server.url, "--no-follow", env=environ, status=status)
+        assert "sesame" not in asked.stderr

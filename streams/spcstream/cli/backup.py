@@ -16,7 +16,10 @@ def backup(
 
     spcstream backup backups/monday --data data
     """
+    from spcstream.store import backup_note
     from spcstream.store.backup import back_up
 
     copy = back_up(data, to)
     print(printable(f"Copied {copy.stat().st_size / 1e6:,.1f} MB to {copy}"))
+    if note := backup_note.leave(copy):
+        print(note)

@@ -3,6 +3,7 @@
 import base64
 import binascii
 import hmac
+import logging
 import re
 from collections.abc import Mapping
 from functools import partial
@@ -12,11 +13,13 @@ from urllib.parse import parse_qsl
 from aiohttp import web
 
 from spcstream.reports.pages import environment
-from spcstream.store import keys
+from spcstream.store import backup_note, keys
 from spcstream.store.database import Store
 from spcstream.store.keys import Role
 from spcstream.store.schema import open_to_read
 from spcstream.web.requests import CALLER, body
+
+log = logging.getLogger(__name__)
 
 Right = Role | Literal["upload"]
 
@@ -52,8 +55,11 @@ class Access:
 
     def __init__(self, store: Store, token: str | None) -> None:
         self._store, self._database = store, open_to_read(store.path)
-        self._token = keys.digest(token.encode()) if token else None
+        # A file of settings may leave a line break after it. Spaces alone still lock the server.
+        self._token = keys.digest(token.encode().strip() or token.encode()) if token else None
         self._page = environment("spcstream.web").get_template("sign_in.html")
+        if note := backup_note.take(store.path):
+            log.warning("%s", note)
 
     def close(self) -> None:
         self._database.close()
@@ -90,7 +96,7 @@ class Access:
 
     def _caller(self, request: web.Request) -> Caller | None:
         if "Authorization" in request.headers:
-            return self._holder(keys.digest(_offered(request.headers)))
+            return self._holder(keys.digest(_offered(request.headers).strip()))
         session = request.cookies.get(_COOKIE, "").encode(errors="replace")
         hashed = keys.key_of_session(self._database, session)
         holder = self._holder(hashed) if hashed else None

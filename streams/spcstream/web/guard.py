@@ -5,6 +5,7 @@ from aiohttp.typedefs import Handler, Middleware
 from pydantic import ValidationError
 
 from spccharts.errors import InputError, explain
+from spcstream.http_log import keep_requests_out_of_the_log
 from spcstream.kafka.errors import DeliveryError, RightsError
 from spcstream.process import is_loopback
 from spcstream.service import KeyReusedError
@@ -24,6 +25,8 @@ _HEADERS = {
 
 
 def guard(access: Access) -> Middleware:
+    keep_requests_out_of_the_log()
+
     @web.middleware
     async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
