@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from spccharts import Design, InputError
 from spccharts.contract.chart import Parameters
+from spccharts.design_statements import check_statements
 from spcstream.design_choices import Choices, DesignRequest, Learning
 from spcstream.designs.teacher import with_budget_shared
 from spcstream.engine.commands import Command
@@ -89,6 +90,7 @@ class Desk:
     async def upload(self, upload: Upload) -> Answer:
         read: Any = Design.from_json if isinstance(upload.design, str) else Design.from_dict
         design = await asyncio.to_thread(read, upload.design)
+        await asyncio.to_thread(check_statements, design)
         origin: Origin = "readings" if is_from_the_feed(design) else "uploaded"
         return await self._put(design, "new-normal" if upload.alarm else origin, upload)
 

@@ -9,6 +9,7 @@ import orjson
 from markupsafe import Markup
 
 from spccharts.numerics.arrays import Array
+from spcstream.reports.failures import Failure
 
 Figure = dict[str, Any]
 
@@ -84,8 +85,10 @@ def label(markup: str, x: float, y: float, yref: str, side: str, **more: Any) ->
     return {"text": markup, "showarrow": False, **place, **more}
 
 
-def as_html(drawn: Figure | None, description: str) -> Markup:
+def as_html(drawn: Figure | Failure | None, description: str) -> Markup:
     """`charts.js` draws it."""
+    if isinstance(drawn, Failure):
+        return Markup(drawn)
     if drawn is None:
         return Markup('<p class="faint">No readings.</p>')
     content = Markup(orjson.dumps(drawn).decode().replace("<", "\\u003c"))

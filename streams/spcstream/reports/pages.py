@@ -21,6 +21,7 @@ from spcstream.messages.links import chart_address
 from spcstream.messages.times import parse_time
 from spcstream.messages.versions import ORIGINS
 from spcstream.reports.capability_report import histogram, tables
+from spcstream.reports.failures import Failure, guarded
 from spcstream.reports.figures import as_html
 
 STATIC = Path(__file__).parent / "static"
@@ -57,7 +58,8 @@ def environment(package: str = "spcstream.reports") -> Environment:
         "share": _share,
         "ago": lambda seconds: f"{format_duration(round(max(seconds, 0)))} ago",
     }
-    made.globals["chart_scripts"] = _chart_scripts
+    made.tests["failure"] = lambda shown: isinstance(shown, Failure)
+    made.globals |= {"chart_scripts": _chart_scripts, "guarded": guarded}
     return made
 
 

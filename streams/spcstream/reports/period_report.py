@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
@@ -17,6 +17,7 @@ from spcstream.engine.catalog import LEARNING
 from spcstream.messages.filters import matches
 from spcstream.messages.times import Span, in_zone, parse_time
 from spcstream.reports.chart_figure import Charts, chart_figure
+from spcstream.reports.failures import Failure, attempt
 from spcstream.reports.period import Period
 from spcstream.store.points import KeptPoints
 from spcstream.store.queries import Queries, Row
@@ -69,9 +70,10 @@ def report_content(queries: Queries, learning: Learning, wanted: Wanted) -> dict
         )
     now = time.time()
     sections = [
-        _section(queries, charts_of(queries, learning, name), name, wanted, now) for name in names
+        attempt(name, partial(_section, queries, learning, name, wanted, now)) for name in names
     ]
-    checksum = hashlib.sha256("".join(f"{each['checksum']}\n" for each in sections).encode())
+    shown = [each for each in sections if not isinstance(each, Failure)]
+    checksum = hashlib.sha256("".join(f"{each['checksum']}\n" for each in shown).encode())
     return {
         "title": "Monitoring report",
         "sections": sections,
@@ -85,8 +87,9 @@ def report_content(queries: Queries, learning: Learning, wanted: Wanted) -> dict
 
 
 def _section(
-    queries: Queries, charts: Charts, name: str, wanted: Wanted, now: float
+    queries: Queries, learning: Learning, name: str, wanted: Wanted, now: float
 ) -> dict[str, Any]:
+    charts = charts_of(queries, learning, name)
     span, period = wanted.span, Period(wanted.span, charts)
     for table in KeptPoints(queries.path).tables(name, span):
         period.add(table)
@@ -95,19 +98,21 @@ def _section(
     judged = {series.designs[int(number)] for number in set(series["design"].tolist())}
     alarms = [_timed(alarm) for alarm in queries.alarms(name, _MOST_ALARMS)]
     ends = min(span.end, now) if math.isfinite(span.end) else -math.inf
+    figure = partial(
+        chart_figure,
+        series,
+        charts,
+        zone_named(wanted.zone),
+        span if series["timed"].any() else None,
+        alarms=queries.alarm_events(name),
+        designs=queries.designs_of(name),
+    )
     return {
         "name": name,
         "counts": period.counts,
-        "figure": chart_figure(
-            series,
-            charts,
-            zone_named(wanted.zone),
-            span if series["timed"].any() else None,
-            alarms=queries.alarm_events(name),
-            designs=queries.designs_of(name),
-        ),
+        "figure": attempt(name, figure),
         **period.coverage(ends),
-        "capabilities": period.capabilities(),
+        "capabilities": attempt(name, period.capabilities),
         "alarms": sorted(
             (a for a in alarms if a["began"] <= span.end and a["ended"] >= span.start),
             key=lambda a: a["began"],

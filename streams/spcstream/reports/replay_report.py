@@ -1,6 +1,7 @@
 """A replayed file's charts and alarms as one page, gathered in bounded memory."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from spccharts import Design
 from spccharts.contract.fields import zone_named
 from spcstream.messages.events import AlarmEvent, Event, Point
 from spcstream.reports.chart_figure import chart_figure
+from spcstream.reports.failures import attempt
 from spcstream.reports.pages import write_page
 from spcstream.series import Series
 
@@ -77,7 +79,8 @@ class ReplayReport:
 
     def _section(self, name: str, stream: _Stream) -> tuple[Any, ...]:
         series, designs = stream.series(), self._designs
-        drawn = chart_figure(
+        draw = partial(
+            chart_figure,
             series,
             lambda each: designs[each].build(),
             zone_named(self._zone),
@@ -85,4 +88,4 @@ class ReplayReport:
             alarms=stream.events,
             designs=[designs[each] for each in series.designs],
         )
-        return name, stream, designs[series.designs[int(series["design"][-1])]], drawn
+        return name, stream, designs[series.designs[int(series["design"][-1])]], attempt(name, draw)

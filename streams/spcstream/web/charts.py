@@ -3,7 +3,7 @@
 import asyncio
 import gzip
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 
 import orjson
@@ -14,12 +14,13 @@ from spccharts.contract.fields import parse_duration, zone_named
 from spcstream.design_choices import Learning
 from spcstream.messages.times import Span
 from spcstream.reports.chart_figure import chart_figure
+from spcstream.reports.failures import Failure, attempt
 from spcstream.reports.pages import environment, plotly_script
 from spcstream.reports.period_report import Wanted, charts_of, local_span, report_content
 from spcstream.series import Series
 from spcstream.store.points import KeptPoints
 from spcstream.store.queries import Queries, Row
-from spcstream.web.requests import json_answer, number, zone_of
+from spcstream.web.requests import json_answer, number, while_connected, zone_of
 
 _USUAL_POINTS = 200
 
@@ -61,7 +62,8 @@ class Charts:
             series = Series.of_points(
                 self._kept.latest(name, number(request, "points", _USUAL_POINTS, 5000))
             )
-        figure = chart_figure(
+        draw = partial(
+            chart_figure,
             series,
             charts_of(self._queries, self._learning, name),
             zone_named(zone),
@@ -69,6 +71,8 @@ class Charts:
             alarms=self._queries.alarm_events(name),
             designs=self._queries.designs_of(name),
         )
+        if isinstance(figure := attempt(name, draw), Failure):
+            raise web.HTTPUnprocessableEntity(text=figure.reason)
         return orjson.dumps({"state": state, "figure": figure})
 
     def _around(self, name: str, moment: float) -> list[Row]:
@@ -96,7 +100,8 @@ class Charts:
                 report_content(self._queries, self._learning, wanted) | served
             )
 
-        text = await asyncio.get_running_loop().run_in_executor(self._reporter, render)
+        loop = asyncio.get_running_loop()
+        text = await while_connected(request, loop.run_in_executor(self._reporter, render))
         headers = {} if is_page else {"Content-Disposition": 'attachment; filename="report.html"'}
         return web.Response(text=text, content_type="text/html", headers=headers)
 

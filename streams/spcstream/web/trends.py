@@ -2,15 +2,19 @@
 
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from markupsafe import Markup
 
+from spcstream.reports.failures import Failure, attempt
 from spcstream.store.points import KeptPoints
 
 _POINTS, _WIDTH, _HEIGHT = 40, 120, 28
 _FRESH_SECONDS = 4
 _MOST_KEPT = 2000
+_NO_PLOT = Markup('<span class="faint" title="{}">no plot</span>')
 
 
 class _Trend(NamedTuple):
@@ -46,13 +50,24 @@ class Trends:
         return {each["name"]: drawn[each["name"]].drawing for each in streams}
 
     def _draw(self, streams: list[dict[str, Any]]) -> None:
-        latest = self._points.latest_of(
-            [each["name"] for each in streams if each["arrived"]], _POINTS
-        )
+        drawings = self._drawings([each["name"] for each in streams if each["arrived"]])
         for each in streams:
             self._drawn[each["name"]] = _Trend(
-                _svg(latest.get(each["name"], [])), each["arrived"], time.monotonic()
+                drawings.get(each["name"], Markup()), each["arrived"], time.monotonic()
             )
+
+    def _drawings(self, names: list[str]) -> dict[str, Markup]:
+        """All at once is quicker. If that fails, one at a time shows whose fault it is."""
+        with suppress(Exception):
+            return self._together(names)
+        drawings: dict[str, Markup] = {}
+        for name in names:
+            own = attempt(name, partial(self._together, [name]))
+            drawings |= {name: _NO_PLOT.format(own.reason)} if isinstance(own, Failure) else own
+        return drawings
+
+    def _together(self, names: list[str]) -> dict[str, Markup]:
+        return {name: _svg(own) for name, own in self._points.latest_of(names, _POINTS).items()}
 
 
 def _svg(points: list[tuple[Any, Any, bool]]) -> Markup:
@@ -65,9 +80,10 @@ def _svg(points: list[tuple[Any, Any, bool]]) -> Markup:
     if len(levels) < 2:
         return Markup()
     low, high = min(y for _, y, _ in levels), max(y for _, y, _ in levels)
-    across, up = (_WIDTH - 6) / (len(points) - 1), (_HEIGHT - 6) / (high - low or 1)
+    across, middle, reach = (_WIDTH - 6) / (len(points) - 1), (low + high) / 2, high - low or 1
+    # Dividing first keeps the tiniest readings from overflowing.
     places = [
-        (f"{3 + n * across:.0f},{_HEIGHT / 2 - (y - (low + high) / 2) * up:.0f}", signal)
+        (f"{3 + n * across:.0f},{_HEIGHT / 2 - (y - middle) / reach * (_HEIGHT - 6):.0f}", signal)
         for n, y, signal in levels
     ]
     line, dots = (
