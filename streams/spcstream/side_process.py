@@ -20,6 +20,7 @@ from spcstream.process import collect_garbage_rarely
 _LENGTH = struct.Struct("<Q")
 _IDLE_SECONDS = 60
 _LONGEST_JOB = 900  # seconds
+_NICENESS = 10  # at 19 a busy machine would leave it next to nothing
 
 
 class JobError(InputError):
@@ -27,9 +28,9 @@ class JobError(InputError):
 
 
 class SideProcess:
-    def __init__(self, jobs: str) -> None:
+    def __init__(self, jobs: str, niceness: int = _NICENESS) -> None:
         """`jobs` names a module, which this process then need not import."""
-        self._jobs = jobs
+        self._arguments = jobs, str(niceness)
         self._process: asyncio.subprocess.Process | None = None
         self._turn = asyncio.Lock()
         self._idle: asyncio.TimerHandle | None = None
@@ -65,7 +66,7 @@ class SideProcess:
         if self._process is None or self._process.returncode is not None:
             pipe = asyncio.subprocess.PIPE
             self._process = await asyncio.create_subprocess_exec(
-                sys.executable, "-P", "-m", __name__, self._jobs, stdin=pipe, stdout=pipe
+                sys.executable, "-P", "-m", __name__, *self._arguments, stdin=pipe, stdout=pipe
             )
         asked, answers = self._process.stdin, self._process.stdout
         assert asked is not None
@@ -78,7 +79,7 @@ class SideProcess:
 def _work() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server
     if hasattr(os, "nice"):
-        os.nice(10)  # at 19 a busy machine would leave it next to nothing
+        os.nice(int(sys.argv[2]))
     questions, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     collect_garbage_rarely()
     jobs = import_module(sys.argv[1])

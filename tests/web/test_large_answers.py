@@ -33,17 +33,16 @@ def helpers(server, module):
 def freeze(stack, process):
     """It then stands for work that takes for ever."""
 
-    def thaw():
+    def send(number):
         with suppress(ProcessLookupError):
-            os.kill(process, signal.SIGCONT)
+            os.kill(process, number)
 
-    os.kill(process, signal.SIGSTOP)
-    stack.callback(thaw)
+    send(signal.SIGSTOP)
+    stack.callback(send, signal.SIGCONT)
 
 
-def test_large_exports_hold_up_nobody_and_end_when_their_readers_hang_up(serve, tmp_path):
-    (scratch := tmp_path / "scratch").mkdir()
-    server = serve(environ={"TMPDIR": str(scratch)})
+def test_large_exports_hold_up_nobody_and_end_when_their_readers_hang_up(serve):
+    server = serve()
     server.api("observations", *({"stream": "a", "value": n % 3 / 10} for n in range(6000)))
     with ExitStack() as frozen:
         with ExitStack() as readers:
@@ -60,7 +59,7 @@ def test_large_exports_hold_up_nobody_and_end_when_their_readers_hang_up(serve, 
         eventually(lambda: not helpers(server, "export_files"))
     rows = list(csv.DictReader(server.ask("/api/v1/points.csv?stream=a")[1].decode().splitlines()))
     assert [float(row["reading"]) for row in rows] == [n % 3 / 10 for n in range(6000)]
-    eventually(lambda: not helpers(server, "export_files") and not list(scratch.iterdir()))
+    eventually(lambda: not helpers(server, "export_files"))
 
 
 def test_a_small_file_does_not_wait_for_a_large_one(serve):

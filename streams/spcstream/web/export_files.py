@@ -1,11 +1,11 @@
-"""Alarms, the trail and points as files. A large one is written in a side process."""
+"""Alarms, the trail and points as files. A large one is made in a side process."""
 
 import csv
+import io
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
-from pathlib import Path
+from itertools import chain, islice
 from typing import Protocol
 
 import orjson
@@ -15,20 +15,33 @@ from spcstream.store.points import KeptPoints
 from spcstream.store.queries import Queries, Row
 
 MAX_EXPORT = 200_000  # alarms, or entries of the trail
+_PART = 5000  # rows
 
 Headers = dict[str, str]
+Content = tuple[Headers, Iterator[bytes]]
 
 
 class Export(Protocol):
     def first(self, most: int) -> Iterable[Row]:
         """Up to so many of its rows, by which its size is judged."""
 
-    def write(self, path: Path) -> Headers:
-        """Gives the headers that describe the file."""
+    def content(self) -> Content:
+        """The headers that describe the file, and its parts."""
 
 
-def write(export: Export, path: Path) -> Headers:
-    return export.write(path)
+_begun: list[Iterator[bytes]] = []
+
+
+def begin(export: Export) -> Headers:
+    """A job for a side process, which is then asked for each `next_part`."""
+    headers, parts = export.content()
+    _begun.append(parts)
+    return headers
+
+
+def next_part() -> bytes:
+    """It is empty at the end."""
+    return next(_begun[-1], b"")
 
 
 @dataclass(frozen=True)
@@ -39,10 +52,10 @@ class AlarmsSheet:
     def first(self, most: int) -> Iterable[Row]:
         return self.queries.alarms(self.stream, most)
 
-    def write(self, path: Path) -> Headers:
+    def content(self) -> Content:
         names = "id stream time severity cause design statistic limit message open cleared"
         said = "acknowledged_by acknowledged_cause acknowledged_note acknowledged_verdict"
-        return _write_sheet(path, "alarms", f"{names} {said}".split(), self._rows())
+        return _sheet("alarms", f"{names} {said}".split(), self._rows())
 
     def _rows(self) -> Iterator[Row]:
         for alarm in self.first(MAX_EXPORT):
@@ -58,13 +71,13 @@ class TrailSheet:
     def first(self, most: int) -> Iterable[Row]:
         return self.queries.trail(most)
 
-    def write(self, path: Path) -> Headers:
+    def content(self) -> Content:
         names = "time stream action by cause note alarm until state verdict design about"
         rows = (
             entry | {name: format_time(entry.get(name)) for name in ("time", "until")}
             for entry in self.first(MAX_EXPORT)
         )
-        return _write_sheet(path, "trail", names.split(), rows)
+        return _sheet("trail", names.split(), rows)
 
 
 @dataclass(frozen=True)
@@ -86,19 +99,19 @@ class _Points:
 
 
 class PointsList(_Points):
-    def write(self, path: Path) -> Headers:
+    def content(self) -> Content:
         assert self.limit is not None
         points = list(self._chosen(self.limit + 1))
         if has_more := len(points) > self.limit:
             del points[0 if math.isinf(self.span.start) else -1]
         for point in points:
             del point["moment"]
-        path.write_bytes(orjson.dumps(points))
-        return {"Content-Type": "application/json", "Spcstream-More": str(has_more).lower()}
+        headers = {"Content-Type": "application/json", "Spcstream-More": str(has_more).lower()}
+        return headers, iter([orjson.dumps(points)])
 
 
 class PointsSheet(_Points):
-    def write(self, path: Path) -> Headers:
+    def content(self) -> Content:
         """A reading that is a list gets a column for each item, so the points are read twice."""
         widths = {
             len(p["reading"]) if type(p["reading"]) is list else 0
@@ -109,7 +122,7 @@ class PointsSheet(_Points):
         readings = ["reading"] * (0 in widths or not items) + items
         plotted = "size", "statistic", "lcl", "ucl", "signal", "design"
         columns = ["time", "arrived", "stream", "observation", *readings, *plotted]
-        return _write_sheet(path, "points", columns, self._rows(items))
+        return _sheet("points", columns, self._rows(items))
 
     def _rows(self, items: list[str]) -> Iterator[Row]:
         for point in self._chosen(self.limit):
@@ -118,15 +131,19 @@ class PointsSheet(_Points):
             yield point | {"arrived": None if point["time"] else format_time(point["moment"])}
 
 
-def _write_sheet(path: Path, name: str, columns: list[str], rows: Iterable[Row]) -> Headers:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerow(columns)
-        writer.writerows([_inert(row.get(column)) for column in columns] for row in rows)
-    return {
+def _sheet(name: str, columns: list[str], rows: Iterable[Row]) -> Content:
+    headers = {
         "Content-Type": "text/csv; charset=utf-8",
         "Content-Disposition": f'attachment; filename="{name}.csv"',
     }
+    lines = ([_inert(row.get(column)) for column in columns] for row in rows)
+    return headers, _parts(chain([columns], lines))
+
+
+def _parts(lines: Iterator[Iterable[object]]) -> Iterator[bytes]:
+    while some := list(islice(lines, _PART)):
+        csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC).writerows(some)
+        yield text.getvalue().encode()
 
 
 def _inert(cell: object) -> object:
