@@ -28,7 +28,8 @@ def test_a_report_and_the_pages_hold_the_sound_streams_beside_the_odd(serve, tmp
     pairs = spccharts.design(
         [[n % 7 / 7, n % 3 / 3][: 1 + n % 2] for n in range(60)], chart="xbar", stream="pairs"
     )
-    worded = plain("worded", performance={"arl0": "often"})
+    odd = {"columns": "value", "findings": [1], "used": "many"}
+    worded = plain("worded", performance={"arl0": "often"}, weak={"a": "b"}, phase1=odd)
     marked = plain("marked", phase1={"source": "readings from", "left_out": [{}]})
     for design in (plain("*"), pairs, worded, marked):
         spcstream.save_design(design, tmp_path / "designs")
@@ -44,14 +45,18 @@ def test_a_report_and_the_pages_hold_the_sound_streams_beside_the_odd(serve, tmp
     assert list(told) == ["marked", "pairs", "sound", "tiny", "worded"]
     assert "cannot be shown" not in told["sound"]
     assert "Cpk" in told["sound"]
-    assert all("There are 30 readings" in told[name] for name in told.keys() - {"pairs"})
+    assert all("There are 30 readings" in told[name] for name in told)
+    assert "vary too little" in told["tiny"]
+    assert server.ask("/chart?name=pairs")[0] == 200
     assert all("<figure" in told[name] for name in ("sound", "tiny", "worded"))
     assert "design of worded gave an error (ValueError" in told["worded"]
     assert "design of marked gave an error (KeyError" in told["marked"]
     status, answer = server.ask("/chart?name=marked")
     assert (status, "design of marked" in json.loads(answer)["error"]) == (422, True)
     assert b"cannot be shown" in server.ask("/stream?name=worded")[1]
-    assert not re.search(rb'points="[^"]*(nan|inf)', server.ask("/")[1])
+    status, page = server.ask("/")
+    assert (status, re.search(rb'points="[^"]*(nan|inf)', page)) == (200, None)
+    assert server.ask("/api/v1/files?name=a", b"stream,value\nsound,1\n")[0] == 200
     status, answer = server.ask("/api/v1/designs", worded.to_json())
     assert (status, b"performance.arl0: input should be a positive" in answer) == (400, True)
 

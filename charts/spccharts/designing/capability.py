@@ -23,6 +23,7 @@ CONFIDENCE = 0.95
 _TAIL = float(ndtr(-3))
 _MOST_TESTED = 2000  # any larger sample fails a test of its shape
 _BEYOND_DOUBT = 3.7  # standard errors; by chance the largest step of a history seldom reaches that
+_LEAST_SD = 1e-50  # as in a design
 _FEW = 50  # values
 _MOST_STUDIED = 100_000  # samples
 
@@ -71,6 +72,8 @@ def capability(
         within, _, estimator = within_sd(usual_spread(_usual_size(history)), history.data)
     else:
         within, _, estimator = moving_range_sd(history.data)
+    if min(within, overall) < max(_LEAST_SD, math.ulp(mean)):
+        raise DesignError("the values vary too little for their spread to be calculated")
     found = Capability(lsl, usl, target, len(values), mean, within, overall, estimator)
     found.cp, found.cpk = indices(lsl, usl, mean - 3 * within, mean, mean + 3 * within)
     found.pp, found.ppk = indices(lsl, usl, mean - 3 * overall, mean, mean + 3 * overall)

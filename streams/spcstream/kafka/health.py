@@ -17,6 +17,7 @@ from prometheus_client import (
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
+from spcstream.http_log import keep_requests_out_of_the_log
 from spcstream.kafka.orders import Place
 from spcstream.kafka.partition import Partition
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event
@@ -96,6 +97,7 @@ class Health(Collector):
         app.add_routes(
             [web.get(path, self._answer) for path in ("/healthz", "/readyz", "/metrics")]
         )
+        keep_requests_out_of_the_log()
         runner = web.AppRunner(app, access_log=None)
         await runner.setup()
         try:

@@ -145,7 +145,9 @@ class Queries:
     def recorded_columns(self) -> dict[str, list[Row]]:
         """By name, how the histories of its designs were read. A later design may have had none."""
         query = """SELECT DISTINCT stream,
-                CAST(json_extract(CAST(content AS TEXT), '$.phase1.columns') AS BLOB) AS content
+                CASE json_type(CAST(content AS TEXT), '$.phase1.columns') WHEN 'object' THEN
+                    CAST(json_extract(CAST(content AS TEXT), '$.phase1.columns') AS BLOB)
+                END AS content
             FROM versions JOIN designs USING (id) WHERE stream IN (
                 SELECT stream FROM versions WHERE id IS NOT NULL
                 AND seq IN (SELECT MAX(seq) FROM versions GROUP BY stream, state)

@@ -119,9 +119,10 @@ def description() -> Schema:
         parameters=[{"name": "Idempotency-Key", "in": "header", "schema": _NAME}],
     )
     events = operation(
-        "Alarm events, oldest first. The header Spcstream-After gives the next `after`; `end` skips to now.",
+        "Alarm events, oldest first. The header Spcstream-After gives the next `after`; `end` skips to now. "
+        "Pass Spcstream-Mark back as `mark` too, and no event is missed after a backup is restored.",
         body(_list(ref("alarm-event"))),
-        *("after", "limit", "stream", "severity", "event", "cause"),
+        *("after", "mark", "limit", "stream", "severity", "event", "cause"),
     )
     text, maybe_text = {"type": "string"}, {"type": ["string", "null"]}
     version = _object(

@@ -84,8 +84,10 @@ class Xbar(Shewhart):
         return words
 
     def panels(self) -> list[Panel]:
+        if self.spread == "none":
+            return super().panels()
         centre = self._spread_limits(self.n).get("spread_centre")
-        return super().panels() + [spreads.panel(self.spread, centre)] * (self.spread != "none")
+        return [*super().panels(), spreads.panel(self.spread, centre)]
 
     def check(self, run: Run) -> None:
         if self.n > 1 and float in map(type, run.data):
