@@ -16,7 +16,7 @@ from spcstream.series import Series
 Event = dict[str, Any]
 
 _MOST_STUCK, _MOST_VERDICTS = 60, 30
-_OF_NO_READING = "no-data", "dropped", "stream-moved", "split-stream", "input-lost"
+_OF_NO_READING = "no-data", "dropped", "damaged", "stream-moved", "split-stream", "input-lost"
 
 
 def mark_alarms(
