@@ -5,21 +5,39 @@ import ssl
 from collections.abc import Iterable
 from typing import Any
 
-from aiokafka.conn import create_conn, get_ip_port_afi
+from aiokafka.conn import AIOKafkaConnection, create_conn, get_ip_port_afi
 from aiokafka.errors import (
     IllegalSaslStateError,
     KafkaError,
     SaslAuthenticationFailed,
     UnsupportedSaslMechanismError,
 )
+from aiokafka.protocol.metadata import MetadataRequest
 
 from spccharts import InputError
 from spcstream.settings import Kafka
 from spcstream.tls import load_certificate, trusting
 
+_CLIENT_ID = "spcstream"
 _METADATA_MS = 5000  # so that new leaders and new partitions are soon known
 
 TRANSIENT = KafkaError, OSError  # the latter includes TimeoutError
+
+
+def _send(
+    conn: Any, request: Any, expect_response: bool = True, send: Any = AIOKafkaConnection.send
+) -> Any:
+    """aiokafka has no setting for this: by asking about a topic, it would have Kafka make it.
+
+    That topic would have the broker's settings, which drop records. Other clients in the process
+    are left as they are.
+    """
+    if isinstance(request, MetadataRequest) and conn._client_id == _CLIENT_ID:
+        request = MetadataRequest(request._topics, allow_auto_topic_creation=False)
+    return send(conn, request, expect_response)
+
+
+AIOKafkaConnection.send = _send
 
 
 def tls_context(kafka: Kafka) -> ssl.SSLContext | None:
@@ -57,7 +75,7 @@ async def answering_connection(kafka: Kafka, known: Iterable[str] = ()) -> dict[
 
 def _socket(kafka: Kafka) -> dict[str, Any]:
     options: dict[str, Any] = {
-        "client_id": "spcstream",
+        "client_id": _CLIENT_ID,
         "request_timeout_ms": int(1000 * min(kafka.request_timeout, kafka.timeout)),
         "ssl_context": tls_context(kafka),
         "security_protocol": "SSL" if kafka.tls else "PLAINTEXT",
