@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +21,7 @@ if not __package__:  # a script sees only its own folder
     sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from tools.ports import HOST, reserve_address, reserve_port
+from tools.relay import Relay
 
 VERSION = "4.1.0"
 CLUSTER = "c3Bjc3RyZWFtLWthZmthIQ"  # any 16 bytes, in base 64
@@ -106,6 +107,21 @@ class Broker:
         self._server.send_signal(signal.SIGCONT)
 
 
+class Trio(list[Broker]):
+    """Three brokers, in the order of their ids from 1."""
+
+    def __init__(self, brokers: list[Broker], relay: Relay) -> None:
+        super().__init__(brokers)
+        self._relay = relay
+
+    def cut_off(self, broker: Broker) -> None:
+        """From the controller, but not from clients. So it goes on believing that it leads."""
+        self._relay.cut_off.add(self.index(broker) + 1)
+
+    def reconnect(self, broker: Broker) -> None:
+        self._relay.cut_off.remove(self.index(broker) + 1)
+
+
 Changes = Callable[[dict[str, str]], dict[str, str]]
 
 
@@ -126,23 +142,26 @@ def local_broker(
 
 
 @contextmanager
-def three_brokers(more: Changes = dict) -> Iterator[list[Broker]]:
+def three_brokers(more: Changes = dict) -> Iterator[Trio]:
     """Each is a controller too. Topics have three replicas, of which two must be in sync."""
     addresses = [reserve_address() for _ in range(3)]
-    controllers = [reserve_address() for _ in range(3)]
+    routes = {number: (reserve_address(), reserve_address()) for number in (1, 2, 3)}
     shared = {
-        "controller.quorum.voters": ",".join(f"{n}@{at}" for n, at in enumerate(controllers, 1)),
+        "controller.quorum.voters": ",".join(f"{n}@{at}" for n, (at, _) in routes.items()),
         "min.insync.replicas": "2",
         "offsets.topic.replication.factor": "3",
         "transaction.state.log.replication.factor": "3",
         "transaction.state.log.min.isr": "2",
     }
-    nodes = [
-        more(properties(address, controller, "") | shared | {"node.id": str(number)})
-        for number, (address, controller) in enumerate(zip(addresses, controllers, strict=True), 1)
-    ]
-    with _running(nodes, addresses) as brokers:
-        yield brokers
+    nodes = []
+    for address, (number, (relayed, controller)) in zip(addresses, routes.items(), strict=True):
+        own = {
+            "node.id": str(number),
+            "advertised.listeners": f"PLAINTEXT://{address},CONTROLLER://{relayed}",
+        }
+        nodes.append(more(properties(address, controller, "") | shared | own))
+    with closing(Relay(routes)) as relay, _running(nodes, addresses) as brokers:
+        yield Trio(brokers, relay)
 
 
 @contextmanager

@@ -39,6 +39,11 @@ class Fetched:
     end: int
     records: list[Any]
 
+    @property
+    def first(self) -> int:
+        """The offset at which the broker's answer begins."""
+        return int(self.records[0].offset) if self.records else self.end
+
 
 class Owner(Protocol):
     async def resume_offsets(self, places: set[Place]) -> dict[Place, int]:

@@ -5,7 +5,7 @@ import random
 import time
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Iterable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from aiokafka.client import AIOKafkaClient
 from aiokafka.errors import (
@@ -31,6 +31,16 @@ _LATEST, _EARLIEST = -1, -2
 _ILLEGAL_NAME = 17
 
 
+class _Crew(NamedTuple):
+    """The brokers of a partition, as one broker sees them."""
+
+    leader: int
+    in_sync: list[int]
+
+
+_Crews = dict[str, dict[int, _Crew]]  # by topic and partition
+
+
 class Link:
     """Nothing connects until it is needed. Each question ends within `kafka.timeout`."""
 
@@ -41,7 +51,7 @@ class Link:
         self._connecting = asyncio.Lock()
         self._brokers: dict[int, str] = {}
         self._failed: dict[int, float] = {}  # when each broker last failed or was slow
-        self._leaders: dict[str, tuple[float, dict[int, int]]] = {}  # by topic, as of when
+        self._crews: dict[str, tuple[float, dict[int, _Crew]]] = {}  # by topic, as of when
 
     async def close(self) -> None:
         client, self._client = self._client, None
@@ -74,7 +84,7 @@ class Link:
 
     def forget(self) -> None:
         """What it knows of the topics, which may be a second old."""
-        self._leaders.clear()
+        self._crews.clear()
 
     async def ask(self, request: Any, broker: int | None = None) -> Any:
         """One attempt. By default it goes to a broker that has not lately failed."""
@@ -95,8 +105,8 @@ class Link:
     async def sizes(self, topics: Iterable[str], needs: str = "Describe") -> dict[str, int]:
         """The number of partitions of those that exist. `needs` is the right to name if refused."""
         names = list(topics)
-        found = await self.patiently(lambda: self._current_leaders(names, needs))
-        return {topic: len(leaders) for topic, leaders in found.items()}
+        found = await self.patiently(lambda: self._recent_crews(names, needs))
+        return {topic: len(crews) for topic, crews in found.items()}
 
     async def brokers(self) -> list[str]:
         self._note_brokers(await self.patiently(lambda: self.ask(MetadataRequest([], False))))
@@ -114,7 +124,7 @@ class Link:
 
     async def leader(self, place: Place) -> int:
         """One attempt."""
-        return _leader_of(place, await self._current_leaders([place[0]]))
+        return _crew_of(place, await self._recent_crews([place[0]])).leader
 
     async def ends(self, places: Iterable[Place], *, committed: bool = False) -> dict[Place, int]:
         """By default these include open transactions, so no reader can be past them."""
@@ -141,42 +151,51 @@ class Link:
         topics = list({topic for topic, _ in wanted})
 
         async def attempt() -> dict[Place, tuple[int, int]]:
-            leaders = await self._current_leaders(topics)
+            known = await self._recent_crews(topics)
+            crews = {place: _crew_of(place, known) for place in wanted}
             asked: defaultdict[int, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
-            for place in wanted:
-                asked[_leader_of(place, leaders)][place[0]].append((place[1], moment))
-            answers = await asyncio.gather(
+            for place, crew in crews.items():
+                asked[crew.leader][place[0]].append((place[1], moment))
+            _, *answers = await asyncio.gather(
+                self._confirm_leaders(crews),
                 *(
                     self.ask(OffsetRequest(-1, int(committed), list(parts.items())), broker)
                     for broker, parts in asked.items()
-                )
+                ),
             )
-            # A broker that wakes from a freeze still takes itself for the leader, and is behind.
-            if await self._current_leaders(topics) != leaders:
-                raise LeaderNotAvailableError
             return dict(each for answer in answers for each in _offsets_in(answer))
 
         return await self.patiently(attempt) if wanted else {}
 
-    async def _current_leaders(
-        self, topics: list[str], needs: str = "Describe"
-    ) -> dict[str, dict[int, int]]:
+    async def _confirm_leaders(self, crews: dict[Place, _Crew]) -> None:
+        """A broker that was frozen, or is cut off from the controller, still believes that it leads.
+
+        Its offsets are then too low. Its successor acknowledges nothing without the other replicas
+        that are in sync, so one of those is asked who leads, and never from a cache.
+        """
+        sound, witnessed = self._sound(), defaultdict[int, list[Place]](list)
+        for place, crew in crews.items():
+            if others := [each for each in crew.in_sync if each != crew.leader]:
+                witness = max(others, key=lambda each: (each in sound, each in witnessed))
+                witnessed[witness].append(place)
+
+        async def confirm(witness: int, places: list[Place]) -> None:
+            request = MetadataRequest(list({topic for topic, _ in places}), False)
+            seen = _crews_in(await self.ask(request, witness))
+            if any(_crew_of(place, seen).leader != crews[place].leader for place in places):
+                raise LeaderNotAvailableError
+
+        await asyncio.gather(*(confirm(*each) for each in witnessed.items()))
+
+    async def _recent_crews(self, topics: list[str], needs: str = "Describe") -> _Crews:
         now = time.monotonic()
-        known = {topic: self._leaders.get(topic, (-_PROMPT, {})) for topic in topics}
+        known = {topic: self._crews.get(topic, (-_PROMPT, {})) for topic in topics}
         if all(now - asked < _PROMPT for asked, _ in known.values()):
-            return {topic: leaders for topic, (_, leaders) in known.items()}
-        answer, found = await self.ask(MetadataRequest(topics, False)), {}
+            return {topic: crews for topic, (_, crews) in known.items()}
+        answer = await self.ask(MetadataRequest(topics, False))
         self._note_brokers(answer)
-        for code, topic, _, partitions in answer.topics:
-            if code == TopicAuthorizationFailedError.errno:
-                raise RightsError(needs, topic)
-            if code == _ILLEGAL_NAME:
-                raise InputError(f"{topic!r} cannot be the name of a Kafka topic")
-            if not code:
-                found[topic] = {number: leader for _, number, leader, *_ in partitions}
-                self._leaders[topic] = now, found[topic]
-            elif code != UnknownTopicOrPartitionError.errno:
-                raise for_code(code)
+        found = _crews_in(answer, needs)
+        self._crews |= {topic: (now, crews) for topic, crews in found.items()}
         return found
 
     async def _connected(self) -> Any:
@@ -213,12 +232,28 @@ class Link:
         return f"cannot reach Kafka at {servers} ({reason}){'' if self._brokers else advice}"
 
 
-def _leader_of(place: Place, leaders: dict[str, dict[int, int]]) -> int:
-    if (leader := leaders.get(place[0], {}).get(place[1])) is None:
+def _crews_in(metadata: Any, needs: str = "Describe") -> _Crews:
+    found = {}
+    for code, topic, _, partitions in metadata.topics:
+        if code == TopicAuthorizationFailedError.errno:
+            raise RightsError(needs, topic)
+        if code == _ILLEGAL_NAME:
+            raise InputError(f"{topic!r} cannot be the name of a Kafka topic")
+        if not code:
+            found[topic] = {
+                number: _Crew(leader, in_sync) for _, number, leader, _, in_sync, *_ in partitions
+            }
+        elif code != UnknownTopicOrPartitionError.errno:
+            raise for_code(code)
+    return found
+
+
+def _crew_of(place: Place, crews: _Crews) -> _Crew:
+    if (crew := crews.get(place[0], {}).get(place[1])) is None:
         raise UnknownTopicOrPartitionError
-    if leader < 0:
+    if crew.leader < 0:
         raise LeaderNotAvailableError
-    return leader
+    return crew
 
 
 def _offsets_in(answer: Any) -> Iterable[tuple[Place, tuple[int, int]]]:

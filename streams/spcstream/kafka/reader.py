@@ -45,8 +45,10 @@ class Reader:
                     records, start = await self._link.patiently(
                         partial(self._fetch, place, start, end)
                     )
-                except OutageError:
+                except OutageError as error:
                     await self.close()  # the brokers may come back at other addresses
+                    if isinstance(error, GoneError) and await self._holds(place, start, end):
+                        continue  # a former leader answered, which lacks the newest records
                     raise
             for record in records:
                 if record.offset < end:
@@ -68,6 +70,9 @@ class Reader:
     async def close(self) -> None:
         consumer, self._consumer = self._consumer, None
         await stop_consumer(consumer)
+
+    async def _holds(self, place: Place, start: int, end: int) -> bool:
+        return await self._link.beginning(place) <= start and end <= await self._link.end(place)
 
     async def _fetch(self, place: Place, start: int, end: int) -> tuple[list[Any], int]:
         """Some records, and the offset after them."""

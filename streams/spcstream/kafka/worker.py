@@ -163,9 +163,22 @@ class Worker:
             self._rewind(place)
 
     async def _is_readable(self, fetched: Fetched) -> bool:
-        if not (is_readable := await self.decoding.prepare(fetched)):
+        is_readable = not await self._went_astray(fetched) and await self.decoding.prepare(fetched)
+        if not is_readable:
             self._rewind(fetched.place, after=1)
         return is_readable
+
+    async def _went_astray(self, fetched: Fetched) -> bool:
+        """A former leader lacks the newest offsets, and sends the consumer back to the start."""
+        if fetched.first >= fetched.start:
+            return False
+        if await self._clients.link.end(fetched.place) < fetched.start:
+            raise FormatError(
+                "{} partition {} has shrunk below offset {}; use a new topics.prefix".format(
+                    *fetched.place, fetched.start
+                )
+            )
+        return True
 
     async def _judge(self, partition: Partition, fetched: Fetched, outbox: Outbox) -> None:
         engine, place = partition.engine, fetched.place
@@ -206,12 +219,7 @@ class Worker:
 
     async def _losses(self, fetched: Fetched) -> list[Event]:
         """Transactions and compaction leave gaps too, so a gap is checked against the log's start."""
-        first = fetched.records[0].offset if fetched.records else fetched.end
-        name = "{} partition {}".format(*fetched.place)
-        if first < fetched.start:
-            raise FormatError(
-                f"{name} has shrunk below offset {fetched.start}; use a new topics.prefix"
-            )
+        first, name = fetched.first, "{} partition {}".format(*fetched.place)
         # What had gone before we first saw the topic is no loss of ours.
         due = fetched.start or self.control.ledger.backlogs.get(fetched.place, first)
         if due < first and await self._clients.link.beginning(fetched.place) > due:
