@@ -1,8 +1,10 @@
 """The faults of brokers. Each lasts for a `with` block, and ends with all replicas in sync again."""
 
+import asyncio
 import random
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from aiokafka.protocol.coordination import FindCoordinatorRequest
@@ -10,7 +12,8 @@ from aiokafka.protocol.metadata import MetadataRequest
 
 from harness.cluster import Cluster
 from harness.server import eventually
-from tools.broker import Broker
+from spcstream.kafka.link import Link
+from tools.broker import Broker, Trio
 
 BROKER_FAULTS = (
     "freeze_leader",
@@ -18,11 +21,13 @@ BROKER_FAULTS = (
     "kill_leader",
     "freeze_coordinator",
     "rolling_restart",
+    "isolate_leader",
+    "isolate_coordinator",
 )
 
 
 class Brokers:
-    def __init__(self, brokers: list[Broker], cluster: Cluster, rng: random.Random) -> None:
+    def __init__(self, brokers: Trio, cluster: Cluster, rng: random.Random) -> None:
         self._brokers, self._cluster, self._rng = brokers, cluster, rng
 
     @contextmanager
@@ -36,13 +41,20 @@ class Brokers:
             yield
             return
         broker = self._leader() if role == "leader" else self._coordinator()
-        begin, end = (
-            (broker.kill, broker.start) if action == "kill" else (broker.freeze, broker.thaw)
-        )
+        begin, end = {
+            "kill": (broker.kill, broker.start),
+            "freeze": (broker.freeze, broker.thaw),
+            "isolate": (partial(self._isolate, broker), partial(self._brokers.reconnect, broker)),
+        }[action]
         begin()
         yield
         end()
         eventually(self._are_in_sync)
+
+    def _isolate(self, broker: Broker) -> None:
+        """Until the others lead in its place. Only then is what it tells its clients wrong."""
+        self._brokers.cut_off(broker)
+        eventually(lambda: len(self._ask(MetadataRequest([], False)).brokers) < 3)
 
     def _leader(self) -> Broker:
         names = self._cluster.names
@@ -55,8 +67,22 @@ class Brokers:
         return self._brokers[eventually(lambda: max(0, self._ask(request).coordinator_id)) - 1]
 
     def _are_in_sync(self) -> bool:
-        topics = self._ask(MetadataRequest(None, False)).topics
-        return all(len(in_sync) == 3 for *_, parts in topics for _, _, _, _, in_sync, *_ in parts)
+        """By the word of all, since one that was cut off has not heard that it fell behind."""
+        answers = self._cluster.clients(lambda clients: _views(clients.link))
+        return len(answers) == 3 and all(
+            len(in_sync) == 3
+            for answer in answers
+            for *_, parts in answer.topics
+            for _, _, _, _, in_sync, *_ in parts
+        )
 
     def _ask(self, request: Any) -> Any:
         return self._cluster.clients(lambda c: c.link.patiently(lambda: c.link.ask(request)))
+
+
+async def _views(link: Link) -> list[Any]:
+    """The metadata of each broker that is known and answers."""
+    await link.brokers()
+    asked = (link.ask(MetadataRequest(None, False), broker) for broker in (1, 2, 3))
+    answers = await asyncio.gather(*asked, return_exceptions=True)
+    return [each for each in answers if not isinstance(each, BaseException)]

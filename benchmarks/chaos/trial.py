@@ -2,7 +2,6 @@
 
 import random
 import signal
-import subprocess
 import sys
 import tempfile
 import time
@@ -10,6 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import NamedTuple
 
 import orjson
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
@@ -24,7 +24,7 @@ from harness.server import Server
 from spcstream.engine.commands import Command
 from spcstream.kafka.writer import Outgoing
 from spcstream.settings import Worker
-from tools.broker import Broker, three_brokers
+from tools.broker import Trio, three_brokers
 
 LONGEST_PAUSE = 30  # seconds without alarms that one broker's fault may cause
 BROKER = {
@@ -43,15 +43,24 @@ LENGTHS = 100, 101  # one for each learner, so that their designs differ
 Pauses = dict[str, list[tuple[float, ...]]]  # by fault: of the alarms, and of a plain consumer
 
 
+class Outcome(NamedTuple):
+    found: dict[str, tuple[int, int]]  # by kind: how many were expected, and how many are wrong
+    done: Counter[str]
+    pauses: Pauses
+    account: str  # for when something is wrong: every figure, exit and disagreement, and the logs
+
+    @property
+    def is_exact(self) -> bool:
+        return not any(wrong for _, wrong in self.found.values())
+
+
 class Chaos:
-    def __init__(
-        self, brokers: list[Broker], cluster: Cluster, learners: list[Server], seed: int
-    ) -> None:
+    def __init__(self, brokers: Trio, cluster: Cluster, learners: list[Server], seed: int) -> None:
         self.learners, self.newcomers = learners, list[str]()
         self.cluster, self.rng = cluster, random.Random(seed)
         self.brokers = Brokers(brokers, cluster, self.rng)
         self.pauses: Pauses = defaultdict(list)
-        self.exits = 0  # of workers and learners, over a broker's fault
+        self.exits = list[str]()  # of workers and learners, over a broker's fault
         self.wanted, self.faults, self.clock = 2, Counter[str](), 1_800_000_000
         self.streams = [f"{name}/old{number}" for name in EXAMPLES for number in range(3)]
 
@@ -59,7 +68,8 @@ class Chaos:
         self.cluster.publish(*(self.design(name, f"{name}/old*") for name in EXAMPLES))
         with closing(Pulse(self.cluster, is_timed=is_timed)) as pulse:
             for number, fault in enumerate(faults):
-                print(f"Fault {number + 1} of {len(faults)}: {fault}", file=sys.stderr)
+                heading = f"{time.strftime('%X')} Fault {number + 1} of {len(faults)}: {fault}"
+                print(heading, file=sys.stderr)
                 self.supervise()
                 self.newcomers.append(f"{self.rng.choice(LEARNED)}/new/{number}")
                 self.feed(observations // len(faults) // 2 + 1)
@@ -84,17 +94,20 @@ class Chaos:
             self.cluster.until(lambda: self.supervise() or pulse.is_level(since))
 
         await_flow()  # after the fault before
-        running, began = (
-            [*self.alive(), *(each.process for each in self.learners)],
-            time.monotonic(),
-        )
+        running = {f"worker {self.cluster.workers.index(each)}": each for each in self.alive()}
+        running |= {f"learner {n}": each.process for n, each in enumerate(self.learners)}
+        began, clock = time.monotonic(), time.strftime("%X")
         with self.brokers.fault(fault):
             self.command()
             self.cluster.write(self.records(2000))
             await_flow()
         await_flow()
         self.pauses[fault].append(pulse.pauses(began))
-        self.exits += sum(process.poll() is not None for process in running)
+        self.exits += [
+            f"{name} exited with {process.poll()} in {fault}, from {clock} to {time.strftime('%X')}"
+            for name, process in running.items()
+            if process.poll() is not None
+        ]
 
     def design(self, name: str, stream: str) -> spccharts.Design:
         """Some fall silent within the run and some hold their rate, so that both are in play."""
@@ -240,7 +253,7 @@ class Chaos:
 
 def trial(
     observations: int, faults: list[str], seed: int, *, is_timed: bool = True, **settings: object
-) -> tuple[dict[str, tuple[int, int]], Counter[str], Pauses]:
+) -> Outcome:
     """Timing the pauses means waiting for the plain consumer, which may take a minute a fault."""
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -257,22 +270,42 @@ def trial(
             closing(Cluster(addresses, Path(folder), **usual | settings)) as cluster,
             ExitStack() as stack,
         ):
-            commands = (
-                ("serve", "--kafka", "--learn", n, "--data", f"{folder}/{n}") for n in LENGTHS
-            )
-            options = {"environ": cluster.environ, "stderr": subprocess.DEVNULL}
-            learners = [stack.enter_context(closing(Server(*each, **options))) for each in commands]
+            learners = []
+            for number, length in enumerate(LENGTHS):
+                log = stack.enter_context(Path(folder, f"learner {number}.log").open("ab"))
+                command = "serve", "--kafka", "--learn", length, "--data", f"{folder}/{length}"
+                server = Server(*command, environ=cluster.environ, stderr=log)
+                learners.append(stack.enter_context(closing(server)))
             chaos = Chaos(brokers, cluster, learners, seed)
-            chaos.run(observations, faults, is_timed)
+            try:
+                chaos.run(observations, faults, is_timed)
+            except Exception as error:
+                error.add_note("\n".join([*chaos.exits, *_logs(folder)]))
+                raise
             changelog = cluster.read(cluster.names.changelogs[cluster.names.counts])
             ends = {record.partition: record.offset + 1 for record in changelog}
             chaos.faults["records compacted away"] = sum(ends.values()) - len(changelog)
             chaos.faults["workers started"] = len(cluster.workers)
-            learned = chaos.learned().values()
-            flapped = sum(len(first) != 1 or first != second for first, second in learned)
+            learned = chaos.learned()
+            flapped = [
+                f"the learners know these designs of {stream}: {first} and {second}"
+                for stream, (first, second) in learned.items()
+                if len(first) != 1 or first != second
+            ]
             upsets = sum(map(len, chaos.pauses.values()))
-            more = {
-                "learned designs": (len(learned), flapped),
-                "brokers' faults": (upsets, chaos.exits),
+            found = differences(cluster) | {
+                "learned designs": (len(learned), len(flapped)),
+                "brokers' faults": (upsets, len(chaos.exits)),
             }
-            return differences(cluster) | more, chaos.faults, chaos.pauses
+            account = "\n".join([*table(found), *chaos.exits, *flapped, *_logs(folder)])
+            return Outcome(found, chaos.faults, chaos.pauses, account)
+
+
+def table(found: dict[str, tuple[int, int]]) -> Iterator[str]:
+    for kind, (expected, wrong) in found.items():
+        yield f"{kind:<15}{expected:>12,} expected{wrong:>8,} lost, doubled or different"
+
+
+def _logs(folder: str) -> Iterator[str]:
+    for path in sorted(Path(folder).glob("*.log")):
+        yield f"--- {path.name}\n{path.read_text(errors='replace')}"

@@ -19,12 +19,15 @@ pytestmark = pytest.mark.usefixtures("java")
 
 def test_mixed_faults_lose_and_double_nothing():
     faults = ["kill", "freeze", "freeze_leader", "reject", "kill_coordinator"]
-    found, _, pauses = trial(15_000, faults, seed=2, is_timed=False, worker_session_timeout=3)
+    found, _, pauses, account = trial(
+        15_000, faults, seed=2, is_timed=False, worker_session_timeout=3
+    )
+    print(account)  # pytest shows it whole at a failure, while it cuts an assertion's message short
     assert set(pauses) == {
         "freeze_leader",
         "kill_coordinator",
     }  # so alarms came while each was down
-    assert all(expected > 0 and wrong == 0 for expected, wrong in found.values()), found
+    assert all(expected > 0 and wrong == 0 for expected, wrong in found.values())
 
 
 def test_sasl_over_tls(tmp_path):
