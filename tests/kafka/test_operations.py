@@ -14,6 +14,7 @@ from harness import release
 from harness.cluster import Cluster
 from harness.server import Server, eventually
 from spcstream import save_design
+from spcstream.engine.learning import Admissions
 from spcstream.kafka.connecting import connection
 from spcstream.kafka.writer import Outgoing
 from tests.kafka.driving import CALM, SPIKE, STREAMS, alarms, by_stream, cli, delete, feed, probe
@@ -274,3 +275,8 @@ def test_a_dashboard_pages_for_no_old_alarm_and_follows_topics_that_are_made_ane
             eventually(lambda: paged() == set(STREAMS))
             eventually(lambda: [p["reading"] for p in server.api("points?stream=s0")] == [9, 0])
             assert len(server.api("alarms")) == 1 + len(STREAMS)
+
+
+def test_doctor_says_that_learning_streams_need_a_server(cluster):
+    cluster.control(lambda control: control.admit(Admissions(rules=[{"stream": "*"}])))
+    assert "get designs while `serve --kafka --learn` runs" in cli(cluster, "doctor").stdout

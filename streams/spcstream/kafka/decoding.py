@@ -10,6 +10,7 @@ from spcstream.kafka.errors import OutageError
 from spcstream.kafka.faust_hooks import Fetched
 from spcstream.kafka.orders import Place, record
 from spcstream.kafka.registry import Schemas
+from spcstream.payloads.mapping import Mapping
 from spcstream.settings import Settings
 
 _WAIT = 0.3  # seconds for which other inputs may be held up
@@ -20,6 +21,7 @@ class Decoding:
     def __init__(self, settings: Settings, control: Control) -> None:
         self._topics, self._control = settings.framed_topics(), control
         self._schemas = Schemas(settings.registry) if self._topics else None
+        self._keyed = {topic for topic in self._topics if _may_use_key(settings.mapping_of(topic))}
         self._waited = 0.0
         self._lookups: dict[Place, tuple[asyncio.Task[set[int]], int]] = {}
 
@@ -61,12 +63,18 @@ class Decoding:
         def is_unknown(offset: int, number: int) -> bool:
             return offset < self._refused_before(fetched, number)
 
-        decoded = self._schemas.decoded
+        decoded = partial(self._schemas.decoded, with_keys=fetched.place[0] in self._keyed)
         return [decoded(each, partial(is_unknown, each.offset)) for each in fetched.records]
 
     def _missing(self, schemas: Schemas, fetched: Fetched) -> set[int]:
-        missing = schemas.missing(fetched.records)
+        missing = schemas.missing(fetched.records, with_keys=fetched.place[0] in self._keyed)
         return {number for number in missing if self._refused_before(fetched, number) < fetched.end}
 
     def _refused_before(self, fetched: Fetched, number: int) -> int:
         return self._control.ledger.unknown_schemas.get((fetched.place, number), 0)
+
+
+def _may_use_key(mapping: Mapping | None) -> bool:
+    """Other keys are left alone, or each random one that starts with a zero would be looked up."""
+    sensors = mapping.sensors if mapping else ()
+    return not sensors or any("{key}" in each.stream for each in sensors)

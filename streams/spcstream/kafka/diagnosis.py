@@ -7,7 +7,7 @@ from spccharts import InputError
 from spcstream.kafka.clients import Clients
 from spcstream.kafka.errors import RightsError
 from spcstream.kafka.follower import Follower
-from spcstream.kafka.registry import Schemas
+from spcstream.kafka.registry import SHOWS_NOTHING, Schemas
 from spcstream.kafka.rights import Right, is_granted, rights_of
 from spcstream.kafka.roles import Role
 from spcstream.kafka.topics import configs_of, settings_at_fault
@@ -33,8 +33,10 @@ async def diagnose(settings: Settings, role: Role) -> AsyncIterator[Finding]:
             yield Finding("PROBLEM", str(error))
     if settings.framed_topics() and role in ("worker", "server"):
         try:
-            await Schemas(settings.registry).check()
-            yield Finding("ok", "the schema registry answers")
+            if await Schemas(settings.registry).check():
+                yield Finding("ok", "the schema registry answers")
+            else:
+                yield Finding("warning", SHOWS_NOTHING)
         except InputError as error:
             yield Finding("PROBLEM", str(error))
 
@@ -124,7 +126,11 @@ async def _of_commands(clients: Clients) -> list[Finding]:
         )
         for topic in sorted(ledger.sizes.keys() - clients.names.inputs)
     ]
-    if not (designs or ledger.admissions_before(ledger.position).rules):
+    if learns := any(rule.learns for rule in ledger.admissions_before(ledger.position).rules):
+        found.append(
+            Finding("ok", "new streams learn, and get designs while `serve --kafka --learn` runs")
+        )
+    if not (designs or learns):
         return [
             *found,
             Finding("warning", "no design is in force and nothing learns; see `spcstream publish`"),

@@ -1,8 +1,8 @@
 """Records in Confluent's framing, decoded by the schemas in a registry."""
 
-import io
+import logging
 from collections.abc import Callable
-from decimal import Decimal
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 from urllib.parse import quote, urlsplit
@@ -18,10 +18,22 @@ from spcstream.process import is_loopback
 from spcstream.settings import Registry
 from spcstream.tls import trusting
 
+log = logging.getLogger(__name__)
+
 Decoder = Callable[[bytes], list[Any]]
 
-_NO_SUCH_SCHEMA = 40403
+_NOT_THERE = 40401, 40402, 40403  # no such subject, version or schema
+_ID_HEADER = "__value_schema_id"
 _DEEPEST_REFERENCE = 20
+
+SHOWS_NOTHING = (
+    "the schema registry shows this user no subject at all; check registry.url, and that "
+    "registry.username may read the inputs' subjects"
+)
+
+
+class _NotThereError(Exception):
+    """The registry says that it has nothing at this path."""
 
 
 class Decoded(NamedTuple):
@@ -46,9 +58,10 @@ class Schemas:
         self._settings, self._url = settings, (settings.url or "").rstrip("/")
         self._decoders: dict[int, Decoder] = {}
 
-    def missing(self, records: list[Any]) -> set[int]:
+    def missing(self, records: list[Any], *, with_keys: bool = True) -> set[int]:
         """The ids in these that have yet to be looked up."""
-        ids = {schema_id(part) for record in records for part in (record.key, record.value)}
+        ids = {schema_id(record.value) for record in records if not _has_id_in_header(record)}
+        ids |= {schema_id(record.key) for record in records if with_keys}
         return {each for each in ids if each is not None} - self._decoders.keys()
 
     async def look_up(self, ids: set[int]) -> set[int]:
@@ -56,24 +69,38 @@ class Schemas:
         unknown = set()
         async with self._session() as session:
             for number in ids:
-                if (found := await self._get(session, f"schemas/ids/{number}")) is None:
-                    unknown.add(number)
-                else:
+                try:
+                    found = await self._schema(session, f"schemas/ids/{number}")
                     self._decoders[number] = _decoder(found, await self._references(session, found))
+                except _NotThereError:
+                    unknown.add(number)
+            if unknown and await self._shows_nothing(session):
+                raise OutageError(SHOWS_NOTHING)
         self.outage.is_over()
         return unknown
 
-    async def check(self) -> None:
+    async def check(self) -> bool:
+        """Whether it may hold schemas for this user. Raises OutageError if it cannot say."""
         async with self._session() as session:
-            await self._get(session, "schemas/ids/0")
+            with suppress(_NotThereError):
+                await self._schema(session, "schemas/ids/0")
+            return not await self._shows_nothing(session)
 
-    def decoded(self, record: Any, is_unknown: Callable[[int], bool]) -> Decoded:
+    def decoded(
+        self, record: Any, is_unknown: Callable[[int], bool], *, with_keys: bool = True
+    ) -> Decoded:
         """Every id in it must have been looked up, or be unknown."""
         value, key = Framed(record.value or b""), record.key
-        try:
-            if schema_id(key) is not None:
+        if with_keys and schema_id(key) is not None:
+            with suppress(ValueError):  # a binary key, such as a long, may only look framed
                 (name,) = self._contents(key, is_unknown)
                 key = name.encode() if isinstance(name, str) else orjson.dumps(name)
+        try:
+            if _has_id_in_header(record):
+                raise SampleError(
+                    "the record names its schema in a header; have its producer put the id before "
+                    "the data"
+                )
             value.contents = self._contents(value, is_unknown)
         except ValueError as error:
             value.refusal = str(error)
@@ -100,72 +127,64 @@ class Schemas:
         found: list[str] = []
         for each in schema.get("references") or () if depth < _DEEPEST_REFERENCE else ():
             path = f"subjects/{quote(each['subject'], safe='')}/versions/{int(each['version'])}"
-            other = await self._get(session, f"{path}?deleted=true") or {}
-            found += [*await self._references(session, other, depth + 1), other.get("schema", "")]
+            try:
+                other = await self._schema(session, f"{path}?deleted=true")
+            except _NotThereError:
+                log.warning("A schema refers to %s, which the registry does not have", path)
+                raise
+            found += [*await self._references(session, other, depth + 1), other["schema"]]
         return list(dict.fromkeys(found))
 
-    async def _get(self, session: Any, path: str) -> dict[str, Any] | None:
+    async def _schema(self, session: Any, path: str) -> dict[str, Any]:
+        status, content = await self._get(session, path)
+        if isinstance(content, dict):
+            if content.get("error_code") in _NOT_THERE:
+                raise _NotThereError
+            if status == 200 and isinstance(content.get("schema"), str):
+                return content
+        is_odd = status in (200, 404)
+        raise _failure(f"status {status}{', and no answer of a registry' * is_odd}")
+
+    async def _shows_nothing(self, session: Any) -> bool:
+        """Karapace tells a user without rights that no schema exists, and lists no subject."""
+        return await self._get(session, "subjects") == (200, [])
+
+    async def _get(self, session: Any, path: str) -> tuple[int, object]:
         try:
             async with session.get(
                 f"{self._url}/{path}", ssl=self._tls, allow_redirects=False
             ) as answer:
                 status, body = answer.status, await answer.read()
-            reason = f"status {status}"
-            content = orjson.loads(body) if status in (200, 404) else {}
-            if content.get("error_code") == _NO_SUCH_SCHEMA:
-                return None
-            if status == 200 and isinstance(content.get("schema"), str):
-                return dict(content)
         except (aiohttp.ClientError, TimeoutError) as error:
-            reason = type(error).__name__
-        except (ValueError, AttributeError):
-            reason += ", and no registry's answer"
-        raise OutageError(
-            f"the schema registry gave no schema ({reason}); check registry.url, username and "
-            "SPCSTREAM_REGISTRY_PASSWORD"
-        )
+            raise _failure(type(error).__name__) from None
+        with suppress(ValueError):
+            return status, orjson.loads(body) if status in (200, 404) else None
+        return status, None
+
+
+def _failure(reason: str) -> OutageError:
+    return OutageError(
+        f"the schema registry gave no schema ({reason}); check registry.url, username and "
+        "SPCSTREAM_REGISTRY_PASSWORD"
+    )
+
+
+def _has_id_in_header(record: Any) -> bool:
+    """Its data then starts at once, and may well start with a zero."""
+    return any(name == _ID_HEADER for name, _ in record.headers)
 
 
 def _decoder(schema: dict[str, Any], references: list[str]) -> Decoder:
-    import fastavro
+    from spcstream.kafka import avro  # it needs the extra
 
     if (kind := schema.get("schemaType", "AVRO")) == "JSON":
         return decode_record
     if kind != "AVRO":
         return partial(_refuse, f"its schema is {kind}, and only Avro and JSON Schema are read")
-    named: dict[str, Any] = {}
     try:
-        for text in (*references, schema["schema"]):
-            parsed = fastavro.parse_schema(orjson.loads(text), named)
-    except Exception as error:  # fastavro's have no common class
-        return partial(_refuse, f"its Avro schema cannot be used ({type(error).__name__})")
-    return partial(_from_avro, parsed)
-
-
-def _from_avro(schema: Any, payload: bytes) -> list[Any]:
-    """By way of JSON, so that times and numbers are what a field mapping expects."""
-    import fastavro
-
-    try:
-        content = fastavro.schemaless_reader(source := io.BytesIO(payload), schema, None)
-        encoded = orjson.dumps(content, default=_plain)
-    except Exception as error:  # as above
-        raise SampleError(
-            f"the record does not fit its Avro schema ({type(error).__name__})"
-        ) from None
-    if source.read(1):
-        raise SampleError("the record is longer than its Avro schema allows")
-    return decode_record(encoded)
-
-
-def _plain(part: object) -> object:
-    return (
-        float(part)
-        if isinstance(part, Decimal)
-        else part.hex()
-        if isinstance(part, bytes)
-        else str(part)
-    )
+        return avro.reader_of([*references, schema["schema"]])
+    except SampleError as error:
+        return partial(_refuse, str(error))
 
 
 def _refuse(reason: str, _: bytes) -> list[Any]:

@@ -13,7 +13,9 @@ class Framed(bytes):
 
 
 def schema_id(record: bytes | None) -> int | None:
-    return int.from_bytes(record[1:5]) if record and record[0] == 0 and len(record) >= 5 else None
+    """Ids are signed and never negative, so a registry cannot even be asked about the others."""
+    is_framed = record and len(record) >= 5 and record[0] == 0 and record[1] < 0x80
+    return int.from_bytes(record[1:5]) if record and is_framed else None
 
 
 def contents_of(record: bytes) -> list[Any]:
