@@ -72,7 +72,9 @@ def _creations(settings: "Settings") -> Iterator[str]:
             settings.kafka.replication_factor,
         )
         configs = (
-            word for pair in topic.configs()[0].items() for word in ("--config", "=".join(pair))
+            word
+            for pair in topic.configs(settings.kafka)[0].items()
+            for word in ("--config", "=".join(pair))
         )
         yield _tool(
             settings,

@@ -10,7 +10,7 @@ from aiokafka.protocol.admin import CreateTopicsRequest, DescribeConfigsRequest
 
 from spccharts import InputError
 from spcstream.kafka.link import Link
-from spcstream.settings import Settings
+from spcstream.settings import Kafka, Settings
 
 log = logging.getLogger(__name__)
 
@@ -36,12 +36,13 @@ class Topic:
     needs: dict[str, str] = field(default_factory=dict)  # without these, state would be lost
     prefers: dict[str, str] = field(default_factory=dict)  # these save room and time
 
-    def configs(self) -> list[dict[str, str]]:
-        """From the best to the least that will do, since hosted clusters refuse some settings."""
+    def configs(self, kafka: Kafka) -> list[dict[str, str]]:
+        """From the best that this cluster may take to the least that will do."""
         best = self.needs | self.prefers
         hosted = best | dict.fromkeys(_SMALL_SEGMENTS.keys() & best, _LEAST_HOSTED_SEGMENT)
         plain = {name: choice for name, choice in best.items() if name not in _SMALL_SEGMENTS}
-        return [best, hosted, plain, self.needs]
+        is_hosted = any(".confluent.cloud" in server for server in kafka.bootstrap_servers)
+        return [*([] if is_hosted else [best]), hosted, plain, self.needs]
 
 
 class Names:
@@ -149,7 +150,7 @@ def _loses_records(config: dict[str, str], *, may_compact: bool) -> bool:
 
 
 async def _create(link: Link, topics: list[Topic]) -> None:
-    kafka, choices = link.kafka, {topic.name: topic.configs() for topic in topics}
+    kafka, choices = link.kafka, {topic.name: topic.configs(link.kafka) for topic in topics}
     while topics:
         new: list[Any] = [
             (
