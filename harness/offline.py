@@ -12,12 +12,14 @@ import orjson
 from harness.cluster import Cluster
 from harness.feeding import feed
 from spccharts import Design
+from spcstream.engine.backlog import Backlog, take_up
 from spcstream.engine.catalog import LEARNING, ActiveDesign, Catalog
 from spcstream.engine.commands import Command, obey, take_over
 from spcstream.engine.core import Engine
 from spcstream.engine.learning import Admissions
 from spcstream.engine.silence import check_silence, report_silence
 from spcstream.messages.events import AlarmEvent, DeadLetter, Event, Point, Request
+from spcstream.messages.versions import Version
 
 
 def replay(
@@ -61,7 +63,9 @@ def _carry_out(engine: Engine, order: dict[str, Any]) -> list[AlarmEvent]:
                 engine.catalog.designs_of(name) or ()
             ):
                 engine.catalog.put(name, state, ActiveDesign.of(Design.from_dict(order["design"])))
-                return take_over(engine, name, order["version"]["since"])
+                return take_over(engine, Version(**order["version"]))
+        case "backlog":
+            return take_up(engine, Backlog(**order["backlog"]))
         case "learning":
             engine.admissions = Admissions(**order["admissions"])
         case "command":
