@@ -42,7 +42,10 @@ class Mosquitto:
         (self._config.parent / "mosquitto.db").unlink(missing_ok=True)
 
     def await_log(self, words: str) -> None:
-        eventually(lambda: words in self._log.read_text())
+        eventually(lambda: words in self.log())
+
+    def log(self) -> str:
+        return self._log.read_text()
 
     def send(self, topic: str, payloads: Iterable[object]) -> None:
         """With QoS 1. What is not bytes goes as JSON."""

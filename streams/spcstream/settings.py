@@ -130,9 +130,13 @@ class Server(Section):
 class Mqtt(Section):
     host: str = "127.0.0.1"
     port: int = Field(1883, ge=1, le=65535)
-    client_id: Name = "spcstream"
+    client_id: Name = "spcstream"  # unless it is given, a new data folder adds a part of its own
     tls: bool = False
+    strict_tls: bool | None = None  # by default as Python has it, which is strict from 3.13 on
     ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+    key_password: SecretStr | None = None
     username: str | None = None
     password: SecretStr | None = None
     inputs: tuple[payload_mapping.Mapping, ...] = ()
@@ -171,6 +175,14 @@ class Alertmanager(Receiver):
     url: Url
     token_env: Name | None = None
     event: tuple[()] = ()  # it needs them all
+    # The least time for which a critical alert fires. It outlasts the default `group_interval`.
+    hold: Duration = 360
+
+
+class Heartbeat(Section):
+    url: Url | None = None
+    every: Duration = 60
+    timeout: Seconds = 10
 
 
 class FileRule(Section):
@@ -187,6 +199,7 @@ class Settings(Section):
     registry: Registry = Registry()
     server: Server = Server()
     mqtt: Mqtt = Mqtt()
+    heartbeat: Heartbeat = Heartbeat()
     files: tuple[FileRule, ...] = ()
     learning: Learning = Learning()
     webhooks: tuple[Webhook, ...] = ()
@@ -220,9 +233,8 @@ class Settings(Section):
 
 def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.environ) -> Settings:
     """The settings in force. A refusal names the file or the variable at fault."""
-    written = _checked(_read(path) if path else {}, str(path))
-    content, overridden = written.model_dump(), []
-    for section, values in content.items():
+    content, overridden = _read(path) if path else {}, []
+    for section, values in _checked(content, str(path)).model_dump().items():
         for name in values if isinstance(values, dict) else ():
             variable = f"SPCSTREAM_{section}_{name}".upper()
             if isinstance(values[name], SecretStr):
@@ -230,7 +242,7 @@ def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.envi
                     f"{path} must not hold the secret {section}.{name}; set {variable}"
                 )
             if variable in environ:
-                values[name] = environ[variable]
+                content.setdefault(section, {})[name] = environ[variable]
                 overridden.append(variable)
     settings = _checked(content, f"the environment ({', '.join(overridden)})")
     if len(set(names := settings.receivers())) < len(names):
@@ -242,6 +254,10 @@ def load_settings(path: Path | None = None, environ: Mapping[str, str] = os.envi
         raise InputError("the format confluent needs registry.url")
     if settings.mqtt.ca_file and not settings.mqtt.tls:
         raise InputError("mqtt.ca_file needs mqtt.tls = true, or the password would go in clear")
+    if settings.mqtt.cert_file and not settings.mqtt.tls:
+        raise InputError("mqtt.cert_file needs mqtt.tls = true")
+    if settings.mqtt.key_file and not settings.mqtt.cert_file:
+        raise InputError("mqtt.key_file needs mqtt.cert_file")
     if settings.server.key_file and not settings.server.cert_file:
         raise InputError("server.key_file needs server.cert_file")
     return settings

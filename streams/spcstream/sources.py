@@ -11,7 +11,7 @@ class SourceState:
     refused: list[str] = field(default_factory=list)  # subscriptions
     last_message: float | None = None
     messages: int = 0
-    ignored: int = 0  # old messages that a broker had retained
+    ignored: int = 0  # messages that a broker had retained, or that no input asks for
     problem: str | None = None
     brings_readings: bool = True
 

@@ -1,7 +1,10 @@
 """MQTT on a real Mosquitto: every reading is judged, or there is a visible reason."""
 
 import json
+import shutil
 import socket
+import sqlite3
+import subprocess
 import threading
 from contextlib import closing, suppress
 from pathlib import Path
@@ -10,7 +13,7 @@ import pytest
 import trustme
 
 from harness.mosquitto import PROGRAM, Mosquitto
-from harness.server import eventually
+from harness.server import Server, eventually
 from spccharts import InputError
 from spcstream.settings import load_settings
 from tests.support import needs
@@ -123,6 +126,8 @@ def test_a_message_whose_acknowledgement_was_lost_counts_once(serve, mosquitto):
         (settings(1883, "plant/#/oven"), "no topic filter"),
         (settings(1883, "$share/group"), "GROUP/FILTER"),
         ('[mqtt]\nca_file = "ca.pem"', "needs mqtt.tls"),
+        ('[mqtt]\ncert_file = "client.pem"', "needs mqtt.tls"),
+        ('[mqtt]\ntls = true\nkey_file = "client.key"', "needs mqtt.cert_file"),
     ],
 )
 def test_wrong_settings_are_refused(written, reason, tmp_path):
@@ -142,8 +147,83 @@ def test_over_tls_only_a_trusted_broker_is_subscribed_to(serve, tmp_path):
     with closing(Mosquitto(tmp_path, listener)) as mosquitto:
         with closing(serve(secured)) as server:
             mosquitto.await_log("unknown ca")
+            assert "set mqtt.ca_file" in eventually(lambda: source(server)["problem"])
             assert not source(server)["subscribed"]
         server = serve(f"{secured}ca_file = '{tmp_path / 'ca.pem'}'")
+        eventually(lambda: source(server)["subscribed"])
+        mosquitto.send("a", [b"1.5"])
+        assert eventually(lambda: readings(server, "a")) == [1.5]
+
+
+def test_a_narrowed_filter_is_dropped_and_what_it_had_gathered_is_ignored(serve, mosquitto):
+    with closing(serve(settings(mosquitto.port, "plant/#"))) as server:
+        eventually(lambda: source(server)["subscribed"])
+    mosquitto.send("plant/office", [b"1"])
+    mosquitto.send("plant/oven", [b"1"])
+    server = serve(settings(mosquitto.port, "plant/oven"))
+    mosquitto.await_log("Sending UNSUBACK")
+    mosquitto.send("plant/office", [b"2"])
+    mosquitto.send("plant/oven", [b"2"])
+    eventually(lambda: source(server)["messages"] == 2)
+    assert readings(server, "plant/oven") == [1, 2]
+    assert [each["stream"] for each in server.api("streams")] == ["plant/oven"]
+    assert source(server)["ignored"] == 1
+
+
+def test_two_servers_on_one_broker_each_get_every_reading(serve, mosquitto, tmp_path):
+    first = serve(settings(mosquitto.port, "a"))
+    flags = "--designs", tmp_path / "designs", "--config", tmp_path / "settings.toml"
+    with closing(Server("serve", *flags, "--data", tmp_path / "other")) as second:
+        eventually(lambda: source(first)["subscribed"] and source(second)["subscribed"])
+        mosquitto.send("a", [b"1", b"2"])
+        eventually(lambda: readings(first, "a") == readings(second, "a") == [1, 2])
+    assert "already connected" not in mosquitto.log()
+
+
+def test_a_folder_of_an_earlier_release_keeps_its_session(serve, mosquitto, tmp_path):
+    shared_id = {"SPCSTREAM_MQTT_CLIENT_ID": "spcstream"}
+    with closing(serve(settings(mosquitto.port, "a"), environ=shared_id)) as server:
+        eventually(lambda: source(server)["subscribed"])
+        mosquitto.send("a", [b"1"])
+        mosquitto.await_log("Received PUBACK from spcstream ")
+    with closing(sqlite3.connect(tmp_path / "data" / "spcstream.sqlite")) as database, database:
+        database.execute("DELETE FROM cursors WHERE name LIKE 'mqtt-%'")
+    mosquitto.send("a", [b"2"])
+    server = serve(settings(mosquitto.port, "a"))
+    eventually(lambda: readings(server, "a") == [1, 2])
+    assert server.api("alarms") == []
+
+
+def test_certificates_made_as_mosquittos_manual_says_get_a_cure_that_works(serve, tmp_path):
+    needs(PROGRAM and shutil.which("openssl"), "Mosquitto and openssl")
+    new = "req -new -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256"
+    (tmp_path / "names").write_text("subjectAltName = IP:127.0.0.1")
+    commands = [f"{new} -x509 -extensions v3_ca -subj /CN=ca -keyout ca.key -out ca.crt"]
+    for who in ("broker", "client"):
+        commands += [
+            f"{new} -subj /CN={who} -keyout {who}.key -out {who}.csr",
+            f"x509 -req -in {who}.csr -CA ca.crt -CAkey ca.key -CAcreateserial -extfile names "
+            f"-out {who}.crt",
+        ]
+    for command in commands:
+        subprocess.run(["openssl", *command.split()], cwd=tmp_path, check=True, capture_output=True)
+    port = reserve_port()
+    listener = (
+        f"listener {port} 127.0.0.1\nrequire_certificate true\ncafile {tmp_path}/ca.crt\n"
+        f"certfile {tmp_path}/broker.crt\nkeyfile {tmp_path}/broker.key"
+    )
+    secured = f"[[mqtt.inputs]]\ntopic = 'a'\n[mqtt]\nport = {port}\ntls = true\n"
+    secured += f"ca_file = '{tmp_path}/ca.crt'\n"
+    with closing(Mosquitto(tmp_path, listener)) as mosquitto:
+        with closing(serve(secured + "strict_tls = true")) as server:  # as from Python 3.13 on
+            problem = eventually(lambda: source(server)["problem"])
+            assert "does not include key usage" in problem
+            assert b"set mqtt.strict_tls = false" in server.ask("/")[1]
+        secured += "strict_tls = false\n"
+        with closing(serve(secured)) as server:
+            eventually(lambda: "mqtt.cert_file" in (source(server)["problem"] or ""))
+        secured += f"cert_file = '{tmp_path}/client.crt'\nkey_file = '{tmp_path}/client.key'"
+        server = serve(secured)
         eventually(lambda: source(server)["subscribed"])
         mosquitto.send("a", [b"1.5"])
         assert eventually(lambda: readings(server, "a")) == [1.5]

@@ -1,33 +1,20 @@
-"""A real SMTP server, and Debian's Alertmanager."""
+"""A server's alarms at a real SMTP server and at Debian's Alertmanager, and its heartbeat."""
 
-import email
-import email.policy
 import json
-import shutil
-import subprocess
-from contextlib import ExitStack, suppress
-from urllib.request import ProxyHandler, build_opener
+from contextlib import ExitStack
+from datetime import datetime
 
 import pytest
-from aiosmtpd.controller import Controller
 
 import spccharts
 import spcstream
 from harness.server import eventually
 from tests.receiver import receiver
-from tests.support import needs, run
+from tests.support import run
+from tests.web.neighbours import Mailbox, alertmanager, smtp_server
 from tools.ports import reserve_address, reserve_port
 
 SECRET = "correct-horse"
-
-
-class Mailbox(list):
-    async def handle_DATA(self, server, session, envelope):  # noqa: N802
-        self.append(email.message_from_bytes(envelope.content, policy=email.policy.default))
-        return "250 OK"
-
-    def subjects(self):
-        return [each["Subject"] for each in self]
 
 
 @pytest.fixture
@@ -59,8 +46,7 @@ def test_mail_is_grouped_retried_through_a_restart_and_repeated_until_acknowledg
         )
         eventually(lambda: "mail was not reached" in (tmp_path / "log").read_text())
         server.close()
-        (smtp := Controller(mailbox, hostname="127.0.0.1", port=port)).start()
-        stack.callback(smtp.stop)
+        stack.enter_context(smtp_server(mailbox, port))
         server.start()
         eventually(lambda: len(mailbox) >= 2)
         assert mailbox[0]["Subject"] == "[spcstream] 2 alarms, 2 critical"
@@ -99,38 +85,53 @@ def test_a_name_mentions_nobody_in_a_chat(serve, designs):
 
 
 def test_alertmanager_gets_an_alarm_and_its_end(serve, designs, tmp_path):
-    program = needs(shutil.which("prometheus-alertmanager"), "Alertmanager")
     address = reserve_address()
-    (config := tmp_path / "alertmanager.yml").write_text(
-        "route: {receiver: nobody}\nreceivers: [{name: nobody}]"
-    )
-    flags = [
-        f"--config.file={config}",
-        f"--storage.path={tmp_path}",
-        f"--web.listen-address={address}",
-        "--cluster.listen-address=",
-    ]
-
-    def firing():
-        with (
-            suppress(OSError),
-            build_opener(ProxyHandler({})).open(f"http://{address}/api/v2/alerts") as answer,
-        ):
-            return {each["labels"]["stream"]: each for each in json.load(answer)}
-        return {}
-
     server = serve(f'[[alertmanagers]]\nname = "am"\nurl = "http://{address}"', designs)
-    server.api(
-        "observations",
-        *({"stream": s, "value": v} for s, v in (("oven", 4), ("brief", 4), ("brief", 0))),
-    )
-    with subprocess.Popen([program, *flags], stderr=subprocess.DEVNULL) as alertmanager:
-        try:
-            alert = eventually(firing)["oven"]
-            assert (alert["labels"]["severity"], alert["labels"]["cause"]) == ("warning", "control")
-            assert "the value 4 is above" in alert["annotations"]["summary"]
-            assert alert["generatorURL"].endswith("/stream?name=oven")
-            server.api("observations", {"stream": "oven", "value": 0})
-            eventually(lambda: set(firing()) == {"brief"})
-        finally:
-            alertmanager.kill()
+    readings = ("oven", 4), ("brief", 4), ("brief", 0), ("grave", 11)
+    server.api("observations", *({"stream": s, "value": v} for s, v in readings))
+    with alertmanager(address, tmp_path) as firing:
+        alert = eventually(firing)["oven"]
+        assert (alert["labels"]["severity"], alert["labels"]["cause"]) == ("warning", "control")
+        assert "the value 4 is above" in alert["annotations"]["summary"]
+        assert alert["generatorURL"].endswith("/stream?name=oven")
+        server.api("observations", {"stream": "grave", "value": 0}, {"stream": "oven", "value": 0})
+        eventually(lambda: set(firing()) == {"brief", "grave"})
+        start, end = (
+            datetime.fromisoformat(firing()["grave"][at]) for at in ("startsAt", "endsAt")
+        )
+        assert (end - start).total_seconds() > 30 + 300  # its group_wait and group_interval
+
+
+def test_a_refused_address_shows_and_costs_the_others_nothing(serve, designs, tmp_path):
+    port, mailbox = reserve_port(), Mailbox("bob@plant.test")
+    people = "to=ann@plant.test,bob@plant.test&cc=cy@plant.test"
+    with smtp_server(mailbox, port), receiver() as watchdog, (tmp_path / "log").open("w") as log:
+        watchdog.willing = True
+        environ = {
+            "MAIL": f"mailto://127.0.0.1:{port}?from=spc@plant.test&{people}&name={SECRET}",
+            "SPCSTREAM_HEARTBEAT_URL": f"http://127.0.0.1:{watchdog.server_port}/{SECRET}",
+        }
+        settings = '[heartbeat]\nevery = 0.1\n[[notifications]]\nname = "mail"\nurl_env = "MAIL"'
+        server = serve(settings + "\ngroup_seconds = 0.1", designs, environ=environ, stderr=log)
+        eventually(lambda: len(watchdog.taken) > 1)
+        server.api("observations", {"stream": "oven", "value": 4})
+        eventually(lambda: b"degraded" in server.ask("/healthz")[1])
+        status, health = server.ask("/healthz")
+        failing = [each["name"] for each in json.loads(health)["receivers"] if each["failing"]]
+        assert (status, failing) == (200, ["mail to bob@plant.test"])
+        page, metrics = server.ask("/")[1], server.ask("/metrics")[1]
+        assert b"Sending to mail to bob@plant.test" in page
+        assert b'spcstream_receiver_failing{receiver="mail to bob@plant.test"} 1.0' in metrics
+        assert b'spcstream_receiver_failing{receiver="mail to ann@plant.test"} 0.0' in metrics
+        assert SECRET.encode() not in health + page + metrics + (tmp_path / "log").read_bytes()
+
+        server.close()
+        mailbox.unknown.clear()
+        server.start()
+        eventually(lambda: mailbox.subjects("bob@plant.test"))
+        server.api("observations", {"stream": "kiln", "value": 4})
+        eventually(lambda: len(mailbox) >= 6)
+        for name in ("ann", "bob", "cy"):
+            subjects = mailbox.subjects(f"{name}@plant.test")
+            assert subjects == ["[spcstream] Warning: oven", "[spcstream] Warning: kiln"]
+        assert json.loads(server.ask("/healthz")[1])["status"] == "ok"

@@ -3,17 +3,20 @@
 import asyncio
 import logging
 import queue
+import ssl
+import sys
 import time
 import zlib
 from collections.abc import Awaitable, Callable
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from paho.mqtt.client import Client, topic_matches_sub
 from paho.mqtt.enums import CallbackAPIVersion
 
 from spcstream import mqtt_filters
 from spcstream.engine.alarm_events import system_alarm
+from spcstream.inputs.mqtt_session import Session
 from spcstream.messages.times import format_time
 from spcstream.payloads.mapping import Mapping, joined
 from spcstream.service import Incoming, Service, TooLargeError
@@ -21,9 +24,11 @@ from spcstream.settings import Mqtt
 from spcstream.sources import SourceState
 from spcstream.store.database import StorageError, Store
 from spcstream.store.packets import Packet
-from spcstream.tls import trusting
+from spcstream.tls import explain_failure, load_certificate, trusting
 
 log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
 
 _HELD = 10_000
 _BATCH_BYTES = 100_000  # of payloads in one transaction
@@ -42,18 +47,23 @@ class MqttInput:
     The methods that begin with `_on` run on the client's thread.
     """
 
-    def __init__(self, settings: Mqtt, service: Service, store: Store) -> None:
+    def __init__(self, settings: Mqtt, client_id: str, service: Service, store: Store) -> None:
         self.state = SourceState(f"MQTT {settings.host}:{settings.port}")
-        self._settings, self._service, self._store = settings, service, store
+        self._settings, self._service = settings, service
+        self._session = Session(store, self.state.name, client_id)
         self._filters = mqtt_filters.needed([each.topic for each in settings.inputs])
+        self._former_filters: list[str] = []  # that the broker's session may still hold
+        self._has_unsubscribed = self._was_answered = False
+        self._is_wanted = lru_cache(maxsize=100_000)(self._matches_a_filter)
         self._mapping_of = lru_cache(maxsize=100_000)(self._joined_mapping)
         self._arrived: queue.Queue[Delivery] = queue.Queue(_HELD)
         self._sessions: queue.SimpleQueue[bool] = queue.SimpleQueue()  # whether each was known
         self._connection, self._asked = 0, 0.0
-        self._client = self._new_client()
+        self._client = self._new_client(client_id)
 
     async def follow(self) -> None:
         client = self._client
+        self._former_filters = await _until_saved(partial(self._session.add, self._filters))
         client.connect_async(self._settings.host, self._settings.port)
         client.loop_start()
         taking = asyncio.create_task(self._take([]))
@@ -76,16 +86,14 @@ class MqttInput:
             client.disconnect()
             await asyncio.to_thread(client.loop_stop)
 
-    def _new_client(self) -> Client:
+    def _new_client(self, client_id: str) -> Client:
         settings = self._settings
         client = Client(
-            CallbackAPIVersion.VERSION2, settings.client_id, clean_session=False, manual_ack=True
+            CallbackAPIVersion.VERSION2, client_id, clean_session=False, manual_ack=True
         )
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
-        client.on_connect_fail = lambda *_: self._on_fault("the broker cannot be reached")
-        client.on_disconnect = lambda *_: self._on_fault(
-            self.state.problem or "the connection was lost"
-        )
+        client.on_pre_connect, client.on_unsubscribe = self._on_pre_connect, self._on_unsubscribe
+        client.on_connect_fail, client.on_disconnect = self._on_connect_fail, self._on_disconnect
         client.on_message = lambda _client, _data, each: self._arrived.put(
             Delivery(self._connection, each)
         )
@@ -93,11 +101,35 @@ class MqttInput:
             settings.username, (settings.password and settings.password.get_secret_value()) or None
         )
         if settings.tls:
-            client.tls_set_context(trusting("mqtt", settings.ca_file))
+            client.tls_set_context(_tls_context(settings))
         client.reconnect_delay_set(1, 10)
         return client
 
+    def _on_pre_connect(self, *_: Any) -> None:
+        self._was_answered = False
+
+    def _on_connect_fail(self, *_: Any) -> None:
+        error = sys.exception()  # paho does not pass it, but calls this while it handles it
+        if isinstance(error, ssl.SSLError):
+            self._on_fault(explain_failure("mqtt", error))
+        else:
+            reason = getattr(error, "strerror", None)
+            self._on_fault("the broker cannot be reached" + f" ({reason})" * bool(reason))
+
+    def _on_disconnect(self, *_: Any) -> None:
+        if self._was_answered:
+            self._on_fault(self.state.problem or "the connection was lost")
+            return
+        # With TLS 1.3, a client's certificate is refused only after the handshake.
+        need = (
+            "a client certificate that it trusts, in mqtt.cert_file"
+            if self._settings.tls
+            else "mqtt.tls = true"
+        )
+        self._on_fault(f"the broker hung up without an answer; it may want {need}")
+
     def _on_connect(self, _client: Any, _data: Any, flags: Any, reason: Any, _more: Any) -> None:
+        self._was_answered = True
         if reason.is_failure:
             self._on_fault(f"the broker refused the connection: {reason}")
             return
@@ -105,6 +137,11 @@ class MqttInput:
         self.state.connected, self.state.problem = True, None
         self._sessions.put(flags.session_present)
         self._subscribe()
+        if former := self._former_filters:  # second, so that a topic in both is never left out
+            self._client.unsubscribe(former)
+
+    def _on_unsubscribe(self, *_: Any) -> None:
+        self._has_unsubscribed = True
 
     def _subscribe(self) -> None:
         self._asked = time.monotonic()
@@ -137,8 +174,12 @@ class MqttInput:
     async def _take(self, held: list[Delivery]) -> None:
         while not self._sessions.empty():
             await _until_saved(partial(self._note_session, self._sessions.get()))
+        if self._has_unsubscribed and (former := self._former_filters):
+            await _until_saved(partial(self._session.remove, former))
+            log.info("%s: unsubscribed from %s", self.state.name, ", ".join(former))
+            self._former_filters = []
         # A retained message is an old reading that comes again with each subscription.
-        fresh = [each.message for each in held if not each.message.retain]
+        fresh = [m for _, m in held if not m.retain and self._is_wanted(_topic(m))]
         if fresh:
             records, packets = list(map(self._incoming, fresh)), list(map(_packet, fresh))
             await self._save(records, packets)
@@ -158,10 +199,7 @@ class MqttInput:
 
     async def _note_session(self, was_known: bool) -> None:
         """A broker that has forgotten this client has not kept what came for it either."""
-        cursor = f"{self.state.name} {self._settings.client_id}"
-        if cursor not in await self._store.outside(self._store.cursors):
-            await self._store.write(partial(self._store.move_cursor, cursor, 0))
-        elif not was_known:
+        if await self._session.begin() and not was_known:
             reason = (
                 f"at {format_time(round(time.time()))} the broker had forgotten this client, so what was "
                 "sent while it was away is lost; turn on the broker's persistence."
@@ -174,12 +212,29 @@ class MqttInput:
         topic = _topic(message)
         return Incoming(message.payload, {"mqtt": topic}, topic, self._mapping_of(topic))
 
+    def _matches_a_filter(self, topic: str) -> bool:
+        """The session may hold messages for a former filter, or a filter that was never noted."""
+        return any(topic_matches_sub(mqtt_filters.plain(each), topic) for each in self._filters)
+
     def _joined_mapping(self, topic: str) -> Mapping | None:
         inputs = self._settings.inputs
         mapping = joined(
             [m for m in inputs if topic_matches_sub(mqtt_filters.plain(m.topic), topic)]
         )
         return None if mapping is None or mapping.is_ours else mapping
+
+
+def _tls_context(settings: Mqtt) -> ssl.SSLContext:
+    context = trusting("mqtt", settings.ca_file)
+    if settings.strict_tls:
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+    elif settings.strict_tls is not None:
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+    if settings.cert_file:
+        load_certificate(
+            context, "mqtt", settings.cert_file, settings.key_file, settings.key_password
+        )
+    return context
 
 
 def _topic(message: Any) -> str:
@@ -194,7 +249,7 @@ def _packet(message: Any) -> Packet | None:
     return Packet(message.mid, digest, bool(message.dup)) if message.qos else None
 
 
-async def _until_saved(save: Callable[[], Awaitable[None]]) -> None:
+async def _until_saved(save: Callable[[], Awaitable[Result]]) -> Result:
     while True:
         try:
             return await save()

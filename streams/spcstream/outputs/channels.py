@@ -4,7 +4,7 @@ import os
 
 from spccharts import InputError
 from spcstream.outputs.alertmanager import AlertmanagerChannel
-from spcstream.outputs.delivery import Channel
+from spcstream.outputs.channel import Channel
 from spcstream.outputs.notifications import NotificationChannel
 from spcstream.outputs.webhooks import WebhookChannel
 from spcstream.settings import Settings

@@ -1,102 +1,112 @@
-"""Alarm events to a receiver: in order, at least once, and grouped. Each receiver has its own task."""
+"""Alarm events to one recipient: in order, at least once, and grouped.
+
+A failure seldom says whether the recipient or the message is at fault. So when a message keeps
+being refused, one of the waiting events is tried alone. If that is taken, the recipient is sound,
+and the rest are set aside so that they hold up nothing. In an outage nothing is, and the order holds.
+"""
 
 import asyncio
-import logging
-import time
-from abc import ABC, abstractmethod
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
-from spcstream.messages.events import AlarmEvent
-from spcstream.settings import Receiver
-from spcstream.store.database import WEBHOOK, StorageError, Store
-from spcstream.store.queries import Queries, Row
+from spcstream.outputs.channel import Channel, RefusedError, UndeliveredError
+from spcstream.outputs.line import Line
+from spcstream.outputs.progress import Events, Progress, enrol
+from spcstream.outputs.reminders import Reminders
+from spcstream.outputs.set_aside import SetAside
+from spcstream.store.database import Store
+from spcstream.store.queries import Queries
 
-log = logging.getLogger(__name__)
+__all__ = ["Delivery", "UndeliveredError", "deliveries_to"]
 
-_GROUP = 500
-_LONGEST_WAIT = 300
-
-
-class UndeliveredError(Exception):
-    """Its text holds no address, since that may hold a secret."""
+_GROUP = 500  # events in a message
+_SIGHT = 5000  # events among which one is tried alone
+_IDLE = 0.25  # seconds
+_AFTER_A_REFUSAL = 30  # seconds at most, which is how long a refused message can hold up the next
 
 
-class Channel(ABC):
-    """A way to reach a receiver. Its methods raise UndeliveredError."""
-
-    receiver: Receiver
-    repeats_every: float | None = None  # seconds
-
-    @abstractmethod
-    async def send(self, events: list[AlarmEvent]) -> None: ...
-
-    async def repeat(self, queries: Queries, since: float) -> bool:
-        """Say again what still stands, of the alarms since the receiver was added. False if nothing does."""
-        return False
+async def deliveries_to(channels: list[Channel], store: Store) -> list["Delivery"]:
+    """One for each recipient."""
+    for channel in channels:
+        await enrol(channel, store)
+    cursors = await store.outside(store.cursors)
+    return [
+        Delivery(Line(each), Progress(each, store, cursors), Queries(store.path))
+        for channel in channels
+        for each in channel.recipients()
+    ]
 
 
 class Delivery:
-    def __init__(self, channel: Channel, store: Store, queries: Queries) -> None:
-        self._channel, self._store, self._queries = channel, store, queries
-        self._name = name = channel.receiver.name
-        self._position, self._added, self._repeated = (
-            WEBHOOK + name,
-            f"added {name}",
-            f"repeated {name}",
-        )
-        self._looked = 0.0
+    def __init__(self, line: Line, progress: Progress, queries: Queries) -> None:
+        self.key, self.state = line.channel.key, line.state
+        self._line, self._progress, self._queries = line, progress, queries
+        self._aside = SetAside(line, progress, _GROUP)
+        self._tried_alone: set[int] = set()
 
-    async def enrol(self) -> None:
-        """A new receiver starts with the next event."""
+    def tasks(self) -> list[Callable[[], Coroutine[Any, Any, None]]]:
+        """They are apart, so that neither a flood nor a failure of one delays the others."""
+        tasks = [self._run, self._aside.run]
+        if every := self._line.channel.repeats_every:
+            tasks.append(Reminders(self._line, self._progress, self._queries, every).run)
+        return tasks
 
-        def work() -> None:
-            starts = {self._position: self._queries.last_event(), self._added: int(time.time())}
-            for name in starts.keys() - self._store.cursors().keys():
-                self._store.move_cursor(name, starts[name])
-
-        await self._store.write(work)
-
-    async def run(self) -> None:
-        """After `enrol`. Whatever gathers between two sends goes in one."""
-        position, wait = (await self._cursors())[self._position], 1.0
+    async def _run(self) -> None:
         while True:
             try:
-                rows = await asyncio.to_thread(self._queries.events, position, _GROUP)
-                has_sent = bool(rows) and await self._send(rows)
-                position = rows[-1]["seq"] if rows else position
-                if not rows:
-                    await self._repeat()
-            except (UndeliveredError, StorageError) as error:
-                log.warning("%s was not reached (%s); again in %g s", self._name, error, wait)
-                await asyncio.sleep(wait)
-                wait = min(2 * wait, _LONGEST_WAIT)
-                continue
-            wait = 1.0
-            if len(rows) < _GROUP:
-                await asyncio.sleep(self._channel.receiver.group_seconds if has_sent else 0.25)
+                pause = await self._send_next()
+            except UndeliveredError as error:
+                pause = await self._after(error)
+            self._line.has_begun.set()
+            await asyncio.sleep(pause)
 
-    async def _send(self, rows: list[Row]) -> bool:
-        done = (await self._cursors())[
-            self._position
-        ]  # meanwhile some may have been passed over as history
-        events = (AlarmEvent.from_dict(row["content"]) for row in rows if row["seq"] > done)
-        if wanted := list(filter(self._channel.receiver.admits, events)):
-            await self._channel.send(wanted)
-        if rows[-1]["seq"] > done:
-            await self._store.write(
-                partial(self._store.move_cursor, self._position, rows[-1]["seq"])
-            )
-        return bool(wanted)
+    async def _send_next(self) -> float:
+        """Send what has gathered, and return the seconds to pause."""
+        events, last = await self._line.read(partial(self._progress.waiting, _GROUP))
+        if events:
+            await self._line.send(list(events.values()))
+        self._recover()
+        if last is None:
+            return _IDLE
+        is_behind = last - self._progress.position >= _GROUP
+        await self._progress.advance(last)
+        return 0 if is_behind else self._line.channel.receiver.group_seconds if events else _IDLE
 
-    async def _repeat(self) -> None:
-        every, now = self._channel.repeats_every, time.time()
-        if every is None or now - self._looked < min(every / 4, 15):
-            return
-        self._looked, cursors = now, await self._cursors()
-        if now - cursors.get(self._repeated, 0) >= every and await self._channel.repeat(
-            self._queries, cursors[self._added]
-        ):
-            await self._store.write(partial(self._store.move_cursor, self._repeated, int(now)))
+    async def _after(self, error: UndeliveredError) -> float:
+        """Note a failure, and return the seconds to pause."""
+        attempts = self.state.sending
+        attempts.fail(error)
+        pause = attempts.wait
+        if isinstance(error, RefusedError):
+            pause = min(pause, _AFTER_A_REFUSAL)
+            with suppress(UndeliveredError):
+                if attempts.failures > 1 and await self._get_past():
+                    return 0
+        self._line.log_failure(error, pause)
+        return pause
 
-    async def _cursors(self) -> dict[str, int]:
-        return await self._store.outside(self._store.cursors)
+    async def _get_past(self) -> bool:
+        """Try one event alone, and set the others aside if it is taken. Return whether it was."""
+        events, last = await self._line.read(partial(self._progress.waiting, _SIGHT))
+        if last is None or len(events) < 2:
+            return False
+        number = self._next_to_try(events)
+        await self._line.send([events.pop(number)])
+        self._recover()
+        await self._progress.advance(last, set_aside=events)
+        self._aside.take(list(events))
+        return True
+
+    def _next_to_try(self, events: Events) -> int:
+        """The newest that has not had its turn. An alarm's end does not go before its start."""
+        firsts = {each.id: number for number, each in reversed(events.items())}.values()
+        if self._tried_alone.issuperset(firsts):
+            self._tried_alone.clear()
+        self._tried_alone.add(number := max(set(firsts) - self._tried_alone))
+        return number
+
+    def _recover(self) -> None:
+        self.state.sending.succeed()
+        self._tried_alone.clear()

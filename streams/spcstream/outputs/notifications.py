@@ -1,112 +1,78 @@
-"""Alarms in words, to e-mail, Slack, Teams and whatever else apprise reaches."""
+"""Alarms to people, by e-mail, Slack, Teams and whatever else apprise reaches."""
 
 import asyncio
-import logging
-import re
-import time
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
-from spccharts.contract.fields import format_duration
-from spccharts.errors import InputError, printable
 from spcstream.messages.events import AlarmEvent
-from spcstream.messages.links import chart_address
-from spcstream.outputs.delivery import Channel, UndeliveredError
+from spcstream.outputs.channel import Channel, Lookup, RefusedError, UndeliveredError
+from spcstream.outputs.services import Service, services_in
+from spcstream.outputs.wording import Message, Wording
 from spcstream.settings import Notification
 from spcstream.store.alarms import Selection
-from spcstream.store.queries import Queries
-
-_LISTED = 15  # events in one message; the rest are counted
-_MOST = 10_000
-# What makes a mention, a link or a tag in a chat. A space of no width after it keeps it text.
-_MARKUP = re.compile(r"[<@\]]")
 
 
 class NotificationChannel(Channel):
-    receiver: Notification
+    """All the recipients that a notification's address names."""
 
     def __init__(self, receiver: Notification, url: str, dashboard: str) -> None:
-        try:
-            import apprise
-        except ImportError:
-            raise InputError(
-                "notifications need an extra: pip install 'spcstream[notify]'"
-            ) from None
-        logging.getLogger("apprise").disabled = True  # its lines may hold the address
-        self.receiver, self.repeats_every, self._dashboard = (
-            receiver,
-            receiver.remind_every,
-            dashboard,
-        )
-        self._apprise: Any = apprise.Apprise(
-            asset=apprise.AppriseAsset(app_id="spcstream", async_mode=False)
-        )
-        if not self._apprise.add(url) or not len(self._apprise):
-            raise InputError(
-                f"{receiver.url_env} holds no address that apprise knows, such as "
-                "mailtos://USER:PASSWORD@HOST?to=ADDRESS"
-            )
-        self._is_mail = all(each.service_name == "E-Mail" for each in self._apprise)
-        self._thread = ThreadPoolExecutor(1)  # so that one that hangs holds up no other
+        self.receiver, services = receiver, services_in(url, receiver.url_env)
+        self._recipients: list[Channel] = []
+        for number, service in enumerate(services, 1):
+            # Another service's target may be a secret, as an ntfy topic is.
+            who = f" to {service.mailbox or f'recipient {number}'}" * (len(services) > 1)
+            self._recipients.append(_Recipient(receiver, receiver.name + who, service, dashboard))
+
+    def recipients(self) -> list[Channel]:
+        return self._recipients
 
     async def send(self, events: list[AlarmEvent]) -> None:
-        raised = [each for each in events if each.event == "raised"]
-        critical = sum(each.severity == "critical" for each in raised)
-        if len(events) == 1:
-            title = f"{_label(events[0])}: {events[0].stream}"
-        elif raised:
-            title = (
-                f"{len(raised):,} alarm{'s' * (len(raised) > 1)}"
-                + f", {critical:,} critical" * bool(critical)
-            )
-        else:
-            title = f"{len(events):,} alarms cleared or acknowledged"
-        await self._notify(
-            title, events, "failure" if critical else "warning" if raised else "success"
-        )
+        failures = []
+        for each in self._recipients:
+            try:
+                await each.send(events)
+            except UndeliveredError as error:
+                failures.append(str(error) if each.name == self.name else f"{each.name}: {error}")
+        if failures:
+            raise UndeliveredError("; ".join(failures))
 
-    async def repeat(self, queries: Queries, since: float) -> bool:
-        waiting = Selection(state="unacknowledged", severity="critical")
-        rows, now = await asyncio.to_thread(queries.matching_alarms, waiting, _MOST), time.time()
-        due = [row for row in rows if since <= row["arrived"] <= now - (self.repeats_every or 0)]
-        if events := list(
-            filter(self.receiver.admits, (AlarmEvent.from_dict(row["raised"]) for row in due))
-        ):
-            what = events[0].stream if len(events) == 1 else f"{len(events):,} alarms"
-            age = format_duration(now - min(row["arrived"] for row in due))
-            await self._notify(
-                f"Reminder, critical and not acknowledged for {age}: {what}", events, "failure"
-            )
-        return bool(events)
 
-    async def _notify(self, title: str, events: list[AlarmEvent], kind: str) -> None:
-        shown = sorted(
-            events, key=lambda each: (each.event != "raised", each.severity != "critical")
-        )[:_LISTED]
-        paragraphs = [self._paragraph(each) for each in sorted(shown, key=events.index)]
-        if len(events) > _LISTED:
-            paragraphs.append(f"There are {len(events) - _LISTED:,} more: {self._dashboard}/alarms")
-        message = {"title": f"[spcstream] {self._inert(title)}", "body": "\n\n".join(paragraphs)}
+class _Recipient(Channel):
+    receiver: Notification
 
-        def notify() -> bool:
-            return bool(self._apprise.notify(**message, notify_type=kind, body_format="text"))
+    def __init__(self, receiver: Notification, name: str, service: Service, dashboard: str) -> None:
+        self.receiver, self.repeats_every = receiver, receiver.remind_every
+        self._name, self._service = name, service
+        self._wording = Wording(dashboard, not service.is_mail, service.longest_title, service.fits)
+        self._thread = ThreadPoolExecutor(1)  # so that one that hangs holds up no other
 
+    @property
+    def name(self) -> str:
+        return self._name
+
+    @property
+    def key(self) -> str:
+        return f"{self.receiver.name} {self._service.identity}"
+
+    async def send(self, events: list[AlarmEvent]) -> None:
+        await self._notify(self._wording.news(events))
+
+    async def repeat(self, lookup: Lookup) -> float | None:
+        standing = await lookup(Selection(state="unacknowledged", severity="critical"))
+        waiting, every = [each for each in standing if not each.is_history], self.repeats_every or 0
+        age = max((each.age for each in waiting), default=0)
+        if not (due := [each.raised for each in waiting if each.age >= every]):
+            return every - age
         try:
-            sending = asyncio.get_running_loop().run_in_executor(self._thread, notify)
+            await self._notify(self._wording.reminder(due, age))
+        except RefusedError:  # one alarm's words must not cost the others their reminder
+            await self._notify(self._wording.reminder(due, age, is_bare=True))
+        return None
+
+    async def _notify(self, message: Message) -> None:
+        loop = asyncio.get_running_loop()
+        try:
+            sending = loop.run_in_executor(self._thread, self._service.notify, message)
             if not await asyncio.wait_for(sending, self.receiver.timeout):
-                raise UndeliveredError("the service refused, or could not be reached")
+                raise RefusedError("the service refused, or could not be reached")
         except TimeoutError:
             raise UndeliveredError("no answer in time") from None
-
-    def _paragraph(self, event: AlarmEvent) -> str:
-        when = f" at {event.time[:19].replace('T', ' ')} UTC" if event.time else ""
-        link = self._dashboard + chart_address(event.stream, event.time)
-        return f"{_label(event)}{when}. {self._inert(event.message)}\n{link}"
-
-    def _inert(self, words: str) -> str:
-        words = printable(words)
-        return words if self._is_mail else _MARKUP.sub(lambda found: f"{found[0]}\u200b", words)
-
-
-def _label(event: AlarmEvent) -> str:
-    return (event.severity if event.event == "raised" else event.event).capitalize()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import orjson
 
 from spcstream.messages.events import AlarmEvent
-from spcstream.outputs.delivery import Channel
+from spcstream.outputs.channel import Channel
 from spcstream.outputs.posting import post
 from spcstream.settings import Webhook
 

@@ -15,10 +15,10 @@ from spcstream.designs.desk import Desk
 from spcstream.designs.standing import standings
 from spcstream.messages.versions import in_force
 from spcstream.reports.pages import STATIC, environment
-from spcstream.sources import SourceState
 from spcstream.store.alarms import Selection
 from spcstream.store.points import KeptPoints
 from spcstream.store.queries import PAGE, Queries, Row
+from spcstream.web.health import Health
 from spcstream.web.requests import CALLER, number, zone_of
 from spcstream.web.trends import Trends
 
@@ -31,10 +31,8 @@ Content = dict[str, Any]
 
 
 class Dashboard:
-    def __init__(
-        self, queries: Queries, desk: Desk, learning: Learning, sources: list[SourceState]
-    ) -> None:
-        self._queries, self._desk, self._learning, self._sources = queries, desk, learning, sources
+    def __init__(self, queries: Queries, desk: Desk, learning: Learning, health: Health) -> None:
+        self._queries, self._desk, self._learning, self._health = queries, desk, learning, health
         self._thread = ThreadPoolExecutor(1)
         self._trends = Trends(KeptPoints(queries.path))
         self._figures: tuple[float, Content] = 0, {}
@@ -70,7 +68,8 @@ class Dashboard:
                 "now": time.time(),
                 "zone": zone_of(request),
                 "caller": request[CALLER],
-                "sources": self._sources,
+                "sources": self._health.sources,
+                "recipients": self._health.outputs(),
                 **self._queries.totals(),
             }
             return _templates.get_template(f"{name}.html").render(shared | gather(request, page))

@@ -11,16 +11,37 @@ from prometheus_client.registry import Collector
 
 from spcstream.messages.times import format_time
 from spcstream.metrics import drops_metric
+from spcstream.outputs.attempts import RecipientState
 from spcstream.sources import SourceState
 from spcstream.store.database import Store
 from spcstream.store.queries import Queries
 from spcstream.web.requests import CALLER, json_answer
+
+_OUTPUT_METRICS: dict[str, tuple[type[GaugeMetricFamily | CounterMetricFamily], str, str]] = {
+    "failing": (GaugeMetricFamily, "1 while it keeps failing", "is_failing"),
+    "set_aside": (GaugeMetricFamily, "Events that it refuses, while it takes others", "set_aside"),
+    "messages": (CounterMetricFamily, "Messages that it took", "sent"),
+    "failures": (CounterMetricFamily, "Attempts that failed", "failed"),
+    "given_up": (CounterMetricFamily, "Events that it refused for good", "given_up"),
+}
 
 
 @dataclass(eq=False)
 class Health(Collector):
     store: Store
     sources: list[SourceState]
+    recipients: list[RecipientState]
+    heartbeat: RecipientState | None = None
+
+    def outputs(self) -> list[RecipientState]:
+        return [*self.recipients, self.heartbeat] if self.heartbeat else self.recipients
+
+    def is_watching(self) -> bool:
+        """Whether a fault in the plant would now be seen, and everyone told."""
+        return self._takes_readings() and not any(each.is_failing for each in self.recipients)
+
+    def _takes_readings(self) -> bool:
+        return not self.store.failure and all(s.is_sound for s in self.sources if s.brings_readings)
 
     def routes(self) -> list[web.RouteDef]:
         return [web.get("/healthz", self._health), web.get("/metrics", self._metrics)]
@@ -45,6 +66,14 @@ class Health(Collector):
         )
         yield drops_metric(queries.drops())
         yield from self._of_sources()
+        yield from self._of_outputs()
+
+    def _of_outputs(self) -> Iterator[Metric]:
+        for name, (kind, meaning, attribute) in _OUTPUT_METRICS.items():
+            family = kind(f"spcstream_receiver_{name}", meaning, labels=["receiver"])
+            for each in self.outputs():
+                family.add_metric([each.name], getattr(each, attribute))
+            yield family
 
     def _of_sources(self) -> Iterator[Metric]:
         measures = {
@@ -69,16 +98,23 @@ class Health(Collector):
         yield counter
 
     async def _health(self, request: web.Request) -> web.Response:
-        """A probe needs no key, and without one it learns only the status."""
-        is_well = not self.store.failure and all(
-            s.is_sound for s in self.sources if s.brings_readings
-        )
-        answer: dict[str, object] = {"status": "ok" if is_well else "not ok"}
+        """A probe needs no key, and without one it learns only the status.
+
+        A failing receiver leaves the code at 200. Else a probe would restart the server, or keep
+        readings from it, over one mistyped address.
+        """
+        is_well, is_degraded = self._takes_readings(), any(e.trouble() for e in self.outputs())
+        status = "not ok" if not is_well else "degraded" if is_degraded else "ok"
+        answer: dict[str, object] = {"status": status}
         if "view" in request[CALLER].rights:
             answer["storage"] = self.store.failure or "ok"
             answer["sources"] = [
                 asdict(s) | {"last_message": format_time(s.last_message), "problem": s.trouble()}
                 for s in self.sources
+            ]
+            answer["receivers"] = [
+                {"name": each.name, "failing": each.is_failing, "problem": each.trouble()}
+                for each in self.outputs()
             ]
         response = json_answer(answer)
         response.set_status(200 if is_well else 503)

@@ -18,12 +18,15 @@ from spcstream.designs.folder import DesignsFolder
 from spcstream.designs.teacher import Teacher, check_rules
 from spcstream.inputs.exports import Exports
 from spcstream.inputs.mqtt import MqttInput
+from spcstream.inputs.mqtt_session import client_id_of
 from spcstream.inputs.watch import WatchedFolder
 from spcstream.kafka.clients import Clients
 from spcstream.kafka.errors import OutageError
 from spcstream.kafka.history import KafkaReadings
+from spcstream.outputs.attempts import RecipientState
 from spcstream.outputs.channels import channels_of
-from spcstream.outputs.delivery import Delivery
+from spcstream.outputs.delivery import deliveries_to
+from spcstream.outputs.heartbeat import beat
 from spcstream.process import is_loopback, on_stop_signals
 from spcstream.service import Monitoring, Service
 from spcstream.settings import Server, Settings
@@ -89,13 +92,16 @@ async def run_server(settings: Settings, plan: Plan) -> None:
             )
         start = _in_front_of_kafka if plan.on_kafka else _with_its_own_engine
         monitoring, tasks, sources, exports = await start(settings, plan, store, stack)
-        upkeep = Upkeep(store, server.retention, settings.receivers())
+        deliveries = await deliveries_to(channels, store)
+        upkeep = Upkeep(store, server.retention, [each.key for each in deliveries])
         tasks.append(upkeep.run)
         if settings.learning.rules:
             tasks.append(Teacher(settings.learning, store, monitoring).run)
-        for delivery in (Delivery(channel, store, queries) for channel in channels):
-            await delivery.enrol()
-            tasks.append(delivery.run)
+        tasks += [task for each in deliveries for task in each.tasks()]
+        health = Health(store, sources, [each.state for each in deliveries])
+        if settings.heartbeat.url:
+            health.heartbeat = RecipientState("the heartbeat")
+            tasks.append(partial(beat, settings.heartbeat, health.heartbeat, health.is_watching))
         source = KafkaReadings(settings) if plan.on_kafka else None
         desk = stack.enter_context(closing(Desk(queries, monitoring, settings.learning, source)))
         app = web.Application(middlewares=[guard(access)], client_max_size=server.max_body)
@@ -106,9 +112,9 @@ async def run_server(settings: Settings, plan: Plan) -> None:
         app.add_routes(Charts(queries, settings.learning).routes())
         app.add_routes(InfluxApi(monitoring).routes())
         app.add_routes(DesignsApi(queries, desk, settings.learning).routes())
-        app.add_routes(Dashboard(queries, desk, settings.learning, sources).routes())
+        app.add_routes(Dashboard(queries, desk, settings.learning, health).routes())
         app.add_routes(FilesApi(store, exports, server.max_upload).routes())
-        app.add_routes(Health(store, sources).routes())
+        app.add_routes(health.routes())
         await _serve(app, settings, tasks)
         await upkeep.finish(_FINISH_SECONDS)
 
@@ -118,7 +124,7 @@ async def _with_its_own_engine(
 ) -> Parts:
     service, queries = Service(store, settings.learning.admissions()), Queries(store.path)
     tasks: list[Task] = [partial(_watch_for_silence, service)]
-    sources = []
+    sources, client_id = [], await client_id_of(settings.mqtt, store)
     if plan.folder:
         sources.append(plan.folder.state)
         await plan.folder.start(service, queries)
@@ -126,7 +132,7 @@ async def _with_its_own_engine(
     if plan.feeder:
         tasks.append(partial(plan.feeder, service))
     if settings.mqtt.inputs:
-        mqtt = MqttInput(settings.mqtt, service, store)
+        mqtt = MqttInput(settings.mqtt, client_id, service, store)
         tasks.append(mqtt.follow)
         sources.append(mqtt.state)
     exports = stack.enter_context(closing(Exports(settings, service, store)))
