@@ -207,6 +207,18 @@ async def test_what_was_owed_passes_to_the_recipients_of_an_upgraded_or_correcte
         assert mailbox.subjects(f"{name}@plant.test") == ["[spcstream] Critical: owed"]
 
 
+@in_a_loop
+async def test_a_stop_that_comes_as_a_mail_is_taken_is_not_lost(mailbox):
+    (channel,) = channels_of(Settings.model_validate(people()))
+    sending = asyncio.create_task(channel.send([alarm("oven")]))
+    await asyncio.sleep(0)
+    channel.recipients()[0]._thread.shutdown()  # the loop stands still until the mail is taken
+    await asyncio.sleep(0)
+    sending.cancel()
+    await asyncio.wait([sending])
+    assert (len(mailbox), sending.cancelled()) == (1, True)
+
+
 @pytest.mark.parametrize("options", ["", "?format=markdown"])
 @in_a_loop
 async def test_a_flood_fits_discord_with_the_critical_alarm_in_it(plant, monkeypatch, options):

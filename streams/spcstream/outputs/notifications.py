@@ -71,8 +71,9 @@ class _Recipient(Channel):
     async def _notify(self, message: Message) -> None:
         loop = asyncio.get_running_loop()
         try:
-            sending = loop.run_in_executor(self._thread, self._service.notify, message)
-            if not await asyncio.wait_for(sending, self.receiver.timeout):
-                raise RefusedError("the service refused, or could not be reached")
+            # Python 3.11's wait_for can swallow a cancellation, and the server would never stop.
+            async with asyncio.timeout(self.receiver.timeout):
+                if not await loop.run_in_executor(self._thread, self._service.notify, message):
+                    raise RefusedError("the service refused, or could not be reached")
         except TimeoutError:
             raise UndeliveredError("no answer in time") from None
