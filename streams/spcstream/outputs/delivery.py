@@ -19,8 +19,6 @@ from spcstream.outputs.set_aside import SetAside
 from spcstream.store.database import Store
 from spcstream.store.queries import Queries
 
-__all__ = ["Delivery", "UndeliveredError", "deliveries_to"]
-
 _GROUP = 500  # events in a message
 _SIGHT = 5000  # events among which one is tried alone
 _IDLE = 0.25  # seconds
