@@ -28,6 +28,7 @@ PAGES = (
 CHANGES = {
     "/api/v1/observations": {"send"},
     "/api/v2/write": {"send"},
+    "/write": {"send"},
     "/api/v1/files": {"send", "operate", "design"},
     "/api/v1/commands": {"operate", "design"},
     "/api/v1/acknowledgements": {"operate", "design"},

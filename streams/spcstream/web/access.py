@@ -33,6 +33,7 @@ RIGHTS: dict[Role, tuple[Right, ...]] = {
 _CHANGES: dict[str, Right] = {
     "/api/v1/observations": "send",
     "/api/v2/write": "send",
+    "/write": "send",
     "/api/v1/files": "upload",
     "/api/v1/commands": "operate",
     "/api/v1/acknowledgements": "operate",
