@@ -12,6 +12,7 @@ from aiokafka.partitioner import murmur2
 import spccharts
 from harness import release
 from harness.cluster import Cluster
+from harness.receiver import receiver
 from harness.server import Server, eventually
 from spcstream import save_design
 from spcstream.engine.learning import Admissions
@@ -19,7 +20,6 @@ from spcstream.kafka.connecting import connection
 from spcstream.kafka.writer import Outgoing
 from tests.kafka.driving import CALM, SPIKE, STREAMS, alarms, by_stream, cli, delete, feed, probe
 from tests.kafka.plant import measurements, sprt, unbroken
-from tests.receiver import receiver
 from tests.support import json_lines
 from tools.ports import reserve_port
 

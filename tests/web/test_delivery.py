@@ -10,6 +10,7 @@ from functools import wraps
 import pytest
 from apprise.plugins.discord import NotifyDiscord
 
+from harness.receiver import receiver
 from spcstream.engine.alarm_events import system_alarm
 from spcstream.outputs import attempts, delivery, heartbeat, set_aside
 from spcstream.outputs.alertmanager import AlertmanagerChannel
@@ -20,7 +21,6 @@ from spcstream.outputs.wording import Wording
 from spcstream.settings import Heartbeat, Settings
 from spcstream.store.database import StorageError, Store
 from spcstream.web.health import Health
-from tests.receiver import receiver
 from tests.web.neighbours import Mailbox, alertmanager, smtp_server
 from tools.ports import reserve_address, reserve_port
 

@@ -11,10 +11,10 @@ from http.client import HTTPException
 
 import pytest
 
+from harness.receiver import receiver
 from harness.server import eventually
 from spcstream.messages.events import AlarmEvent
 from tests.kafka.plant import measurements, sprt, unbroken
-from tests.receiver import receiver
 from tests.support import json_lines, run
 
 RECORDS = measurements([f"s{number}" for number in range(10)], 6000)

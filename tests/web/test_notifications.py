@@ -8,8 +8,8 @@ import pytest
 
 import spccharts
 import spcstream
+from harness.receiver import receiver
 from harness.server import eventually
-from tests.receiver import receiver
 from tests.support import run
 from tests.web.neighbours import Mailbox, alertmanager, smtp_server
 from tools.ports import reserve_address, reserve_port

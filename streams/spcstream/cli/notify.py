@@ -22,8 +22,8 @@ def notify(
 
     from spcstream.engine.alarm_events import system_alarm
     from spcstream.messages.times import format_time
-    from spcstream.outputs.channels import channels_of
     from spcstream.outputs.channel import UndeliveredError
+    from spcstream.outputs.channels import channels_of
     from spcstream.settings import load_settings
 
     channels = {each.receiver.name: each for each in channels_of(load_settings(config))}
