@@ -2,12 +2,15 @@
 
 import json
 import sqlite3
+import subprocess
+import time
 from base64 import b64decode
 from contextlib import closing
 
 import pytest
 
 import spcstream
+from harness import forked
 from harness.server import Server
 from spccharts import Design
 from spcstream import Point
@@ -16,9 +19,11 @@ from spcstream.kafka.checkpoints import Checkpoints
 from spcstream.kafka.ledger import Ledger
 from spcstream.kafka.partition import Partition
 from spcstream.kafka.summary import Part
+from spcstream.store.schema import MIGRATIONS
 from tests.compatibility.test_releases import assert_holds
 from tests.kafka.test_partition import PLACE, advance
 from tests.support import ROOT
+from tools.ports import reserve_port
 
 FORMATS = ROOT / "tests" / "formats"
 DESIGNS = (FORMATS / "designs_1.jsonl").read_text().splitlines()
@@ -73,18 +78,46 @@ def test_kafka_state_commands_and_summary_of_release_0_2(summarised):
     assert (points[1].observation, points[1].design[:8]) == (2, "learning")
 
 
-def serving(dump, folder):
+def kill_in_mid_upgrade(flags, database):
+    """Many more alarms make the upgrade take a while, in which it holds the lock for writing."""
+    database.executescript("""
+        PRAGMA journal_mode = WAL; PRAGMA busy_timeout = 0;
+        WITH RECURSIVE copies (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM copies WHERE n < 100000)
+        INSERT INTO alarms (id, stream, critical, arrived, raised, cleared, acknowledged)
+            SELECT n, 'other', 0, arrived, raised, raised, '{}' FROM copies, alarms WHERE stream = 'a';
+    """)
+    process, locked = forked.start(*flags, "--port", reserve_port(), stdout=subprocess.DEVNULL), 0
+    try:
+        while locked < 5:
+            assert process.poll() is None
+            time.sleep(0.002)
+            try:
+                database.executescript("BEGIN IMMEDIATE; ROLLBACK")
+                assert database.execute("PRAGMA user_version").fetchone()[0] < len(MIGRATIONS)
+                locked = 0
+            except sqlite3.OperationalError:
+                locked += 1
+    finally:
+        process.kill()
+        process.wait()
+    assert database.execute("PRAGMA user_version").fetchone()[0] < len(MIGRATIONS)
+
+
+def serving(dump, folder, is_killed):
+    flags = "serve", "--designs", spcstream.save_design(SPRT, folder), "--data", folder
     with closing(sqlite3.connect(folder / "spcstream.sqlite")) as database:
         database.executescript((FORMATS / dump).read_text("utf-8"))
-    places = ("--designs", spcstream.save_design(SPRT, folder), "--data", folder)
-    return closing(Server("serve", *places, environ={"SPCSTREAM_SERVER_RETENTION": "200y"}))
+        if is_killed:
+            kill_in_mid_upgrade(flags, database)
+    return closing(Server(*flags, environ={"SPCSTREAM_SERVER_RETENTION": "200y"}))
 
 
+@pytest.mark.parametrize("is_killed", [False, True])
 @pytest.mark.parametrize(
     ("dump", "readings"), [("sqlite_1.sql", [None, None, 1]), ("sqlite_2.sql", [9, 3, 1])]
 )
-def test_a_sqlite_file(dump, readings, tmp_path):
-    with serving(dump, tmp_path) as server:
+def test_a_sqlite_file(dump, readings, is_killed, tmp_path):
+    with serving(dump, tmp_path, is_killed) as server:
         server.api("observations", {"stream": "a", "value": 1})
         assert_goes_on((points := server.api("points?stream=a"))[2:])
         assert [point["reading"] for point in points] == readings
@@ -93,7 +126,8 @@ def test_a_sqlite_file(dump, readings, tmp_path):
         assert b"day shift" in server.ask("/trail")[1]
 
 
-def test_a_sqlite_file_of_format_2_answers_as_it_did(tmp_path):
-    with serving("sqlite_2.sql", tmp_path) as server:
+@pytest.mark.parametrize("is_killed", [False, True])
+def test_a_sqlite_file_of_format_2_answers_as_it_did(is_killed, tmp_path):
+    with serving("sqlite_2.sql", tmp_path, is_killed) as server:
         for route, answer in json.loads((FORMATS / "sqlite_2_answers.json").read_text()).items():
             assert_holds(server.api(route), answer, route)
