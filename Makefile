@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # The matrices are small, so BLAS threads only get in each other's way.
 export OPENBLAS_NUM_THREADS := 1
 
-BENCHMARKS := reproduce design-times cleanroom real-data guarantee modes ingest ageing
+BENCHMARKS := reproduce design-times cleanroom real-data guarantee modes ingest soak ageing
 
 .PHONY: $(BENCHMARKS) bench chaos drawing demo test lint kafka
 

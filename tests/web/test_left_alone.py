@@ -10,6 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from benchmarks.soak.trial import trial
 from harness.server import eventually
 from spcstream import service
 from spcstream.design_choices import Learning, Rule
@@ -209,3 +210,8 @@ def test_on_a_full_disk_a_short_retention_makes_room(tmp_path):
     except (OSError, subprocess.CalledProcessError):
         pytest.skip("this machine lets no user mount a file system")
     subprocess.run([*apart, sys.executable, "-c", ON_A_SMALL_DISK, tmp_path], cwd=ROOT, check=True)
+
+
+def test_mixed_faults_lose_and_double_nothing(tmp_path):
+    found = trial(tmp_path, faults=18, seed=1)
+    assert all(expected > 0 and wrong == 0 for expected, wrong in found.values()), found

@@ -1,0 +1,1 @@
+"""A server under seeded faults, against a replay that met none."""
