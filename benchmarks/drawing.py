@@ -10,7 +10,7 @@ import orjson
 from playwright.sync_api import sync_playwright
 
 from benchmarks import load
-from benchmarks.ingest import DAY, milliseconds, post, serving, settled_bytes
+from benchmarks.ingest.batches import DAY, milliseconds, post, serving, settled_bytes
 from harness.shared import require
 
 DAYS, STREAMS, READINGS = 30, 10_000, 40

@@ -139,7 +139,7 @@ def last_day() -> None:
         print(f"  from a store of {size / 1e6:>5.1f} MB{median(own):>8.1f} ms")
 
 
-if __name__ == "__main__":
+def report() -> None:
     intake()
     intake_while_designing()
     last_day()

@@ -1,0 +1,1 @@
+"""The server beside release 0.2 and InfluxDB."""
