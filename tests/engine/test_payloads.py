@@ -11,6 +11,7 @@ from harness.feeding import feed
 from spcstream.engine.catalog import Catalog
 from spcstream.engine.core import Engine
 from spcstream.messages.events import DeadLetter, Point
+from spcstream.payloads.line_protocol import usual_line
 from spcstream.payloads.mapping import Mapping
 from tests.kafka.plant import sprt
 
@@ -190,3 +191,31 @@ def test_no_line_or_metric_raises(text, metric, precision):
         metric, {"name": "s", "fields": {"v": 1}} | metric, format="telegraf", precision=precision
     )
     assert all(isinstance(each, str) or each.to_json() for each in found)
+
+
+series = st.sampled_from(
+    ["s", "n,b=1,a=é", "s,a=", "s,", "#s", "s=1", "s," + "a=b" * 90, "x" * 254]
+)
+numbers = ["1", "-2.5e3", "3i", "4u", "+.5", "9.9e37", "1e999", "nan", "t", "1_0", "1=2", ""]
+fields = st.tuples(st.sampled_from(["v", "w", "quality", "é", ""]), st.sampled_from(numbers))
+stamps = st.sampled_from([0, 1772443200, 1772443200123, 1772443200123456789, 10**19 - 1])
+
+
+@settings(max_examples=400, deadline=None, derandomize=True, database=None)
+@given(series, st.lists(fields, min_size=1, max_size=3), stamps, st.sampled_from([None, "s", "ns"]))
+def test_a_line_reads_the_same_by_the_quick_way(series, fields, stamp, precision):
+    """A second space is allowed, and takes a line the long way."""
+    pairs = ",".join(map("=".join, fields))
+    quick, long = (
+        points(f"{series}{space}{pairs} {stamp}".encode(), format="influx", precision=precision)
+        for space in (" ", "  ")
+    )
+    assert quick == long
+
+
+def test_a_collectors_line_takes_the_quick_way():
+    found = usual_line(b"oven,zone=2,line=a temp=181.5,runs=3i 1772443200000", "ms")
+    assert [(each.stream, each.data, each.time) for each in found] == [
+        ("oven/a/2/temp", 181.5, 1772443200),
+        ("oven/a/2/runs", 3, 1772443200),
+    ]

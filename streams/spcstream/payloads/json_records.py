@@ -22,6 +22,7 @@ from spcstream.messages.observations import (
     usual_observation,
     with_bare_as_object,
 )
+from spcstream.payloads.line_protocol import usual_line
 from spcstream.payloads.mapping import Mapping
 from spcstream.payloads.measurements import measurement_runs
 from spcstream.payloads.packed import Packed, is_packed, packed_run, unpacked
@@ -83,6 +84,15 @@ class Records(Batch, Struct):
                 self.add_run(run)
                 self.observations += len(run.data)
                 return
+        elif (
+            mapping
+            and mapping.format == "influx"
+            and (line := usual_line(record, mapping.precision))
+        ):
+            for index, observation in enumerate(line):
+                self.add(observation, place + index, arrived)
+            self.observations += len(line)
+            return
         try:
             messages = [
                 one

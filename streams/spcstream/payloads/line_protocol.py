@@ -9,15 +9,22 @@ The parsers on PyPI are C extensions, where one bad line could end a worker.
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice
 from typing import Any, Literal
 
 from spccharts import SampleError
-from spccharts.contract.samples import shown
+from spccharts.contract.samples import LEAST_OVERLOAD, shown
 from spccharts.design_file import MAX_NAME
-from spcstream.messages.observations import Unnamed, as_meant, of_a_bare_reading
+from spcstream.messages.observations import (
+    Observation,
+    Unnamed,
+    as_meant,
+    clean_name,
+    of_a_bare_reading,
+)
 from spcstream.messages.quality import is_good
-from spcstream.messages.times import MILLISECONDS_FROM, format_time
+from spcstream.messages.times import MILLISECONDS_FROM, format_time, parse_time
 
 Precision = Literal["ns", "us", "ms", "s"]
 PER_SECOND: dict[Precision, int] = {"ns": 10**9, "us": 10**6, "ms": 1000, "s": 1}
@@ -34,6 +41,10 @@ _LINE = re.compile(
     rf"(?P<fields>{_PAIR.pattern}(?:,{_PAIR.pattern})*+)(?: ++(?P<time>-?[0-9]{{1,19}}))?[ \r]*+(?:\n|\Z)"
 )
 _FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.A)
+_INTEGER = re.compile(r"-?[0-9]{1,19}i|[0-9]{1,20}u")
+_STAMP = re.compile(rb"-?[0-9]+")
+# One line without text, escapes or odd spaces, and with a timestamp.
+_USUAL = re.compile(rb'(?!#)([^\0- "\\]{1,500}+) ([^\0- "\\]{1,50000}+) ([0-9]{1,19})')
 _TRUTH = dict.fromkeys(("t", "T", "true", "True", "TRUE"), True)
 _TRUTH |= dict.fromkeys(("f", "F", "false", "False", "FALSE"), False)
 
@@ -53,7 +64,7 @@ def split_lines(body: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def has_time(line: bytes) -> bool:
-    return bool(re.fullmatch(rb"-?[0-9]+", line.rpartition(b" ")[2]))
+    return bool(_STAMP.fullmatch(line.rpartition(b" ")[2]))
 
 
 def lines_in(record: bytes, precision: Precision | None) -> list[Any]:
@@ -65,6 +76,40 @@ def lines_in(record: bytes, precision: Precision | None) -> list[Any]:
         except SampleError as error:
             messages.append(Unnamed({"line": number, "text": line.decode(errors="replace")}, error))
     return messages
+
+
+def usual_line(record: bytes, precision: Precision | None) -> list[Observation] | None:
+    """A record's observations, if it is one line of plainly sound numbers.
+
+    A collector sends the same names in every request, and one time on all its lines. So each is read once.
+    """
+    if not (found := _USUAL.fullmatch(record)):
+        return None
+    series, fields, stamp = found.groups()
+    observations = {}
+    try:
+        time = _seconds(stamp, precision)
+        for field in fields.decode().split(","):
+            name, _, text = field.partition("=")
+            reading = _field(name, text)
+            if type(reading) is not float or abs(reading) >= LEAST_OVERLOAD or len(name) > MAX_NAME:
+                return None
+            stream = _stream(series, name)
+            observations[stream] = Observation("value", reading, 1.0, time, stream, form="metric")
+    except ValueError:
+        return None
+    return [*observations.values()] if len(observations) <= MOST_FIELDS else None
+
+
+@lru_cache(maxsize=2**16)
+def _stream(series: bytes, field: str) -> str:
+    (message,) = _line(b"%s %s=0" % (series, field.encode()), None)
+    return clean_name(message["stream"])
+
+
+@lru_cache(maxsize=2**10)
+def _seconds(stamp: bytes, precision: Precision | None) -> float:
+    return parse_time(_time(int(stamp), precision))
 
 
 def metrics_in(contents: list[Any], precision: Precision | None) -> list[Any]:
@@ -141,7 +186,7 @@ def _field(name: str, text: str) -> Any:
         return _TRUTH[text]
     if _FLOAT.fullmatch(text):
         return float(text)
-    if re.fullmatch(r"-?[0-9]{1,19}i|[0-9]{1,20}u", text):
+    if _INTEGER.fullmatch(text):
         return float(text[:-1])
     if text.lstrip("+-").lower() in ("nan", "inf", "infinity"):
         return None
