@@ -1,3 +1,4 @@
-from benchmarks.ingest import batches
+from benchmarks.ingest import batches, collectors
 
+collectors.report()
 batches.report()
