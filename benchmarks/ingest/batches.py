@@ -69,7 +69,14 @@ def settled_bytes(server: Server, data: Path) -> int:
                 < 250_000
             )
 
-    eventually(is_packed)
+    def is_packed_after_a_stop() -> bool:
+        """A stop packs for a few seconds what would otherwise wait ten minutes."""
+        server.start()
+        stopped_bytes(server, data)
+        return is_packed()
+
+    stopped_bytes(server, data)
+    eventually(lambda: is_packed() or is_packed_after_a_stop())
     return stopped_bytes(server, data)
 
 

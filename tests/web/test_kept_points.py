@@ -1,5 +1,6 @@
 """Points in the store: by time, as CSV, compactly, and from a file of release 0.1."""
 
+import asyncio
 import csv
 import json
 import resource
@@ -7,6 +8,7 @@ import sqlite3
 import subprocess
 import time
 from contextlib import closing
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,6 +23,7 @@ from spcstream.store.database import Store
 from spcstream.store.packing import Packer
 from spcstream.store.points import KeptPoints
 from spcstream.store.schema import connect
+from spcstream.store.upkeep import Upkeep
 from tests.kafka.plant import START, sprt
 from tests.support import ROOT
 
@@ -180,3 +183,23 @@ def test_the_alarm_load_is_that_of_the_present_design_in_whichever_order_kafka_b
         for event in events:
             store.record([event], START, {})
         assert store.database.execute("SELECT points, alarms FROM streams").fetchall() == [(6, 2)]
+
+
+def test_the_lull_after_a_collectors_request_rewrites_no_block_and_a_stop_packs_all(tmp_path):
+    monitor, names = spcstream.Monitor(sprt("*"), points=True), [f"s{n}" for n in range(400)]
+    with closing(Store(tmp_path)) as store:
+
+        def packed():
+            return store.database.execute("SELECT TOTAL(points) FROM blocks").fetchone()[0]
+
+        async def collect():
+            upkeep = Upkeep(store, 1e9, [])
+            for _ in range(3):
+                events = [e for s in names for e in monitor.observe({"stream": s, "value": 0.1})]
+                await store.write(partial(store.record, events, time.time(), {}))
+                await upkeep.tidy(in_a_lull=True)
+            assert packed() == 0
+            await upkeep.finish(60)
+            assert packed() == 3 * len(names)
+
+        asyncio.run(collect())

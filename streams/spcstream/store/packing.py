@@ -20,7 +20,7 @@ _POINT_BYTES = 200  # in the log, roughly
 _ROWS = 500  # of the log, read at once
 _SMALL = 500  # points; such a block grows, since its header would weigh too much
 _LEAST_SWEEP, _MOST_SWEEP = 50_000, 1_000_000  # points
-_WORTH_A_LULL = 1000
+_WORTH_A_STOP = 1000  # points
 _LONGEST_WAIT = 600.0  # seconds
 _TURN = 0.03  # seconds of packing before intake gets the file again
 
@@ -33,6 +33,7 @@ class Packer:
         self._sweep: Iterator[None] | None = None
         self._uncommitted: Iterator[None] | None = None
         self._yielded = 0.0
+        self.is_stopping = False
 
     def take_turn(self, *, in_a_lull: bool) -> bool:
         """Within a transaction. Gives whether there was work."""
@@ -59,9 +60,11 @@ class Packer:
         (streams,) = execute("SELECT MAX(rowid) FROM streams").fetchone()
         # Under load it waits until the usual stream can fill a block that need not grow.
         size = min(max(_SMALL * streams, _LEAST_SWEEP), _MOST_SWEEP)
+        # A collector leaves a lull after each request, and a sweep rewrites a block of every stream.
+        in_lulls = min(max(_WORTH_A_STOP, 0 if self.is_stopping else _SMALL // 2 * streams), size)
         waiting = last - first + length // _POINT_BYTES
         is_old = time.time() - arrived > min(_LONGEST_WAIT, self._longest_span)
-        if is_old or waiting >= (_WORTH_A_LULL if in_a_lull else size):
+        if is_old or waiting >= (in_lulls if in_a_lull else size):
             return self._steps(first, min(first + size, last))
         return None
 

@@ -61,7 +61,7 @@ class Upkeep:
 
     async def finish(self, seconds: float) -> None:
         """At a clean stop, so that the file is left compact if that is quick."""
-        self._logged = await self._store.outside(self._count)
+        self._logged, self._packer.is_stopping = await self._store.outside(self._count), True
         with suppress(TimeoutError):
             await asyncio.wait_for(self.tidy(in_a_lull=True), seconds)
         self._store.reserve.release()
